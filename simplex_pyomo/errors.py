@@ -1,0 +1,55 @@
+"""Exceptions and warnings, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simplex_pyomo.numerics import Array
+
+if TYPE_CHECKING:
+    from simplex_pyomo.result import Result
+
+
+class InputError(ValueError):
+    """An argument, setting, file or solver cannot be used. The message says why."""
+
+
+class OracleError(RuntimeError):
+    """An oracle raised or gave an unusable answer. `result` holds the best point so far."""
+
+    result: "Result | None" = None
+
+
+class SubproblemWarning(UserWarning):
+    """A subproblem solver failed and a closed-form step took its place."""
+
+
+def spelling(name: object) -> str:
+    """The form in which names are compared: letter case, `_` for `-` and padding do not count."""
+    return str(name).strip().casefold().replace("-", "_")
+
+
+def choose(name: object, valid: Iterable[str], what: str) -> str:
+    """The valid name that `name` spells, or an error that offers the nearest one."""
+    names = {spelling(candidate): candidate for candidate in valid}
+    if spelling(name) in names:
+        return names[spelling(name)]
+    message = f"Unknown {what} {name!r}."
+    for nearest in difflib.get_close_matches(spelling(name), names, n=1, cutoff=0):
+        message += f" The nearest valid one is {names[nearest]!r}."
+    if len(names) <= 20:
+        message += f" Choose from: {', '.join(names.values()) or '(none)'}."
+    raise InputError(message)
+
+
+def show_point(x: Array) -> str:
+    """A point on one line, abridged when it is long."""
+    return np.array2string(
+        x,
+        separator=", ",
+        threshold=12,
+        max_line_width=10_000,
+        formatter={"float_kind": lambda entry: f"{entry:.10g}"},
+    )

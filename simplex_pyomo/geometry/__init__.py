@@ -1,0 +1,1 @@
+"""Simplices, cuts and the closed-form imbedding, in NumPy alone."""

@@ -1,0 +1,28 @@
+"""Affine functions that lie below an oracle, rounding error included."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.numerics import ROUNDING, Array
+
+
+class Cut(NamedTuple):
+    """l(x) = offset + slope'x, below the objective or below a constraint g(x) <= 0."""
+
+    offset: float
+    slope: Array
+    is_objective: bool
+
+    def heights(self, points: Array) -> Array:
+        """l at each row of `points`, rounded down so that rounding never removes a point."""
+        return points.dot(self.slope) + self.offset - np.abs(points).dot(self.noise())
+
+    def minimum(self, low: Array, high: Array) -> float:
+        """The least value of l over a box, rounded down."""
+        corner = np.where(self.slope > 0, low, high)
+        return float(self.heights(corner))
+
+    def noise(self) -> Array:
+        """Rounding error of l per unit of each coordinate."""
+        return np.abs(self.slope) * ROUNDING

@@ -1,0 +1,74 @@
+"""The closed-form imbedding of Antsiferov and Bulatov, and the bound of Theorem 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.numerics import Array
+
+# The sum of the b_i is 1 for a cut through the centre, and 0 for one too shallow to gain anything.
+_LEAST_DEPTH = 0.2
+# Caps the b_i, so that their squares stay finite. Lowering a height keeps a cut valid.
+_STEEPEST = 1e15
+
+
+class Step(NamedTuple):
+    """A smaller simplex, its volume over the old one's, and how many vertices the cut kept."""
+
+    vertices: Array
+    ratio: float
+    kept: int
+
+
+def theorem_bound(kept: int) -> float:
+    """Theorem 1: the largest volume ratio after a central cut that keeps `kept` vertices."""
+    if kept <= 1:
+        return 0.5
+    return float((kept / (kept + 1)) ** kept * (kept / (kept - 1)) ** (kept - 1))
+
+
+def imbed(vertices: Array, heights: Array) -> Step | None:
+    """Enclose the part of a simplex where a cut with these vertex heights is at most 0.
+
+    Returns None if there is nothing to enclose, or if the cut is too shallow to help.
+    """
+    pivot = heights.argmin()
+    depth = -float(heights[pivot])
+    if not depth > 0:
+        return None
+    b = np.minimum(heights, _STEEPEST * depth) / depth
+    b[pivot] = 0.0
+    total = float(np.add.reduce(b))
+    if total < _LEAST_DEPTH:
+        return None
+    shrink = 1.0 + _best_tilt(b, total) * b
+    apex = vertices[pivot]
+    imbedded = (vertices - apex) / shrink[:, None]
+    imbedded += apex
+    ratio = float(np.exp(-np.add.reduce(np.log(shrink))))
+    return Step(imbedded, ratio, int(np.count_nonzero(b <= 0)))
+
+
+def _best_tilt(b: Array, total: float) -> float:
+    """The h in (0, 1] that maximizes sum ln(1 + h b_i), by Newton's method in a bracket."""
+    # A vertex as low as the pivot has b = -1: stopping short of 1 keeps the logarithm finite.
+    low, high = 0.0, 1.0 - 1e-14
+    h, end_tried = min(total / float(b.dot(b)), 0.5), False
+    for _ in range(200):
+        terms = b / (1.0 + h * b)
+        slope = float(np.add.reduce(terms))
+        step = slope / float(terms.dot(terms))
+        if slope > 0:
+            low = h
+        else:
+            high = h
+        if low >= high:
+            break
+        h += step
+        if h >= high and not end_tried:
+            h, end_tried = high, True
+        elif not low <= h < high:
+            h = (low + high) / 2
+        elif step * slope < 1e-6:  # The Newton decrement; what remains is about its square.
+            break
+    return h
