@@ -1,0 +1,1 @@
+"""What the user brings: oracles, bounds and constraints, checked and reduced."""

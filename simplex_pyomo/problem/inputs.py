@@ -1,0 +1,115 @@
+"""Turn the user's arrays, bounds and linear constraints into checked NumPy arrays."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.numerics import Array, positive_or_one
+
+MAX_VARIABLES = 5000
+# Solvers and MPS files write "no bound" as 1e20 or more.
+_INFINITE = 1e20
+
+
+class Rows(NamedTuple):
+    """low <= matrix x <= high."""
+
+    matrix: Array
+    low: Array
+    high: Array
+
+
+def real_array(values: Any, name: str) -> Array:
+    """A private copy of `values` as finite floats."""
+    try:
+        raw = np.asarray(values.toarray() if sparse.issparse(values) else values)
+        if raw.dtype.kind == "c":
+            raise TypeError("they are complex")
+        array = raw.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a regular array of real numbers: {error}.") from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Give finite numbers.")
+    return array
+
+
+def real_vector(values: Any, name: str) -> Array:
+    array = real_array(values, name)
+    if array.squeeze().ndim > 1:
+        raise InputError(f"{name} must be a vector, but has shape {array.shape}. Flatten it.")
+    return array.ravel()
+
+
+def check_size(n: int) -> None:
+    if n == 0:
+        raise InputError("The problem has no variables. Give x0 or bounds with at least one.")
+    if n > MAX_VARIABLES:
+        raise InputError(
+            f"The problem has {n} variables and the limit is {MAX_VARIABLES}. Dualize or "
+            "decompose it so that fewer remain, or use a first-order solver."
+        )
+
+
+def read_bounds(bounds: Any) -> tuple[Array, Array]:
+    """Low and high limits from pairs or from `scipy.optimize.Bounds`."""
+    try:
+        if hasattr(bounds, "lb"):
+            bounds = zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True)
+        pairs = [
+            (-np.inf if low is None else float(low), np.inf if high is None else float(high))
+            for low, high in bounds
+        ]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "bounds must be one (low, high) pair for each variable, with None for no bound, "
+            f"or scipy.optimize.Bounds: {error}."
+        ) from error
+    low, high = np.array(pairs).reshape(-1, 2).T
+    for j in np.flatnonzero(~((low <= high) & (low < np.inf) & (high > -np.inf))):
+        raise InputError(
+            f"bounds[{j}] is ({low[j]}, {high[j]}), which holds no number. "
+            "Give low <= high, with None for no bound."
+        )
+    return np.where(low <= -_INFINITE, -np.inf, low), np.where(high >= _INFINITE, np.inf, high)
+
+
+def read_simplex(simplex: Any) -> Array:
+    vertices = real_array(simplex, "simplex")
+    if vertices.ndim != 2 or len(vertices) != vertices.shape[1] + 1:
+        raise InputError(
+            f"simplex must have shape (n + 1, n), one vertex a row, but has {vertices.shape}."
+        )
+    check_size(vertices.shape[1])
+    if affine_rank(vertices) < vertices.shape[1]:
+        raise InputError("simplex is flat: its vertices lie in one hyperplane. Move one out of it.")
+    return vertices
+
+
+def affine_rank(points: Array) -> int:
+    """The dimension that the points span, judged apart from the units of each coordinate."""
+    edges = points - points[0]
+    widths = positive_or_one(np.abs(edges).max(axis=0))
+    rounding = 1e-15 * max(points.shape) * max(1.0, np.abs(points / widths).max())
+    return int(np.linalg.matrix_rank(edges / widths, tol=rounding))
+
+
+def read_rows(linear: Sequence[Any], n: int) -> Rows:
+    """Stack `scipy.optimize.LinearConstraint` objects."""
+    blocks = [Rows(np.empty((0, n)), np.empty(0), np.empty(0))]
+    for constraint in linear:
+        matrix = np.atleast_2d(real_array(constraint.A, "The matrix of a LinearConstraint"))
+        low, high = (
+            np.broadcast_to(np.asarray(limit, float), len(matrix))
+            for limit in (constraint.lb, constraint.ub)
+        )
+        if not ((low < np.inf) & (high > -np.inf)).all():
+            raise InputError(
+                "A LinearConstraint has a limit that is NaN or infinite on the wrong side. "
+                "Use lb=-inf or ub=inf for no limit."
+            )
+        low = np.where(low <= -_INFINITE, -np.inf, low)
+        blocks.append(Rows(matrix, low, np.where(high >= _INFINITE, np.inf, high)))
+    return Rows(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))

@@ -1,0 +1,62 @@
+"""The box being searched: the bounds where there are any, a growing guess where there are none."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simplex_pyomo.geometry.cut import Cut
+from simplex_pyomo.numerics import ROUNDING, Array
+
+_FIRST_RADIUS = 3.0
+_GROWTH_LIMIT = 1e18
+
+
+class Region:
+    """The bounds, with start +- radius standing in for each missing one (an *open* face)."""
+
+    def __init__(self, floor: Array, ceiling: Array, x0: Array | None) -> None:
+        self.floor, self.ceiling = floor, ceiling
+        self.open_axes: NDArray[np.bool_] = np.isinf(floor) | np.isinf(ceiling)
+        self.is_open = bool(self.open_axes.any())
+        if x0 is None:
+            x0 = np.zeros(len(floor))
+            closed = ~self.open_axes
+            x0[closed] = (floor[closed] + ceiling[closed]) / 2
+        self.start = np.clip(x0, floor, ceiling)
+        sizes = np.abs(self.start[self.open_axes & (self.start != 0)])
+        typical = np.median(sizes) if sizes.size else 1.0
+        self.largest_radius = _GROWTH_LIMIT * max(1.0, sizes.max(initial=0.0))
+        self.resize(_FIRST_RADIUS * np.maximum(np.abs(self.start), typical))
+        # The length below which a coordinate counts as near 0. Default tolerances need one.
+        self.unit = np.minimum((self.high - self.low) / 2, 1.0)
+
+    def resize(self, radius: Array) -> None:
+        self.radius = np.minimum(radius, self.largest_radius)
+        self.low = np.where(np.isinf(self.floor), self.start - self.radius, self.floor)
+        self.high = np.where(np.isinf(self.ceiling), self.start + self.radius, self.ceiling)
+
+    def reach(self, points: Array) -> Array:
+        """For each axis, how far the points go toward an open face: 0 at the start, 1 on it."""
+        offsets = np.atleast_2d(points) - self.start
+        down = np.where(np.isinf(self.floor), -offsets.min(axis=0), 0.0)
+        up = np.where(np.isinf(self.ceiling), offsets.max(axis=0), 0.0)
+        return np.maximum(np.maximum(down, up), 0.0) / self.radius
+
+    def violated_face(self, z: Array) -> Cut | None:
+        if not (np.count_nonzero(z < self.low) or np.count_nonzero(z > self.high)):
+            return None
+        j = int((np.maximum(self.low - z, z - self.high) / (self.high - self.low)).argmax())
+        return self.face(j, upper=bool(z[j] > self.high[j]))
+
+    def face(self, axis: int, upper: bool) -> Cut:
+        slope = np.zeros(len(self.low))
+        slope[axis] = 1.0 if upper else -1.0
+        offset = float(-self.high[axis] if upper else self.low[axis])
+        return Cut(offset - ROUNDING * abs(offset), slope, is_objective=False)
+
+    def bound_cuts(self) -> list[Cut]:
+        """The faces that are the user's bounds."""
+        return [
+            self.face(int(axis), upper)
+            for upper, limits in ((False, self.floor), (True, self.ceiling))
+            for axis in np.flatnonzero(np.isfinite(limits))
+        ]

@@ -1,0 +1,107 @@
+"""The free variables z that remain once fixed variables and equalities are eliminated."""
+
+import numpy as np
+
+from simplex_pyomo.geometry.cut import Cut
+from simplex_pyomo.numerics import ROUNDING, Array, Indices, equilibrate
+from simplex_pyomo.problem.inputs import Rows
+
+# A sum this small beside its terms is a zero that rounding has blurred.
+_CANCELLED = 1e-13
+_RANK_TOLERANCE = 1e-11
+
+
+class Space:
+    """x[free] = z, x[dependent] = origin[dependent] + coupling z, and the rest is constant.
+
+    The z are the user's own variables, unscaled and unshifted. The methods are invariant under
+    scaling anyway, and a point near 0 in a wide box keeps all its digits.
+
+    Equalities that depend on others are not enforced here. They are checked like any other row,
+    which is how an inconsistent one proves infeasibility.
+    """
+
+    def __init__(self, low: Array, high: Array, rows: Rows) -> None:
+        self.low, self.high = low, high
+        movable = np.flatnonzero(low < high)
+        self.origin = np.where(low < high, 0.0, low)
+        equal = rows.low == rows.high
+        matrix = rows.matrix[equal]
+        target = rows.low[equal] - matrix @ self.origin
+        pivots, others, self.coupling, solved = _eliminate(matrix[:, movable], target)
+        self.dependent, self.free = movable[pivots], movable[others]
+        self.origin[self.dependent] = solved
+        self._is_whole = len(self.free) == len(low)
+
+    def lift(self, z: Array) -> Array:
+        """The user's x for the free variables z."""
+        if self._is_whole:
+            return z
+        x = self.origin.copy()
+        x[self.free] = z
+        x[self.dependent] += self.coupling @ z
+        return x
+
+    def magnitudes(self, z: Array) -> Array:
+        """The size of the terms that make up each x, which sets its rounding error."""
+        if self._is_whole:
+            return np.abs(z)
+        sizes = np.abs(self.origin)
+        sizes[self.free] = np.abs(z)
+        sizes[self.dependent] += np.abs(self.coupling) @ np.abs(z)
+        return sizes
+
+    def restrict(self, slopes: Array) -> Array:
+        """Slopes in x, one or one a row, as slopes in z."""
+        if self._is_whole:
+            return slopes
+        own, coupled = slopes[..., self.free], slopes[..., self.dependent]
+        reduced = own + coupled @ self.coupling
+        terms = np.abs(own) + np.abs(coupled) @ np.abs(self.coupling)
+        return np.where(np.abs(reduced) > _CANCELLED * terms, reduced, 0.0)
+
+    def tangent(self, z: Array, x: Array, value: float, slope: Array, is_objective: bool) -> Cut:
+        """The cut from an evaluation at x, which is lift(z) clipped to the bounds."""
+        noise = ROUNDING * (abs(value) + np.abs(slope).dot(self.magnitudes(z)))
+        if not self._is_whole:
+            value += slope.dot(self.lift(z) - x)
+            slope = self.restrict(slope)
+        return Cut(float(value - slope.dot(z) - noise), slope, is_objective)
+
+    def clip(self, x: Array) -> Array:
+        """Remove the tolerated excess of dependent variables over their bounds."""
+        return x if self._is_whole else np.clip(x, self.low, self.high)
+
+    def box(self, low: Array, high: Array) -> Array:
+        """(low, high) rows in x that admit the same feasible points as this box in z."""
+        reach = self.magnitudes((high - low) / 2) - np.abs(self.origin)
+        middle = self.lift((low + high) / 2)
+        pairs = np.column_stack([self.clip(middle - reach), self.clip(middle + reach)])
+        pairs[self.free] = np.column_stack([low, high])
+        return pairs
+
+
+def _eliminate(matrix: Array, target: Array) -> tuple[Indices, Indices, Array, Array]:
+    """Split the columns so that matrix x = target reads x[pivots] = solved + coupling x[others]."""
+    columns = np.arange(matrix.shape[1])
+    if not matrix.any():
+        return columns[:0], columns, np.empty((0, len(columns))), np.empty(0)
+    from scipy.linalg import qr
+
+    row_scale, column_scale = equilibrate(matrix)
+    scaled = matrix / row_scale[:, None] / column_scale
+    triangle, order = qr(scaled, mode="r", pivoting=True)
+    diagonal = np.abs(np.diagonal(triangle))
+    rank = np.count_nonzero(diagonal > _RANK_TOLERANCE * diagonal[0])
+    pivots, others = order[:rank], np.sort(order[rank:])
+    # A square system of the user's own rows keeps zeros exact, which least squares would smear.
+    independent = qr(scaled[:, pivots].T, mode="r", pivoting=True)[1][:rank]
+    basis = scaled[np.ix_(independent, pivots)]
+    sides = np.column_stack([-scaled[:, others], target / row_scale])[independent]
+    solution = np.linalg.solve(basis, sides)
+    solution += np.linalg.solve(basis, sides - basis @ solution)
+    terms = np.abs(np.linalg.inv(basis)) @ (np.abs(basis) @ np.abs(solution))
+    blurred = ROUNDING * np.maximum(terms, ROUNDING * np.abs(solution).max(axis=0) * rank)
+    solution[np.abs(solution) <= blurred] = 0.0
+    solution /= column_scale[pivots, None]
+    return pivots, others, solution[:, :-1] * column_scale[others], solution[:, -1]

@@ -1,0 +1,57 @@
+"""A sum of oracles, evaluated here or on an executor."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.remote import RemoteParts
+from simplex_pyomo.problem.structured import (
+    Structured,
+    Switches,
+    part_name,
+    read_parts,
+    switches_of,
+)
+
+
+class Sum(Structured):
+    """The sum of several oracles, added in their listed order whichever finishes first.
+
+    Args:
+        parts: The oracles.
+        executor: A `concurrent.futures` executor, or Dask's `client.get_executor()`, on which
+            to evaluate the parts at the same time.
+    """
+
+    def __init__(self, parts: Iterable[oracle.Oracle], executor: Executor | None = None) -> None:
+        self._parts, self._dimension = read_parts(parts, "Sum")
+        self._names = [part_name(*numbered) for numbered in enumerate(self._parts)]
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures executor, not {executor!r}. "
+                "For Dask, pass client.get_executor()."
+            )
+        self._remote = None if executor is None else RemoteParts(self._parts, executor)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        x = np.asarray(x, float)
+        answers: Iterable[Any]
+        if self._remote is None:
+            named = zip(self._parts, self._names, strict=True)
+            answers = (oracle.call(part, x, name) for part, name in named)
+        else:
+            answers = self._remote.answers(x, self._names)
+        total, slope = 0.0, np.zeros(len(x))
+        for answer, name in zip(answers, self._names, strict=True):
+            part_value, part_slope = oracle.checked(answer, x, name)
+            total += part_value
+            slope += part_slope
+        return total, slope
+
+    def _switches(self, x: Array) -> Switches:
+        return Switches.joined((switches_of(part, x) for part in self._parts), len(x))
