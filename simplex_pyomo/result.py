@@ -1,0 +1,92 @@
+"""What a run returns."""
+
+import json
+import math
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.numerics import Array
+
+JSON_VERSION = 1
+
+
+class Status(StrEnum):
+    """Why a run ended."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    REGION_LIMIT = "region_limit"
+    NOT_CONVEX = "not_convex"
+    ITERATION_LIMIT = "iteration_limit"
+    CALL_LIMIT = "call_limit"
+    TIME_LIMIT = "time_limit"
+    PRECISION_LIMIT = "precision_limit"
+    INTERRUPTED = "interrupted"
+
+
+class Record(NamedTuple):
+    """One iteration. The last three fields are None without the setting `keep_simplices`."""
+
+    nit: int
+    nfev: int
+    fun: float
+    """The best value so far."""
+    lower_bound: float
+    """Proven in the region of that moment."""
+    volume_ratio: float
+    """The simplex's volume after the iteration over its volume before."""
+    kept: int
+    """How many vertices the cut kept; 0 if it made no step."""
+    simplex: Array | None = None
+    """The vertices before the cut."""
+    point: Array | None = None
+    """Where the cut was taken."""
+    cut: Array | None = None
+    """[slope, offset]: points with slope'x + offset > 0 were removed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best feasible point evaluated, and a bound that no point of `region` beats."""
+
+    x: Array | None
+    fun: float
+    lower_bound: float
+    status: Status
+    message: str
+    nit: int
+    nfev: int
+    maxcv: float
+    subproblem_solves: int
+    subproblem_failures: int
+    region: Array
+    """One (low, high) row for each variable."""
+    history: list[Record] = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        return math.inf if self.x is None else self.fun - self.lower_bound
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.OPTIMAL
+
+    def to_json(self) -> str:
+        """Strict JSON, without `history`. A number that is not finite becomes null."""
+        names = [item.name for item in fields(self) if item.name != "history"]
+        content = {name: plain(getattr(self, name)) for name in (*names, "gap", "success")}
+        return json.dumps({"format": "simplex-pyomo result", "version": JSON_VERSION, **content})
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON can hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
