@@ -1,0 +1,1 @@
+"""Solve any Pyomo model with a solver chosen by name."""

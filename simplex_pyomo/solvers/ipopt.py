@@ -1,0 +1,128 @@
+"""The bridge from a Pyomo model to `cyipopt.Problem`. It needs no program and no ASL library."""
+
+import logging
+import re
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import cyipopt
+import numpy as np
+from pyomo.common.tee import capture_output
+
+from simplex_pyomo.errors import InputError, choose
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
+from simplex_pyomo.solvers.instance import Instance
+
+QUIET = {"sb": "yes", "print_level": 0}
+# By default Ipopt relaxes every bound by 1e-8, which would have to be undone afterwards.
+ACCURATE = {"bound_relax_factor": 0.0, "max_iter": 500}
+_SOLVED = (0, 1)  # To the desired and to the acceptable tolerance.
+
+# Otherwise cyipopt logs every callback, which is slow and floods a log kept at level INFO.
+cyipopt.set_logging_level(logging.WARNING)
+
+
+class Ipopt(Solver):
+    name = "ipopt"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        # An ipopt.opt lying in the working folder is read only when it is asked for by name.
+        self._options = {**QUIET, **ACCURATE, "option_file_name": "", **checked_options(options)}
+        if options:
+            self._check_start()
+
+    def version(self) -> str:
+        return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
+
+    def _solve(self, instance: Instance) -> Array:
+        program = instance.program()
+        problem = cyipopt.Problem(
+            program.n, program.m, program, program.low, program.high,
+            program.row_low, program.row_high,
+        )  # fmt: skip
+        if program.compiled.is_quadratic_program:
+            for name in ("hessian_constant", "jac_c_constant", "jac_d_constant"):
+                problem.add_option(name, "yes")
+            problem.add_option("mu_strategy", "adaptive")
+        with np.errstate(all="ignore"):
+            x, info = _run(problem, self._options, instance.start)
+        if info["status"] not in _SOLVED:
+            raise SolveError(info["status_msg"].decode())
+        return x
+
+    def _check_start(self) -> None:
+        """Some options fail only at the start, such as a linear solver that is not installed."""
+        with capture_output(capture_fd=True):
+            _, info = _run(_tiny_problem(), self._options, np.ones(1))
+        if info["status"] in (-12, -100, -101, -199):
+            raise InputError(
+                f"Ipopt cannot start with the options {self._options}: "
+                f"{info['status_msg'].decode()} Check that what they name is installed."
+            )
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as Ipopt takes them, or an error that names the nearest valid one."""
+    if not options:
+        return {}
+    kinds, choices = _catalogue()
+    typed = typed_options(options, kinds, "Ipopt")
+    for name, value in typed.items():
+        if choices[name] and "*" not in choices[name]:
+            value = choose(value, choices[name], f"value for Ipopt's {name}:")
+        typed[name] = _accepted(name, value)
+    return typed
+
+
+def _accepted(name: str, value: Any) -> Any:
+    """The listing does not tell integers from floats, so Ipopt is offered both."""
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**31
+    for candidate in (int(value), value) if whole else (value,):
+        with suppress(TypeError), capture_output(capture_fd=True):
+            _tiny_problem().add_option(name, candidate)
+            return candidate
+    raise InputError(
+        f"Ipopt's option {name!r} cannot be {value!r}. Ipopt's manual gives its range."
+    )
+
+
+@cache
+def _catalogue() -> tuple[dict[str, type], dict[str, list[str]]]:
+    """Each option's type and choices, read from the list that this very Ipopt prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        listing = Path(folder, "options.txt")
+        request = {**QUIET, "output_file": str(listing), "print_options_documentation": "yes"}
+        request["file_print_level"] = 5
+        if cyipopt.IPOPT_VERSION >= (3, 14):
+            request["print_advanced_options"] = "yes"
+        _run(_tiny_problem(), request, np.ones(1))
+        text = listing.read_text()
+    kinds: dict[str, type] = {"sb": str}
+    choices = {"sb": ["yes", "no"]}
+    entry = r'^(\w+) +(\("|\S+ +<=? +\().*\n((?: .*\n)*)'
+    for name, opening, description in re.findall(entry, text, re.MULTILINE):
+        kinds[name] = str if opening == '("' else float
+        choices[name] = re.findall(r"^ {4}- (\S+)", description, re.MULTILINE)
+        if kinds[name] is str and "Possible values: yes, no" in description:
+            choices[name] = ["yes", "no"]
+    return kinds, choices
+
+
+def _tiny_problem() -> Any:
+    square = SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+    return cyipopt.Problem(n=1, m=0, problem_obj=square)
+
+
+def _run(problem: Any, options: Mapping[str, Any], start: Array) -> tuple[Array, dict[str, Any]]:
+    try:
+        for name, value in options.items():
+            problem.add_option(name, value)
+        return problem.solve(start)
+    finally:
+        problem.close()

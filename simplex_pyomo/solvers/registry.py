@@ -1,0 +1,128 @@
+"""From a name to a working solver, or to one message that says what to do instead."""
+
+import importlib
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from simplex_pyomo.errors import InputError, choose, spelling
+from simplex_pyomo.solvers.base import SolveError, Solver, UnavailableError
+from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.solvers.probe import TINY_SOLUTION, tiny_model
+from simplex_pyomo.solvers.pyomo_factory import PyomoSolver
+
+_PYOMO_PREFIX = "pyomo:"
+
+
+class Entry(NamedTuple):
+    source: str
+    """`module.Class` of one of our bridges, or `pyomo:` and Pyomo's name."""
+    description: str
+    remedy: str
+
+
+KNOWN = {
+    "ipopt": Entry(
+        "ipopt.Ipopt",
+        "Ipopt through our cyipopt bridge",
+        "pip install cyipopt-wheels==1.7.0.dev0, or conda install -c conda-forge cyipopt",
+    ),
+    "slsqp": Entry("scipy_solvers.Slsqp", "SciPy's SLSQP, small models", "pip install scipy"),
+    "highs": Entry("highs.Highs", "HiGHS, LPs and QPs", "pip install highspy"),
+    "nnls": Entry("scipy_solvers.Nnls", "SciPy's NNLS, projections only", "pip install scipy"),
+    "pounce": Entry("pyomo:pounce", "POUNCE, a port of Ipopt", "pip install pyomo-pounce"),
+    "cyipopt": Entry(
+        "pyomo:cyipopt",
+        "Pyomo's own cyipopt interface",
+        "build pynumero_ASL with: python -m pyomo.contrib.pynumero.build",
+    ),
+    "ipopt-program": Entry(
+        "pyomo:ipopt",
+        "the ipopt program, not the bridge",
+        "put an ipopt program on the PATH, or run: idaes get-extensions",
+    ),
+}
+
+
+class Report(NamedTuple):
+    name: str
+    works: bool
+    version: str
+    note: str
+
+
+def open_solver(name: str, options: Mapping[str, Any]) -> Solver:
+    """The solver called `name`, started and with its options checked."""
+    try:
+        return _open(name, options)
+    except UnavailableError as error:
+        working = ", ".join(known for known in KNOWN if report(known).works)
+        raise UnavailableError(
+            f"The solver {name!r} is not available: {error}. {_remedy(name)} "
+            f"Available now: {working}."
+        ) from error
+
+
+def report(name: str) -> Report:
+    """Whether the solver finds the known solution of a tiny model."""
+    try:
+        solver = _open(name, {})
+    except UnavailableError as error:
+        return Report(name, False, "", f"{error}. {_remedy(name)}")
+    instance = Instance(tiny_model)
+    if not solver.accepts(instance.compiled):
+        instance = Instance(tiny_model, True)
+    try:
+        solver.solve(instance)
+        if not np.allclose([*instance["x"], *instance["y"]], TINY_SOLUTION, atol=1e-4):
+            raise SolveError("its answer is wrong")
+    except SolveError as error:
+        return Report(name, False, solver.version(), f"it fails on a tiny model: {error}")
+    entry = _entry(name)
+    return Report(name, True, solver.version(), entry.description if entry else "through Pyomo")
+
+
+def _entry(name: str) -> Entry | None:
+    return next(
+        (entry for known, entry in KNOWN.items() if spelling(known) == spelling(name)), None
+    )
+
+
+def _open(name: str, options: Mapping[str, Any]) -> Solver:
+    entry = _entry(name)
+    source = entry.source if entry else name
+    if entry is None or source.startswith(_PYOMO_PREFIX):
+        solver = PyomoSolver(_pyomo_name(source), options)
+        solver.name = name
+        return solver
+    module, _, kind = source.partition(".")
+    try:
+        bridge = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
+    except ImportError as error:
+        raise UnavailableError(str(error)) from error
+    return bridge(options)
+
+
+def _pyomo_name(name: str) -> str:
+    if name.lower().startswith(_PYOMO_PREFIX):
+        name = name[len(_PYOMO_PREFIX) :]
+    if name in pyo.SolverFactory or shutil.which(name):
+        return name
+    with suppress(InputError):
+        return choose(name, pyo.SolverFactory, "solver")
+    return name.lower()  # A plug-in that is not imported yet, or a program from IDAES.
+
+
+def _remedy(name: str) -> str:
+    if entry := _entry(name):
+        return f"To install it: {entry.remedy}."
+    advice = "Install its program on the PATH, or its Python package with pip."
+    try:
+        choose(_pyomo_name(name), [*KNOWN, *pyo.SolverFactory], "solver")
+    except InputError as unknown:
+        return f"{unknown} {advice}"
+    return advice

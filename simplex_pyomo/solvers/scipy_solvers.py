@@ -1,0 +1,102 @@
+"""SciPy's SLSQP and NNLS on the compiled model."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy
+from scipy.optimize import Bounds, minimize, nnls
+
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
+from simplex_pyomo.solvers.compiler import CompiledModel
+from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.solvers.program import Program
+
+# "The line search cannot improve": at our tight tolerance, the usual way for SLSQP to finish.
+_NO_DESCENT = 8
+
+
+class Slsqp(Solver):
+    name = "slsqp"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        kinds = {"maxiter": int, "ftol": float, "disp": bool, "iprint": int}
+        self._options = {"maxiter": 500, "ftol": 1e-10, **typed_options(options, kinds, "SLSQP")}
+
+    def version(self) -> str:
+        return f"SciPy {scipy.__version__}"
+
+    def _solve(self, instance: Instance) -> Array:
+        program = instance.program()
+        low, high = program.row_low, program.row_high
+        sides = [
+            _side(program, "eq", low == high, low, 1.0),
+            _side(program, "ineq", np.isfinite(low) & (low < high), low, 1.0),
+            _side(program, "ineq", np.isfinite(high) & (low < high), high, -1.0),
+        ]
+        with warnings.catch_warnings(action="ignore"):
+            found = minimize(
+                program.objective,
+                instance.start,
+                jac=program.gradient,
+                method="SLSQP",
+                bounds=Bounds(program.low, program.high),
+                constraints=sides,
+                options=self._options,
+            )
+        if not found.success and found.status != _NO_DESCENT:
+            raise SolveError(found.message)
+        return found.x
+
+
+def _side(program: Program, kind: str, rows: Any, limits: Array, sign: float) -> dict[str, Any]:
+    return {
+        "type": kind,
+        "fun": lambda x: sign * (program.constraints(x) - limits)[rows],
+        "jac": lambda x: sign * program.dense_jacobian(x)[rows],
+    }
+
+
+class Nnls(Solver):
+    """Projections onto a polyhedron, by Lawson and Hanson's reduction to nonnegative least squares.
+
+    It takes any model with linear constraints whose objective is a weighted squared distance.
+    """
+
+    name = "nnls"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        typed_options(options, {}, "NNLS")
+
+    def version(self) -> str:
+        return f"SciPy {scipy.__version__}"
+
+    def accepts(self, compiled: CompiledModel) -> bool:
+        rows, columns, _ = compiled.hessian
+        diagonal = len(rows) == compiled.n and bool((rows == columns).all())
+        return compiled.is_quadratic_program and diagonal
+
+    def _solve(self, instance: Instance) -> Array:
+        program = instance.program()
+        origin = np.zeros(program.n)
+        curvature = program.hessian(origin, np.zeros(program.m), 1.0)
+        unconstrained = -program.gradient(origin) / curvature
+        values = np.concatenate([program.constraints(unconstrained), unconstrained])
+        matrix = np.vstack([program.dense_jacobian(origin), np.eye(program.n)]) / np.sqrt(curvature)
+        low = np.concatenate([program.row_low, program.low])
+        high = np.concatenate([program.row_high, program.high])
+        excess = np.concatenate([values - high, low - values])
+        finite = np.isfinite(excess)
+        step = _shortest_step(np.vstack([matrix, -matrix])[finite], excess[finite])
+        return unconstrained + step / np.sqrt(curvature)
+
+
+def _shortest_step(matrix: Array, excess: Array) -> Array:
+    """The shortest u with matrix u + excess <= 0."""
+    system = np.vstack([matrix.T, excess])
+    weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=20 * len(excess))
+    active = weights > 0
+    # The step follows from the weights too, but loses digits that way when it is long.
+    return np.linalg.lstsq(matrix[active], -excess[active], rcond=1e-14)[0]

@@ -1,0 +1,1 @@
+"""The Pyomo models, one a file. They know no solver."""
