@@ -1,0 +1,28 @@
+"""Convex nonsmooth optimization with a proven bound, by the simplex imbeddings method."""
+
+from simplex_pyomo import functions
+from simplex_pyomo.api import minimize, solve
+from simplex_pyomo.enclosure import minimum_volume_simplex
+from simplex_pyomo.errors import InputError, OracleError, SubproblemWarning
+from simplex_pyomo.optimizer import Optimizer
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.report.iteration import Iteration
+from simplex_pyomo.result import Result, Status
+from simplex_pyomo.settings import Settings
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Iteration",
+    "Optimizer",
+    "OracleError",
+    "Problem",
+    "Result",
+    "Settings",
+    "Status",
+    "SubproblemWarning",
+    "functions",
+    "minimize",
+    "minimum_volume_simplex",
+    "solve",
+]

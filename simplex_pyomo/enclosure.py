@@ -1,0 +1,101 @@
+"""Problem (4) on any set of points."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.geometry import simplex
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem.inputs import affine_rank, real_array
+from simplex_pyomo.settings import resolve
+
+_STARTS = 8
+_MOST_POINTS = 1_000_000
+# Up to this many points go into the model at once; more join when they are found outside.
+_WORKING_SET = 64
+
+
+def minimum_volume_simplex(points: ArrayLike, **settings: Any) -> Array:
+    """The vertices, shape (n + 1, n), of a smallest simplex around the rows of `points`.
+
+    Problem (4) is not convex, so this is the best local minimum from several fixed starts. It is
+    checked to hold every point. The settings `solver`, `solver_options`, `export_dir`,
+    `export_format` and `config` apply.
+    """
+    from simplex_pyomo.methods import min_volume
+    from simplex_pyomo.methods.workshop import Workshop
+
+    resolved = resolve(settings.pop("config", None), {**settings, "method": "min-volume"})
+    cloud = _checked(points, min_volume.MinVolume.max_dimension)
+    workshop = Workshop(
+        resolved, SimpleNamespace(nit=0, subproblem_solves=0, subproblem_failures=0)
+    )
+    min_volume.prepare(workshop)
+
+    # In coordinates with unit covariance the search is the same after any affine map.
+    mean = cloud.mean(axis=0)
+    round_cloud, to_user = np.linalg.qr(cloud - mean)
+    n, rng = cloud.shape[1], np.random.default_rng(0)
+    found = []
+    for attempt in range(_STARTS):
+        start = _regular_simplex(n, rng) if attempt else _inscribed_simplex(round_cloud)
+        found.append(_descend(workshop, simplex.fit_facets(start, round_cloud), round_cloud))
+    return mean + min(found, key=simplex.log_volume) @ to_user
+
+
+def _descend(workshop: Any, start: Array, cloud: Array) -> Array:
+    """The local minimum near `start`, or `start` itself if the solver fails."""
+    from simplex_pyomo.methods.min_volume import enclose
+
+    n = cloud.shape[1]
+    weights = simplex.barycentric(start, cloud)
+    chosen = np.argsort(weights.min(axis=1))[:_WORKING_SET]
+    chosen = np.union1d(chosen, np.union1d(weights.argmin(axis=0), weights.argmax(axis=0)))
+    while True:
+        support = (tuple(range(1, n + 1)),) * len(chosen)
+        local = enclose(workshop, weights[chosen, 1:], support, largest=1 + 1e-6)
+        if local is None:
+            return start
+        vertices = start[0] + local @ (start[1:] - start[0])
+        clearance = simplex.barycentric(vertices, cloud)
+        worst = np.argsort(clearance, axis=0)[:4]
+        outside = np.setdiff1d(worst[np.take_along_axis(clearance, worst, 0) < -1e-9], chosen)
+        if not len(outside):
+            return simplex.fit_facets(vertices, cloud)
+        chosen = np.union1d(chosen, outside)
+
+
+def _regular_simplex(n: int, rng: np.random.Generator) -> Array:
+    directions = rng.normal(size=(n + 1, n))
+    return np.linalg.qr(directions - directions.mean(axis=0))[0]
+
+
+def _inscribed_simplex(cloud: Array) -> Array:
+    """A large simplex on the points themselves: the answer, if their hull is a simplex."""
+    from scipy.linalg import qr
+
+    lifted = np.column_stack([cloud, np.full(len(cloud), len(cloud) ** -0.5)])
+    return cloud[qr(lifted.T, mode="r", pivoting=True)[1][: lifted.shape[1]]]
+
+
+def _checked(points: ArrayLike, max_dimension: int) -> Array:
+    cloud = real_array(points, "points")
+    if cloud.ndim != 2 or not cloud.shape[1]:
+        raise InputError(f"points must have shape (count, n), a point a row, not {cloud.shape}.")
+    count, n = cloud.shape
+    if count <= n:
+        raise InputError(f"Too few points: {n} dimensions need at least {n + 1}, not {count}.")
+    if n > max_dimension or count > _MOST_POINTS:
+        raise InputError(
+            f"The limit is {_MOST_POINTS} points in {max_dimension} dimensions, and these are "
+            f"{count} in {n}. Keep only their convex hull, or project them."
+        )
+    if (rank := affine_rank(cloud)) < n:
+        raise InputError(
+            f"The points are flat: they span {rank} of {n} dimensions, so no simplex around them "
+            "is smallest. Give them in coordinates of the plane that they lie in."
+        )
+    return cloud

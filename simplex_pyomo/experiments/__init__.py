@@ -1,0 +1,1 @@
+"""The paper's experiment, and grids of runs like it."""

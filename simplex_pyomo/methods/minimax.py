@@ -1,0 +1,89 @@
+"""The paper's second modification: imbed with the best combination of several valid cuts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from simplex_pyomo.geometry.cut import Cut
+from simplex_pyomo.geometry.imbedding import Step, imbed
+from simplex_pyomo.methods.base import Base
+from simplex_pyomo.methods.bundle import Bundle
+from simplex_pyomo.numerics import ROUNDING, Array, positive_or_one
+from simplex_pyomo.problem.structured import switches_of
+from simplex_pyomo.state import State
+from simplex_pyomo.subproblems.minimax import minimax_model
+
+
+class Minimax(Base):
+    max_dimension = 200
+    convexity_patience = 0
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._n = len(state.space.free)
+        self._recent = Bundle(self._n, capacity=3 * self._n)
+        self._switch_count = 2 * self._n
+        self.workshop.prepare("lp_solver", "ipopt", minimax_model, 1, 1, 1)
+
+    def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
+        vertices = self.state.simplex
+        switches, alternatives = self._switches(cut, heights)
+        level = self.state.cut_level() if cut.is_objective else self.state.best_value
+        cuts = np.vstack([heights, self._recent.heights(vertices, level), alternatives])
+        self._recent.add(cut)
+        resulting = self._resulting_cut(cuts, switches)
+        step = None if resulting is None else imbed(vertices, resulting)
+        if step is None or step.ratio >= closed_form.ratio:
+            return closed_form
+        return step._replace(kept=closed_form.kept)  # Theorem 1 speaks of the oracle's cut.
+
+    def memory(self) -> dict[str, Array]:
+        return self._recent.memory()
+
+    def recall(self, memory: Mapping[str, Array]) -> None:
+        self._recent.recall(memory)
+
+    def _switches(self, cut: Cut, heights: Array) -> tuple[Array, Array]:
+        """Vertex heights for the pieces nearest their kink, relative to their spread.
+
+        Returns the nearest switch of each group, and the others applied to the current cut.
+        """
+        state, space, at = self.state, self.state.space, self.state.latest
+        if not cut.is_objective or at is None:
+            return np.empty((0, len(heights))), np.empty((0, len(heights)))
+        values, slopes, groups = switches_of(state.problem.fun, at.x)
+        lifted = np.array([space.lift(vertex) for vertex in state.simplex])
+        changes = slopes @ (lifted - at.x).T
+        spread = changes.max(axis=1, initial=0.0)
+        reachable = np.flatnonzero(values + spread > 0)
+        nearest = reachable[np.argsort(-values[reachable] / spread[reachable])][
+            : self._switch_count
+        ]
+        noise = ROUNDING * (np.abs(slopes[nearest]) @ (np.abs(lifted) + np.abs(at.x)).T)
+        changes = changes[nearest] + values[nearest, None] - noise
+        leads = np.zeros(len(nearest), bool)
+        leads[np.unique(groups[nearest], return_index=True)[1]] = True
+        return changes[leads], heights + changes[~leads]
+
+    def _resulting_cut(self, cuts: Array, switches: Array) -> Array | None:
+        """Only the solver's multipliers are used, clipped to the range in which the cut is valid."""
+        scales = positive_or_one(np.abs(cuts).max(axis=1))
+        cuts, switches = cuts / scales[:, None], switches / scales[0]
+        pivot_first = np.argsort(cuts[0])
+        slots = 1 + self._recent.capacity + self._switch_count
+        instance = self.workshop.instance(minimax_model, self._n, slots, self._switch_count)
+        instance.set_parameters(
+            cut=_padded(cuts, slots)[:, pivot_first],
+            switch=_padded(switches, self._switch_count)[:, pivot_first],
+        )
+        if not self.workshop.solve(instance):
+            return None
+        mu = np.maximum(instance["mu"][: len(cuts)], 0.0)
+        nu = np.clip(instance["nu"][: len(switches)], 0.0, mu[0])
+        noise = ROUNDING * (mu @ np.abs(cuts) + nu @ np.abs(switches))
+        return mu @ cuts + nu @ switches - noise
+
+
+def _padded(rows: Array, count: int) -> Array:
+    """Fill the spare slots with -1, which is a valid cut and a valid switch but never helps."""
+    return np.vstack([rows, np.full((count - len(rows), rows.shape[1]), -1.0)])

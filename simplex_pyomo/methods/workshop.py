@@ -1,0 +1,123 @@
+"""Runs a method's subproblems: picks the solvers, exports the models, accounts for failures."""
+
+import warnings
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+from simplex_pyomo.errors import InputError, SubproblemWarning
+from simplex_pyomo.settings import Settings
+
+if TYPE_CHECKING:
+    from simplex_pyomo.solvers.base import Solver
+    from simplex_pyomo.solvers.instance import Instance
+
+Role = Literal["solver", "lp_solver"]
+_ROLES: tuple[Role, ...] = ("solver", "lp_solver")
+
+
+class Tally(Protocol):
+    nit: int
+    subproblem_solves: int
+    subproblem_failures: int
+
+
+class Workshop:
+    """Pyomo is imported on first use, so that `base` runs without it."""
+
+    def __init__(self, settings: Settings, tally: Tally) -> None:
+        self._settings, self._tally = settings, tally
+        self._solvers: dict[Role, Solver] = {}
+        self._roles: dict[Callable[..., Any], Role] = {}
+        self._instances: dict[tuple[Hashable, ...], Instance] = {}
+        self._warned = False
+        self._last_solver = ""
+        self.solved: dict[str, Instance] = {}
+        """This iteration's subproblems, by name."""
+        for role in _ROLES:
+            if getattr(settings, role):  # A misspelt solver is an error even if it is not needed.
+                self._open(role, getattr(settings, role))
+
+    def prepare(
+        self, role: Role, default: str, build: Callable[..., Any], *shape: Hashable
+    ) -> None:
+        """Assign the models of `build` to a solver, trying a small `shape` before any oracle call."""
+        solver = self._solvers.get(role) or self._open(role, default)
+        self._roles[build] = role
+        compiled = self.instance(build, *shape).compiled
+        if not solver.accepts(compiled):
+            raise InputError(
+                f"{role} = {solver.name!r} cannot solve the {compiled.name} model of method "
+                f"{self._settings.method!r}. Use {role} = 'ipopt'."
+            )
+        if self._settings.export_dir is None:
+            return
+        if self._settings.export_format == "lp" and not compiled.is_quadratic_program:
+            raise InputError(
+                f"The {compiled.name} model is nonlinear, which export_format 'lp' cannot hold. "
+                "Use 'nl' or 'gms'."
+            )
+        try:
+            Path(self._settings.export_dir).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot create export_dir: {error}. Choose another.") from error
+
+    def instance(self, build: Callable[..., Any], *shape: Hashable) -> "Instance":
+        if (build, shape) not in self._instances:
+            from simplex_pyomo.solvers.instance import Instance
+
+            self._instances[build, shape] = Instance(build, *shape)
+        return self._instances[build, shape]
+
+    def solve(self, instance: "Instance") -> bool:
+        """Whether the solver delivered a feasible point. If not, the failure is accounted for."""
+        from simplex_pyomo.solvers.base import SolveError
+
+        solver = self._solvers[self._roles[instance.build]]
+        self._last_solver = solver.name
+        self._tally.subproblem_solves += 1
+        self.solved[instance.name] = instance
+        if self._settings.export_dir is not None:
+            self._export(instance)
+        try:
+            solver.solve(instance)
+        except SolveError as error:
+            self.reject(instance, str(error))
+            return False
+        return True
+
+    def reject(self, instance: "Instance", reason: str) -> None:
+        """Count the last solve as failed, and warn the first time."""
+        self._tally.subproblem_failures += 1
+        if self._warned:
+            return
+        self._warned = True
+        where = f"It is in {self._file(instance)}."
+        if self._settings.export_dir is None:
+            where = f"To get it, run again with export_dir set; its file is {self._file(instance)}."
+        warnings.warn(
+            f"The solver {self._last_solver!r} failed on the {instance.name} model of iteration "
+            f"{self._tally.nit + 1}: {reason.rstrip('.')}. The run goes on without that answer and "
+            f"stays correct; subproblem_failures counts such cases. {where}",
+            SubproblemWarning,
+            stacklevel=2,
+        )
+
+    def _open(self, role: Role, name: str) -> "Solver":
+        from simplex_pyomo.solvers.registry import open_solver
+
+        self._solvers[role] = open_solver(name, getattr(self._settings, f"{role}_options"))
+        return self._solvers[role]
+
+    def _file(self, instance: "Instance") -> Path:
+        tally, settings = self._tally, self._settings
+        name = f"{tally.subproblem_solves:05d}-iteration-{tally.nit + 1}-{instance.name}"
+        return Path(settings.export_dir or "", f"{name}.{settings.export_format}")
+
+    def _export(self, instance: "Instance") -> None:
+        from simplex_pyomo.solvers.export import write_model
+
+        try:
+            write_model(instance.model(solved=False), self._file(instance))
+        except OSError as error:  # A full disk must not cost the run.
+            warnings.warn(f"A subproblem was not exported: {error.strerror}.", stacklevel=2)

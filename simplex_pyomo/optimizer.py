@@ -1,0 +1,144 @@
+"""Ask and tell, for an objective that is evaluated somewhere else."""
+
+import os
+from pathlib import Path
+from typing import Any, NoReturn
+
+from numpy.typing import ArrayLike
+
+from simplex_pyomo.checkpoint import file, resume, snapshot
+from simplex_pyomo.errors import InputError, OracleError
+from simplex_pyomo.interrupts import InterruptGuard
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.result import Result
+from simplex_pyomo.run import Run
+from simplex_pyomo.settings import Config, resolve
+
+
+class OrderError(InputError, RuntimeError):
+    """`ask` and `tell` were not called in turn. Nothing has changed."""
+
+
+def _evaluated_elsewhere(x: Array) -> NoReturn:
+    raise OrderError("An Optimizer does not call the objective. Pass its answer to tell().")
+
+
+class Optimizer:
+    """`minimize` turned inside out: it takes the same arguments, but you call the objective.
+
+    Constraint oracles are called by the optimizer itself, so every point asked is feasible.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        bounds: Any = None,
+        constraints: Any = (),
+        config: Config = None,
+        **settings: Any,
+    ) -> None:
+        problem = Problem(_evaluated_elsewhere, x0, bounds, constraints)
+        resolved, saved = resolve(config, settings), None
+        if resolved.checkpoint is not None and (path := Path(resolved.checkpoint)).exists():
+            saved = file.read(path)
+            resume.check_data(path, saved, problem, resolved, same_x0=True)
+        self._attach(Run(problem, resolved, saved))
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], *, constraints: Any = (), **settings: Any
+    ) -> "Optimizer":
+        """Go on from a file that `save` or the `checkpoint` setting wrote.
+
+        Args:
+            constraints: The constraint oracles, if there were any: a file cannot hold functions.
+            **settings: Changes to the stored settings, such as a higher `max_calls`.
+        """
+        path = Path(path)
+        saved = file.read(path)
+        described, stored = saved["problem"], saved["settings"]
+        oracles = Problem(_evaluated_elsewhere, None, described["bounds"], constraints)._oracles
+        if len(oracles) != described["constraint_oracles"]:
+            raise InputError(
+                f"The run in {path} has {described['constraint_oracles']} constraint oracles, and "
+                f"{len(oracles)} were given. Pass the same ones: load(path, constraints=[...])."
+            )
+        problem = snapshot.rebuild(described, _evaluated_elsewhere, oracles)
+        resolved = resolve(
+            {**stored, "checkpoint": path if stored["checkpoint"] else None}, settings
+        )
+        resume.check_data(path, saved, problem, resolved, same_x0=True)
+        optimizer = cls.__new__(cls)
+        optimizer._attach(Run(problem, resolved, saved))
+        return optimizer
+
+    @property
+    def done(self) -> bool:
+        return self._next_point() is None
+
+    @property
+    def pending(self) -> Array | None:
+        """The point that was asked and not yet told."""
+        x = self._next_point() if self._may_tell else None
+        return None if x is None else x.copy()
+
+    @property
+    def result(self) -> Result:
+        """The best point and bound so far. Until `done`, its status is `interrupted`."""
+        if self._run.pending is None:
+            self._run.test()
+        return self._run.result()
+
+    def ask(self) -> Array:
+        """The next point at which to evaluate the objective."""
+        if not self._may_ask:
+            raise OrderError(
+                "ask() was called twice in a row. Call tell(value, subgradient) for the first "
+                "point, which is in `pending`."
+            )
+        x = self._next_point()
+        if x is None:
+            raise OrderError(f"ask() was called, but the run is done ({self.result.status}).")
+        self._may_ask, self._may_tell = False, True
+        self._run.autosave()
+        return x.copy()
+
+    def tell(self, value: float, subgradient: ArrayLike) -> None:
+        """Give the objective's value and a subgradient at the point that was asked."""
+        x = self.pending
+        if x is None:
+            raise OrderError("tell() was called with no point waiting. Call ask() first.")
+        self._may_ask = True
+        try:
+            answer = oracle.checked((value, subgradient), x, "The objective")
+        except OracleError as error:  # The point still waits: tell it again, or ask for it again.
+            error.result = self.result
+            raise
+        with InterruptGuard() as guard:
+            self._may_tell = False
+            self._run.state.nfev += 1
+            self._run.tell(x, answer)
+        guard.check()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint, atomically. It may be taken between `ask` and `tell`."""
+        self._run.save(Path(path))
+
+    def _attach(self, run: Run) -> None:
+        self._run = run
+        self._may_ask, self._may_tell = True, run.pending is not None
+
+    def _next_point(self) -> Array | None:
+        try:
+            with InterruptGuard() as guard:
+                x = self._run.next_point()
+        except OracleError as error:
+            error.result = self._run.result()
+            raise
+        guard.check()
+        if x is None:
+            self._run.close_log()
+        return x

@@ -1,0 +1,171 @@
+"""One run: the loop, with its log, callback and checkpoint, and the result that it has so far."""
+
+import math
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simplex_pyomo import stopping
+from simplex_pyomo.checkpoint import file, resume, snapshot
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.loop import Loop
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.convexity import NotConvexError
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.report.iteration import Iteration
+from simplex_pyomo.report.log import IterationLog
+from simplex_pyomo.result import Result, Status
+from simplex_pyomo.settings import Settings
+from simplex_pyomo.state import State
+from simplex_pyomo.stopping import Ending
+
+_UNFINISHED = Ending(Status.INTERRUPTED, "The run has not finished.")
+
+
+class Run:
+    """What `solve` and `Optimizer` both drive.
+
+    Args:
+        saved: The content of a checkpoint to go on from.
+        signature: Identifies the problem's functions in checkpoints.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        saved: dict[str, Any] | None = None,
+        signature: str | None = None,
+    ) -> None:
+        self.state = State(problem, settings)
+        self.loop = Loop(self.state)
+        self.pending: Array | None = None
+        """The free variables of the point whose value is awaited."""
+        self._signature = signature
+        self._checkpoint = None if settings.checkpoint is None else Path(settings.checkpoint)
+        self._resumed_at = -1
+        if saved is not None:
+            self._restore(saved)
+        elif self._checkpoint is not None:
+            self.save(self._checkpoint)  # Find out now, not after a costly call, if it cannot be.
+        if self._checkpoint is not None:
+            self.loop.observers.append(self.autosave)
+        self._log = IterationLog(self.state) if settings.verbose else None
+        if self._log is not None:
+            self.loop.observers.append(self._log)
+
+    def watch(self, callback: Callable[[Iteration], object]) -> None:
+        self.loop.observers.append(lambda: callback(Iteration(self.loop)))
+
+    def next_point(self) -> Array | None:
+        """Where the objective is needed, or None at the end."""
+        if self.pending is None:
+            try:
+                self.pending = self.loop.propose()
+            except NotConvexError as error:
+                self._refute(error)
+        if self.pending is None:
+            return None
+        return self.state.space.clip(self.state.space.lift(self.pending))
+
+    def test(self) -> None:
+        """Find out whether the run has ended, without proposing a point."""
+        self._check_waiting()
+        self.loop.test()
+
+    def tell(self, x: Array, answer: Any) -> None:
+        """Take the objective's raw answer at `next_point`, once the call has been counted."""
+        value, slope = oracle.checked(answer, x, "The objective")
+        assert self.pending is not None
+        z, self.pending = self.pending, None
+        try:
+            self.loop.update(z, x, value, slope)
+        except NotConvexError as error:
+            self._refute(error)
+
+    def close_log(self) -> None:
+        if self._log is not None:
+            self._log.close(self.result())
+            self._log = None
+
+    def result(self, unfinished: Ending = _UNFINISHED) -> Result:
+        state, best = self.state, self.state.best
+        self._check_waiting()
+        status, message = self.loop.ending or unfinished
+        bound = state.proven_bound
+        if status is Status.NOT_CONVEX or (state.on_trial and not stopping.is_enclosed(state)):
+            bound = -math.inf
+        return Result(
+            x=None if best is None else best.x.copy(),
+            fun=state.best_value,
+            lower_bound=bound,
+            status=status,
+            message=message,
+            nit=state.nit,
+            nfev=state.nfev,
+            maxcv=math.inf if best is None else best.violation,
+            subproblem_solves=state.subproblem_solves,
+            subproblem_failures=state.subproblem_failures,
+            region=state.space.box(state.region.low, state.region.high),
+            history=list(state.history),
+        )
+
+    def save(self, path: Path) -> None:
+        self._check_waiting()
+        ending = self.loop.ending
+        refuted = ending is not None and ending.status is Status.NOT_CONVEX
+        pending = self.pending
+        run = {
+            "problem": snapshot.describe(self.state.problem),
+            "signature": self._signature,
+            "settings": vars(self.state.settings),
+            "state": snapshot.capture(self.loop),
+            "pending": None
+            if pending is None
+            else np.append(pending, self.state.feasibility.violation),
+            "not_convex": ending.message if ending and refuted else None,
+        }
+        try:
+            file.write(path, run)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the checkpoint {path}: {error.strerror}. "
+                "Choose a folder that exists and has room."
+            ) from error
+
+    def autosave(self) -> None:
+        if self._checkpoint is None:
+            return
+        try:
+            self.save(self._checkpoint)
+        except InputError as error:  # A full disk must not cost the run.
+            warnings.warn(f"{error} The run goes on, and tries again.", stacklevel=2)
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        snapshot.restore(self.state, saved["state"])
+        if saved["settings"]["method"] == self.state.settings.method:
+            self.loop.method.recall(saved["state"]["method"])
+        if saved["pending"] is not None:
+            self.pending = saved["pending"][:-1]
+            self.state.feasibility.violation = float(saved["pending"][-1])
+        if saved["not_convex"] is not None:
+            self.loop.ending = Ending(Status.NOT_CONVEX, saved["not_convex"])
+        self._resumed_at = self.state.nit
+
+    def _check_waiting(self) -> None:
+        try:
+            for watch in self.state.feasibility.watches.values():
+                watch.check()
+        except NotConvexError as error:
+            self.loop.ending = Ending(Status.NOT_CONVEX, str(error))
+
+    def _refute(self, error: NotConvexError) -> None:
+        self.loop.ending = Ending(Status.NOT_CONVEX, str(error))
+        if self._checkpoint is not None and self.state.nit == self._resumed_at > 0:
+            # The first new evaluation contradicts the stored ones.
+            raise resume.other_functions(self._checkpoint) from error
+        self.autosave()

@@ -1,0 +1,130 @@
+"""Everything that a run has learnt. Methods shrink the simplex and raise the bound."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.geometry import simplex
+from simplex_pyomo.geometry.cut import Cut
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem.feasibility import Feasibility
+from simplex_pyomo.problem.region import Region
+from simplex_pyomo.problem.space import Space
+from simplex_pyomo.result import Record
+from simplex_pyomo.settings import Settings
+
+# The default atol is what the objective changes when x moves by this fraction of itself.
+_RESOLUTION = 1e-10
+
+
+class Evaluation(NamedTuple):
+    """The objective at a feasible point: z in the free variables, x and slope in the user's."""
+
+    z: Array
+    x: Array
+    value: float
+    slope: Array
+    violation: float
+
+
+class Proof(NamedTuple):
+    """What was known about the previous region when it was left for a larger one."""
+
+    radius: Array
+    lower_bound: float
+    best_value: float
+
+
+class State:
+    """Every feasible point of the region that is no worse than the best lies in `simplex`."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.space = Space(problem._low, problem._high, problem._rows)
+        free = self.space.free
+        guess = problem.x0
+        if guess is None and problem.simplex is not None:
+            guess = simplex.centre(problem.simplex)
+        self.region = Region(
+            problem._low[free], problem._high[free], None if guess is None else guess[free]
+        )
+        self.feasibility = Feasibility(problem, self.space, self.region, settings.feasibility_tol)
+        self.objective_watch = self.feasibility.watch("The objective")
+        self._central = settings.cut == "central" and settings.method != "level"
+
+        self.best: Evaluation | None = None
+        self.latest: Evaluation | None = None
+        self.best_value = math.inf
+        self.tolerance = 0.0
+        self.first_value = math.nan
+        self.steepest = np.zeros(len(free))
+        """The largest slope seen along each axis; tracked only if the region is open."""
+        self.inner_proof: Proof | None = None
+        self.nit = self.nfev = 0
+        self.history: list[Record] = []
+        self.subproblem_solves = self.subproblem_failures = 0
+
+        self.restart()
+        if problem.simplex is not None:
+            self._start_from(problem.simplex[:, free])
+
+    def restart(self) -> None:
+        """Begin again around the whole region, keeping the best point."""
+        self.lower_bound = -math.inf
+        self.stalled = False
+        self.on_trial = False
+        """Whether the simplex descends from a user's first simplex that may miss the minimizer."""
+        self.simplex = simplex.around_box(self.region.low, self.region.high)
+
+    def record(self, z: Array, x: Array, value: float, slope: Array) -> Cut:
+        """Take in an evaluation of the objective and return its tangent."""
+        self.latest = Evaluation(z, x, value, slope, self.feasibility.violation)
+        if value < self.best_value:
+            if self.best is None:
+                self.first_value = value
+            self.improve(self.latest)
+        cut = self.space.tangent(z, x, value, slope, True)
+        if self.region.is_open:
+            np.maximum(self.steepest, np.abs(cut.slope), out=self.steepest)
+        return cut
+
+    def improve(self, best: Evaluation) -> None:
+        self.best, self.best_value = best, best.value
+        atol = self.settings.atol
+        if atol is None:
+            atol = self._default_atol(best)
+        self.tolerance = atol + self.settings.rtol * abs(best.value)
+
+    def cut_level(self) -> float:
+        """The value at which the objective's latest tangent cuts."""
+        if self._central and self.latest is not None:
+            return self.latest.value
+        return self.best_value
+
+    def raise_bound(self, bound: float) -> None:
+        """`bound` holds for the points no worse than the best; infinity says there are none."""
+        if bound > self.lower_bound:
+            self.lower_bound = bound
+
+    @property
+    def proven_bound(self) -> float:
+        return min(self.lower_bound, self.best_value)
+
+    def _default_atol(self, best: Evaluation) -> float:
+        of_point = float(np.abs(best.slope) @ self.space.magnitudes(best.z))
+        # At x = 0 that is 0. Then the region sets the scale, unless f itself is smaller.
+        of_region = float(np.abs(self.space.restrict(best.slope)) @ self.region.unit)
+        of_values = max(self.first_value - best.value, abs(self.first_value)) or math.inf
+        return _RESOLUTION * max(of_point, min(of_region, of_values))
+
+    def _start_from(self, vertices: Array) -> None:
+        region = self.region
+        region.resize(np.maximum(region.radius, region.reach(vertices) * region.radius))
+        self.restart()
+        if len(vertices) == vertices.shape[1] + 1:  # Otherwise some variables were eliminated.
+            self.simplex = vertices
+            self.on_trial = region.is_open or not simplex.holds_box(
+                vertices, region.low, region.high
+            )

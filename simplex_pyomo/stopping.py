@@ -1,0 +1,153 @@
+"""When a search is over, and when its region must grow instead."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.geometry import simplex
+from simplex_pyomo.geometry.polyhedron import step_into
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.result import Status
+from simplex_pyomo.state import Proof, State
+
+_GROWTH = 10.0
+_PRESSED = 0.9
+# A minimizer that may lie on a line or in a flat valley is confirmed in a region this much wider.
+_CONFIRMATION = 100.0
+# An axis counts as explored once the objective can vary along it by this many tolerances.
+_VISIBLE = 1e3
+
+
+class Ending(NamedTuple):
+    status: Status
+    message: str
+
+
+def conclude(state: State) -> Ending | None:
+    """How the search ends, if it does. It may instead restart `state` in a larger region."""
+    gap = state.best_value - state.lower_bound
+    finished = gap <= state.tolerance or state.lower_bound == math.inf or state.stalled
+    if not finished:
+        if state.region.is_open and state.best is not None and not state.on_trial:
+            _grow_if_pressed(state, gap)
+        return None
+    for watch in state.feasibility.watches.values():
+        watch.check()
+    if state.on_trial and not is_enclosed(state):
+        state.restart()
+        return None
+    if state.best is None:
+        return _without_feasible_point(state)
+    if not state.region.is_open or is_enclosed(state):
+        return _by_gap(state)
+    return _in_open_region(state)
+
+
+def limit_reached(state: State, seconds: float) -> Ending | None:
+    settings = state.settings
+    if settings.max_calls is not None and state.nfev >= settings.max_calls:
+        return _limit(Status.CALL_LIMIT, "max_calls", settings.max_calls)
+    if settings.max_iter is not None and state.nit >= settings.max_iter:
+        return _limit(Status.ITERATION_LIMIT, "max_iter", settings.max_iter)
+    if settings.time_limit is not None and seconds >= settings.time_limit:
+        return _limit(Status.TIME_LIMIT, "time_limit", settings.time_limit)
+    return None
+
+
+def is_enclosed(state: State) -> bool:
+    """Whether the remaining candidates keep clear of every limit that is not the user's bound.
+
+    By convexity nothing beyond such a limit is better, so the bound then holds everywhere.
+    """
+    if state.best is None:
+        return False
+    candidates = np.vstack([state.simplex, state.best.z])
+    if state.on_trial and state.problem.simplex is not None:
+        return bool(simplex.barycentric(state.problem.simplex, candidates).min() > 1e-9)
+    return bool((state.region.reach(candidates) < 1 - 1e-9).all())
+
+
+def _limit(status: Status, name: str, value: float) -> Ending:
+    return Ending(status, f"Stopped at {name} = {value:g}. Raise it to go on.")
+
+
+def _by_gap(state: State) -> Ending:
+    gap = state.best_value - state.proven_bound
+    if gap <= state.tolerance:
+        return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {state.tolerance:.2g}.")
+    return Ending(
+        Status.PRECISION_LIMIT,
+        f"Double precision ran out at a gap of {gap:.2g}, short of {state.tolerance:.2g}. The "
+        "bound is valid. Loosen atol, rtol or feasibility_tol, or tighten the bounds.",
+    )
+
+
+def _without_feasible_point(state: State) -> Ending | None:
+    region = state.region
+    if state.lower_bound < math.inf:
+        return Ending(
+            Status.PRECISION_LIMIT,
+            "Double precision ran out before a feasible point was found. "
+            "Loosen feasibility_tol, or state equalities as a LinearConstraint.",
+        )
+    step = step_into(state.feasibility.known_cuts(), region.start) if region.is_open else None
+    if step is not None and _grow(state, np.maximum(_GROWTH * region.radius, 2 * np.abs(step))):
+        return None
+    where = "" if step is None else " in the largest region searched"
+    return Ending(Status.INFEASIBLE, f"No point{where} satisfies the bounds and constraints.")
+
+
+def _grow_if_pressed(state: State, gap: float) -> None:
+    """Leave a region early, without polishing a minimizer that sits on its edge."""
+    assert state.best is not None
+    inner = state.inner_proof
+    gain = (state.first_value if inner is None else inner.lower_bound) - state.best_value
+    if gap < 0.1 * gain and state.region.reach(state.best.z).max() > _PRESSED:
+        _grow(state, _radius_around_best(state))
+
+
+def _in_open_region(state: State) -> Ending | None:
+    assert state.best is not None
+    region, inner = state.region, state.inner_proof
+    unseen = (state.steepest > 0) & (state.steepest * region.radius < _VISIBLE * state.tolerance)
+    if _grow(state, np.where(unseen, _GROWTH, 1.0) * region.radius):
+        return None
+    slack = max(state.tolerance, state.best_value - state.lower_bound)
+    if inner is not None and inner.best_value <= state.best_value + slack:
+        if state.stalled and inner.lower_bound > state.lower_bound:
+            # The wider region gave nothing, and its size cost digits: report the narrower one.
+            region.resize(inner.radius)
+            state.lower_bound = inner.lower_bound
+        return _by_gap(state)
+    pressed = bool(region.reach(state.best.z).max() > _PRESSED)
+    radius = _radius_around_best(state) if pressed else _CONFIRMATION * region.radius
+    if _grow(state, radius, confirming=not pressed):
+        return None
+    if inner is None or state.best_value >= inner.lower_bound - slack:
+        return _by_gap(state)
+    return Ending(
+        Status.REGION_LIMIT,
+        f"The objective still falls {region.radius.max():.0e} away from the start, so the "
+        "problem is probably unbounded. Add the missing bound or constraint.",
+    )
+
+
+def _radius_around_best(state: State) -> Array:
+    assert state.best is not None
+    return state.region.radius * np.maximum(1.0, _GROWTH * state.region.reach(state.best.z))
+
+
+def _grow(state: State, radius: Array, confirming: bool = False) -> bool:
+    """Restart in a larger region, unless the limit on its size is reached."""
+    region = state.region
+    radius = np.where(region.open_axes, np.minimum(radius, region.largest_radius), region.radius)
+    if not (radius > region.radius).any():
+        return False
+    # Only a growth along every axis can show that the old best value is the end of it.
+    state.inner_proof = Proof(
+        region.radius, state.proven_bound, state.best_value if confirming else math.inf
+    )
+    region.resize(radius)
+    state.restart()
+    return True
