@@ -7,7 +7,7 @@ import numpy as np
 
 from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import ROUNDING, Array
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.problem.feasibility import Feasibility
 from simplex_pyomo.problem.region import Region
@@ -16,7 +16,7 @@ from simplex_pyomo.result import Record
 from simplex_pyomo.settings import Settings
 
 # The default atol is what the objective changes when x moves by this fraction of itself.
-_RESOLUTION = 1e-10
+_RESOLUTION = 1e-11
 
 
 class Evaluation(NamedTuple):
@@ -58,6 +58,9 @@ class State:
         self.latest: Evaluation | None = None
         self.best_value = math.inf
         self.tolerance = 0.0
+        self.last_gap = 0.0
+        """The search ends at this gap: the tolerance, or the rounding error if that is larger."""
+        self._zero = self.space.spans(self.region.unit * self.region.trust)
         self.first_value = math.nan
         self.steepest = np.zeros(len(free))
         """The largest slope seen along each axis; tracked only if the region is open."""
@@ -92,10 +95,19 @@ class State:
 
     def improve(self, best: Evaluation) -> None:
         self.best, self.best_value = best, best.value
+        self.tolerance = self.tolerance_at(self._zero)
+        sizes = self.space.magnitudes(best.z) + ROUNDING * self._zero
+        noise = 4 * ROUNDING * (abs(best.value) + float(np.abs(best.slope).dot(sizes)))
+        self.last_gap = max(self.tolerance, noise)
+
+    def tolerance_at(self, floor: Array) -> float:
+        """The tolerance on the gap, if a coordinate counts as at least `floor` in size."""
+        assert self.best is not None
         atol = self.settings.atol
         if atol is None:
-            atol = self._default_atol(best)
-        self.tolerance = atol + self.settings.rtol * abs(best.value)
+            sizes = np.maximum(self.space.magnitudes(self.best.z), floor)
+            atol = _RESOLUTION * float(np.abs(self.best.slope) @ sizes)
+        return atol + self.settings.rtol * abs(self.best_value)
 
     def cut_level(self) -> float:
         """The value at which the objective's latest tangent cuts."""
@@ -111,13 +123,6 @@ class State:
     @property
     def proven_bound(self) -> float:
         return min(self.lower_bound, self.best_value)
-
-    def _default_atol(self, best: Evaluation) -> float:
-        of_point = float(np.abs(best.slope) @ self.space.magnitudes(best.z))
-        # At x = 0 that is 0. Then the region sets the scale, unless f itself is smaller.
-        of_region = float(np.abs(self.space.restrict(best.slope)) @ self.region.unit)
-        of_values = max(self.first_value - best.value, abs(self.first_value)) or math.inf
-        return _RESOLUTION * max(of_point, min(of_region, of_values))
 
     def _start_from(self, vertices: Array) -> None:
         region = self.region

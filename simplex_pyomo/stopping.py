@@ -27,7 +27,7 @@ class Ending(NamedTuple):
 def conclude(state: State) -> Ending | None:
     """How the search ends, if it does. It may instead restart `state` in a larger region."""
     gap = state.best_value - state.lower_bound
-    finished = gap <= state.tolerance or state.lower_bound == math.inf or state.stalled
+    finished = gap <= state.last_gap or state.lower_bound == math.inf or state.stalled
     if not finished:
         if state.region.is_open and state.best is not None and not state.on_trial:
             _grow_if_pressed(state, gap)
@@ -74,8 +74,11 @@ def _limit(status: Status, name: str, value: float) -> Ending:
 
 def _by_gap(state: State) -> Ending:
     gap = state.best_value - state.proven_bound
-    if gap <= state.tolerance:
-        return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {state.tolerance:.2g}.")
+    tolerance = state.tolerance
+    if gap > tolerance:  # No more digits are to be had: a default atol settles for the region's.
+        tolerance = state.tolerance_at(state.space.spans(state.region.first_radius))
+    if gap <= tolerance:
+        return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.")
     return Ending(
         Status.PRECISION_LIMIT,
         f"Double precision ran out at a gap of {gap:.2g}, short of {state.tolerance:.2g}. The "
@@ -110,6 +113,13 @@ def _grow_if_pressed(state: State, gap: float) -> None:
 def _in_open_region(state: State) -> Ending | None:
     assert state.best is not None
     region, inner = state.region, state.inner_proof
+    reach = region.reach(state.best.z)
+    if (reach[region.radius >= region.largest_radius] > 1 / _GROWTH).any():
+        return Ending(
+            Status.REGION_LIMIT,
+            f"The objective still falls {region.largest_radius:.0e} away from the start, so the "
+            "problem is probably unbounded. Add the missing bound or constraint.",
+        )
     unseen = (state.steepest > 0) & (state.steepest * region.radius < _VISIBLE * state.tolerance)
     if _grow(state, np.where(unseen, _GROWTH, 1.0) * region.radius):
         return None
@@ -120,17 +130,9 @@ def _in_open_region(state: State) -> Ending | None:
             region.resize(inner.radius)
             state.lower_bound = inner.lower_bound
         return _by_gap(state)
-    pressed = bool(region.reach(state.best.z).max() > _PRESSED)
+    pressed = bool(reach.max() > _PRESSED)
     radius = _radius_around_best(state) if pressed else _CONFIRMATION * region.radius
-    if _grow(state, radius, confirming=not pressed):
-        return None
-    if inner is None or state.best_value >= inner.lower_bound - slack:
-        return _by_gap(state)
-    return Ending(
-        Status.REGION_LIMIT,
-        f"The objective still falls {region.radius.max():.0e} away from the start, so the "
-        "problem is probably unbounded. Add the missing bound or constraint.",
-    )
+    return None if _grow(state, radius, confirming=not pressed) else _by_gap(state)
 
 
 def _radius_around_best(state: State) -> Array:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -44,7 +43,7 @@ class Feasibility:
         self._sizes = np.abs(self._matrix)
         self._is_bound = np.tile(np.arange(len(matrix)) >= len(rows.matrix), 2)[finite]
         self._norms = positive_or_one(np.abs(space.restrict(self._matrix)) @ region.unit)
-        self._floor = _FLOOR * (space.magnitudes(region.unit) - np.abs(space.origin))
+        self._floor = _FLOOR * space.spans(region.unit)
         self.watches: dict[str, ConvexityWatch] = {}
         self.oracle_cuts: deque[Cut] = deque(maxlen=200 + 20 * len(space.free))
         self.violation = 0.0
@@ -123,7 +122,9 @@ class Feasibility:
         """The violated rows, worst first, and a few more for the convexity watch."""
         values, slope_of = oracle.call(block.evaluate, x, name)
         count = max(_WATCHED_ROWS, np.count_nonzero(~(values <= 0)))
-        for row in islice(np.argsort(values)[::-1].tolist(), count):
+        # An undefined row comes after the violated ones, one of which may guard its domain.
+        order = np.argsort(-np.where(np.isnan(values), np.finfo(float).tiny, values))
+        for row in order[:count].tolist():
             try:
                 answer = values[row], slope_of(row)
                 yield block.name(row), *oracle.checked(answer, x, block.name(row))

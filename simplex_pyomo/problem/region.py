@@ -26,8 +26,12 @@ class Region:
         typical = np.median(sizes) if sizes.size else 1.0
         self.largest_radius = _GROWTH_LIMIT * max(1.0, sizes.max(initial=0.0))
         self.resize(_FIRST_RADIUS * np.maximum(np.abs(self.start), typical))
-        # The length below which a coordinate counts as near 0. Default tolerances need one.
-        self.unit = np.minimum((self.high - self.low) / 2, 1.0)
+        self.first_radius = (self.high - self.low) / 2
+        # Default tolerances are relative to x, and near x = 0 to this length. The cap keeps
+        # a careless bound of 1e12 from loosening them.
+        self.unit = np.minimum(self.first_radius, 1.0)
+        # With neither bounds nor x0 to go by, the user's x may be far smaller than the unit.
+        self.trust = np.where(self.open_axes & (self.start == 0), 1e-4, 1.0)
 
     def resize(self, radius: Array) -> None:
         self.radius = np.minimum(radius, self.largest_radius)
@@ -42,9 +46,14 @@ class Region:
         return np.maximum(np.maximum(down, up), 0.0) / self.radius
 
     def violated_face(self, z: Array) -> Cut | None:
+        """A face that removes z. If z is out by mere rounding, it is moved back, in place."""
         if not (np.count_nonzero(z < self.low) or np.count_nonzero(z > self.high)):
             return None
-        j = int((np.maximum(self.low - z, z - self.high) / (self.high - self.low)).argmax())
+        excess = np.maximum(self.low - z, z - self.high) - 4 * ROUNDING * np.abs(z)
+        j = int((excess / (self.high - self.low)).argmax())
+        if excess[j] <= 0:
+            np.clip(z, self.low, self.high, out=z)
+            return None
         return self.face(j, upper=bool(z[j] > self.high[j]))
 
     def face(self, axis: int, upper: bool) -> Cut:

@@ -44,12 +44,14 @@ class Space:
 
     def magnitudes(self, z: Array) -> Array:
         """The size of the terms that make up each x, which sets its rounding error."""
-        if self._is_whole:
-            return np.abs(z)
-        sizes = np.abs(self.origin)
-        sizes[self.free] = np.abs(z)
-        sizes[self.dependent] += np.abs(self.coupling) @ np.abs(z)
-        return sizes
+        return np.abs(z) if self._is_whole else np.abs(self.origin) + self.spans(np.abs(z))
+
+    def spans(self, lengths: Array) -> Array:
+        """How far each x can move when each z moves by at most its length."""
+        spans = np.zeros(len(self.origin))
+        spans[self.free] = lengths
+        spans[self.dependent] = np.abs(self.coupling) @ lengths
+        return spans
 
     def restrict(self, slopes: Array) -> Array:
         """Slopes in x, one or one a row, as slopes in z."""
@@ -74,7 +76,7 @@ class Space:
 
     def box(self, low: Array, high: Array) -> Array:
         """(low, high) rows in x that admit the same feasible points as this box in z."""
-        reach = self.magnitudes((high - low) / 2) - np.abs(self.origin)
+        reach = self.spans((high - low) / 2)
         middle = self.lift((low + high) / 2)
         pairs = np.column_stack([self.clip(middle - reach), self.clip(middle + reach)])
         pairs[self.free] = np.column_stack([low, high])

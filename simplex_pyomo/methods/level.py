@@ -1,0 +1,170 @@
+"""The level method in the simplex's norm, for oracles that are expensive."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from simplex_pyomo.geometry import simplex
+from simplex_pyomo.geometry.cut import Cut
+from simplex_pyomo.geometry.imbedding import Step, imbed
+from simplex_pyomo.methods import norm
+from simplex_pyomo.methods.base import Base
+from simplex_pyomo.methods.cut_model import CutModel
+from simplex_pyomo.methods.pace import Pace
+from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.state import State
+
+_REFITS = 8
+# A query keeps this share of the best point's distance to each bound, where a logarithm would fail.
+_CLEARANCE = 1e-6
+# And up to this share of its slack in each constraint's cut, since the constraint curves inward.
+_SLACK = 0.1
+
+
+class Level(Base):
+    """Bound, refit, query; and when the gap stops closing, a step of `base` at the centre."""
+
+    max_dimension = 1000
+    convexity_patience = 0
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        n = self._n = len(state.space.free)
+        qp_solver = "ipopt" if state.settings.solver_options else "nnls"
+        self._cuts = CutModel(n, 40 + 4 * n, self.workshop, qp_solver)
+        self._pace = Pace(patience=10 + 2 * n)
+        self._recent = np.empty((0, 2 * n))
+        """[point, slope] of the latest evaluations of the objective."""
+        self._query = (state.region.low + state.region.high) / 2
+        self._at_centre = False
+
+    def propose(self) -> Array:
+        state = self.state
+        if state.nit == 0 and not state.on_trial:
+            return self._query
+        projected = None if self._pace.needs_safeguard() else self._project()
+        self._at_centre = projected is None
+        self._query = super().propose() if projected is None else projected
+        return self._query
+
+    def update(self, cut: Cut, proposed: bool) -> Step | None:
+        state = self.state
+        self._query = self._query if proposed else state.region.start
+        self._cuts.add(cut)
+        if cut.is_objective:
+            evaluation = np.append(self._query, cut.slope)
+            self._recent = np.vstack([self._recent, evaluation])[-4 * self._n - 4 :]
+            self._pace.observe(state.latest.value if state.latest else math.inf)
+        step = super().update(cut, proposed and self._at_centre)
+        if state.lower_bound == math.inf:
+            return step
+        step = self._refit(step or Step(state.simplex, 1.0, 0))
+        self._bound(step.vertices)
+        self._pace.note_gap(state.best_value - state.lower_bound)
+        return step
+
+    def restart(self) -> None:
+        self._pace.restart()
+        if len(self._cuts):
+            self.state.simplex = self._refit(Step(self.state.simplex, 1.0, 0)).vertices
+            self._bound(self.state.simplex)
+
+    def memory(self) -> dict[str, Array]:
+        own = {"recent": self._recent, "query": np.append(self._query, self._at_centre)}
+        return {**self._cuts.memory(), **self._pace.memory(), **own}
+
+    def recall(self, memory: Mapping[str, Array]) -> None:
+        self._cuts.recall(memory)
+        self._pace.recall(memory)
+        self._recent = memory["recent"]
+        self._query, self._at_centre = memory["query"][:-1], bool(memory["query"][-1])
+
+    def axes(self) -> Array:
+        """The norm of the projection, as the matrix that maps its unit ball to steps."""
+        state, n = self.state, self._n
+        width = state.region.high - state.region.low
+        axes = norm.simplex_axes(state.simplex / width, state.nit)
+        if state.best is not None:
+            steps = (self._recent[:, :n] - state.best.z) / width
+            axes = norm.with_curvature(axes, steps, self._recent[:, n:] * width)
+        return axes * width[:, None]
+
+    def _refit(self, step: Step) -> Step:
+        """Shrink the simplex with stored cuts and the region's faces, the deepest first."""
+        state, n = self.state, self._n
+        vertices, ratio = step.vertices, step.ratio
+        low, high = state.region.low, state.region.high
+        # Before a step at the centre, use up what the stored cuts know, to make that call count.
+        for _ in range(_REFITS + 20 * n * self._pace.is_stagnant()):
+            noise = ROUNDING * np.abs(vertices)
+            faces = np.hstack([low - vertices - noise, vertices - high - noise]).T
+            heights = np.vstack([self._cuts.heights(vertices, state.best_value), faces])
+            lowest = heights.min(axis=1)
+            if lowest.max() > 0:
+                state.raise_bound(math.inf)
+                break
+            depths = heights.sum(axis=1) / np.maximum(-lowest, 1e-15 * heights.max(axis=1) + 1e-300)
+            smaller = imbed(vertices, heights[depths.argmax()])
+            if smaller is None:
+                break
+            vertices, ratio = smaller.vertices, ratio * smaller.ratio
+        return Step(vertices, ratio, step.kept)
+
+    def _anchor(self) -> Array:
+        return self._query if self.state.best is None else self.state.best.z
+
+    def _box(self, vertices: Array) -> tuple[Array, Array]:
+        """The part of the region that the simplex reaches, with the anchor inside."""
+        region, anchor = self.state.region, self._anchor()
+        low = np.minimum(vertices.min(axis=0), anchor)
+        high = np.maximum(vertices.max(axis=0), anchor)
+        return np.clip(low, region.low, region.high), np.clip(high, region.low, region.high)
+
+    def _levels(self) -> tuple[Array, Array]:
+        """The cuts at the anchor, and each one's share in the quantity being pushed down.
+
+        That is the objective, or until a feasible point is known, the worst violation.
+        """
+        state, cuts = self.state, self._cuts
+        heights = cuts.values(self._anchor(), state.best_value)
+        if state.best is None:
+            return heights, norm.row_norms(cuts.slopes * (state.region.high - state.region.low))
+        # The best point is feasible only within a tolerance, which the model has to allow too.
+        return np.minimum(heights, 0.0), cuts.is_objective.astype(float)
+
+    def _bound(self, vertices: Array) -> None:
+        state, (low, high) = self.state, self._box(vertices)
+        heights, shares = self._levels()
+        self._pace.reachable = math.nan
+        if state.lower_bound == math.inf or not shares.any():
+            return
+        found = self._cuts.strongest(self._anchor(), heights, shares, low, high)
+        if found is None:
+            return
+        aggregate, self._pace.reachable = found
+        least = max(aggregate.minimum(low, high), float(aggregate.heights(vertices).min()))
+        if aggregate.is_objective:
+            state.raise_bound(least)
+        elif least > 0:
+            state.raise_bound(math.inf)
+
+    def _project(self) -> Array | None:
+        state, anchor, pace = self.state, self._anchor(), self._pace
+        if math.isnan(pace.reachable):
+            return None
+        heights, shares = self._levels()
+        if state.best is None:
+            clearance = _CLEARANCE
+            room = shares * max(pace.reachable, pace.reachable / 2) - heights
+        else:
+            gap = min(-pace.reachable, state.best_value - state.lower_bound)
+            decrease = pace.promise(state.best_value, gap)
+            spare = (1 - pace.ambition) / 2
+            clearance = min(_CLEARANCE, spare)
+            room = np.where(shares > 0, -decrease - heights, (min(_SLACK, spare) - 1) * heights)
+        low, high = ((limit - anchor) * (1 - clearance) for limit in self._box(state.simplex))
+        step = self._cuts.nearest(self.axes(), room, low, high)
+        if step is None or np.array_equal(anchor + step, anchor):
+            return None
+        return np.clip(anchor + step, state.region.low, state.region.high)
