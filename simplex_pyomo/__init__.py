@@ -4,6 +4,7 @@ from simplex_pyomo import functions
 from simplex_pyomo.api import minimize, solve
 from simplex_pyomo.enclosure import minimum_volume_simplex
 from simplex_pyomo.errors import InputError, OracleError, SubproblemWarning
+from simplex_pyomo.interfaces.scipy import scipy_method
 from simplex_pyomo.optimizer import Optimizer
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.report.iteration import Iteration
@@ -24,5 +25,6 @@ __all__ = [
     "functions",
     "minimize",
     "minimum_volume_simplex",
+    "scipy_method",
     "solve",
 ]

@@ -1,0 +1,49 @@
+"""Each nonlinear operation on whole arrays: its values, and a subgradient by each argument."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from simplex_pyomo.numerics import Array, Indices
+
+_Elementwise: TypeAlias = Callable[[Array], Array]
+
+UNARY: dict[str, tuple[_Elementwise, _Elementwise]] = {
+    "abs": (np.abs, np.sign),
+    "exp": (np.exp, np.exp),
+    "log": (np.log, lambda a: 1 / a),
+    "log10": (np.log10, lambda a: 1 / (a * np.log(10))),
+    "sin": (np.sin, np.cos),
+    "cos": (np.cos, lambda a: -np.sin(a)),
+    "tan": (np.tan, lambda a: np.cos(a) ** -2),
+    "sinh": (np.sinh, np.cosh),
+    "cosh": (np.cosh, np.sinh),
+    "tanh": (np.tanh, lambda a: np.cosh(a) ** -2),
+    "asin": (np.arcsin, lambda a: (1 - a * a) ** -0.5),
+    "acos": (np.arccos, lambda a: -((1 - a * a) ** -0.5)),
+    "atan": (np.arctan, lambda a: 1 / (1 + a * a)),
+    "asinh": (np.arcsinh, lambda a: (a * a + 1) ** -0.5),
+    "acosh": (np.arccosh, lambda a: (a * a - 1) ** -0.5),
+    "atanh": (np.arctanh, lambda a: 1 / (1 - a * a)),
+}
+
+
+def apply(
+    operation: str, arguments: Array, owners: Indices, starts: Indices, exponents: Array
+) -> tuple[Array, Array]:
+    """`owners` gives each argument's atom, and `starts` each atom's first argument."""
+    if operation in UNARY:
+        function, derivative = UNARY[operation]
+        return function(arguments), derivative(arguments)
+    if operation == "power":
+        return arguments**exponents, exponents * arguments ** (exponents - 1)
+    if operation == "product":
+        pairs = arguments.reshape(-1, 2)
+        return pairs[:, 0] * pairs[:, 1], pairs[:, ::-1].ravel()
+    largest = np.maximum.reduceat(arguments, starts)
+    below = arguments - largest[owners]
+    # Tied pieces share equally, which stays valid where kinks cancel: max(x, 0) + min(x, 0).
+    shares = (below == 0).astype(float) if operation == "max" else np.exp(below)
+    totals = np.add.reduceat(shares, starts)
+    return largest if operation == "max" else largest + np.log(totals), shares / totals[owners]

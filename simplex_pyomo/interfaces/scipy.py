@@ -1,0 +1,90 @@
+"""`scipy.optimize.minimize(..., method=scipy_method)`."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from simplex_pyomo.api import Callback, solve
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.report.iteration import Iteration
+from simplex_pyomo.result import Status
+
+_SCIPY_NAMES = {"maxiter": "max_iter", "maxfev": "max_calls", "disp": "verbose"}
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Array,
+    args: tuple[Any, ...] = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., object] | None = None,
+    **options: Any,
+) -> Any:
+    """A custom method for `scipy.optimize.minimize`. `jac` must give a subgradient.
+
+    `options` are the fields of `Settings`, or SciPy's `maxiter`, `maxfev` and `disp`; `tol` sets
+    both `atol` and `rtol`. Hessians are not used. The `OptimizeResult` has the fields of `Result`,
+    but its `status` is a number, 0 for optimal, and the status name opens its `message`.
+    """
+    from scipy.optimize import OptimizeResult
+
+    from simplex_pyomo.interfaces.scipy_constraints import NO_SUBGRADIENT, ScipyConstraints
+
+    if not callable(jac):
+        raise InputError(f"Pass jac=True or a function that gives a subgradient. {NO_SUBGRADIENT}")
+    tol = options.pop("tol", None)
+    settings = {} if tol is None else {"atol": tol, "rtol": tol}
+    settings |= {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+
+    def oracle(x: Array) -> tuple[Any, Any]:
+        return fun(x.copy(), *args), jac(x, *args)
+
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping)
+    listed = constraints if several else [] if constraints is None else [constraints]
+    converted = ScipyConstraints(listed, Problem(oracle, x0, bounds))
+    problem = Problem(oracle, x0, bounds, converted.constraints)
+    result = solve(problem, callback=callback and _adapted(callback), **settings)
+    if result.x is not None:
+        converted.check_equalities(result.x)
+    return OptimizeResult(
+        vars(result),
+        gap=result.gap,
+        success=result.success,
+        status=list(Status).index(result.status),
+        message=f"{result.status}: {result.message}",
+        njev=result.nfev,
+        history=_Unprinted(result.history),
+    )
+
+
+class _Unprinted(list[Any]):
+    """Keeps `print(result)` short."""
+
+    def __repr__(self) -> str:
+        return f"[{len(self)} records]"
+
+
+def _adapted(callback: Callable[..., object]) -> Callback:
+    from scipy.optimize import OptimizeResult
+
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # Some built-in functions have no signature.
+        wants_result = False
+
+    def report(iteration: Iteration) -> None:
+        if iteration.x is None:
+            return
+        if wants_result:
+            names = ("x", "fun", "lower_bound", "gap", "nit", "nfev")
+            callback(intermediate_result=OptimizeResult({k: getattr(iteration, k) for k in names}))
+        else:
+            callback(iteration.x)
+
+    return report

@@ -1,0 +1,113 @@
+"""SciPy's constraint dicts and `NonlinearConstraint`, in the forms that `Problem` takes."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from simplex_pyomo.errors import InputError, choose
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem.region import Region
+
+NO_SUBGRADIENT = (
+    "Finite differences across a kink are not a subgradient, and would make the bound false."
+)
+
+
+class _Limited(oracle.ConstraintBlock):
+    """The inequalities of lb <= fun(x) <= ub: row 2i is the upper one of entry i, 2i + 1 the lower."""
+
+    def __init__(self, constraint: Any, label: str) -> None:
+        self._constraint, self.label = constraint, label
+
+    def values(self, x: Array) -> Array:
+        return np.asarray(self._constraint.fun(x.copy()), float).ravel()
+
+    def slopes(self, x: Array) -> Array:
+        jacobian = self._constraint.jac(x.copy())
+        dense = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
+        return np.array(dense, float).reshape(-1, len(x))
+
+    def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
+        values, low, high = np.broadcast_arrays(self.values(x), *self.limits())
+        limits = np.column_stack([high, -low])
+        rows = np.flatnonzero(np.isfinite(limits) & (low != high)[:, None])
+        self._rows = rows
+        excess = (np.column_stack([values, -values]).ravel()[rows]) - limits.ravel()[rows]
+        slopes = cache(lambda: self.slopes(x))
+        return excess, lambda row: slopes()[rows[row] // 2] * (-1.0 if rows[row] % 2 else 1.0)
+
+    def name(self, row: int) -> str:
+        entry, lower = divmod(self._rows[row], 2)
+        return f"{self.label}, entry {entry}, {'lower' if lower else 'upper'} limit"
+
+    def limits(self) -> tuple[Array, Array]:
+        return np.asarray(self._constraint.lb, float), np.asarray(self._constraint.ub, float)
+
+
+class ScipyConstraints:
+    """Equalities must be affine to be convex. They are read off at x0 and checked elsewhere."""
+
+    def __init__(self, given: Iterable[Any], box: Problem) -> None:
+        self.constraints: list[Any] = []
+        self._equalities: list[tuple[_Limited, Any, LinearConstraint]] = []
+        region = Region(box._low, box._high, box.x0)
+        for index, constraint in enumerate(given):
+            if isinstance(constraint, LinearConstraint):
+                self.constraints.append(constraint)
+            else:
+                label = f"constraints[{index}]"
+                self._add(_Limited(_as_nonlinear(constraint, label), label), region.start)
+        rng = np.random.default_rng(0)
+        for _ in range(3):
+            self.check_equalities(rng.uniform(region.low, region.high))
+
+    def check_equalities(self, x: Array) -> None:
+        for block, rows, linear in self._equalities:
+            values, target = np.broadcast_arrays(
+                oracle.call(block.values, x, block.label), block.limits()[0]
+            )
+            mismatch = (values - target)[rows] - (linear.A @ x - linear.lb)
+            size = np.abs(linear.A) @ np.abs(x) + np.abs(linear.lb) + np.abs(target[rows])
+            if not (np.abs(mismatch) <= 1e-9 * size).all():
+                raise InputError(
+                    f"{block.label} is a nonlinear equality, which does not give a convex set "
+                    "(or its jac is wrong). Keep only its convex side, as an inequality."
+                )
+
+    def _add(self, block: _Limited, x0: Array) -> None:
+        low, high = block.limits()
+        if (low != high).any():
+            self.constraints.append(block)
+        if (low == high).any():
+            values = oracle.call(block.values, x0, block.label)
+            rows = np.broadcast_to(low == high, values.shape)
+            matrix = oracle.call(block.slopes, x0, block.label)[rows]
+            target = (low - values)[rows] + matrix @ x0
+            self.constraints.append(LinearConstraint(matrix, target, target))
+            self._equalities.append((block, rows, self.constraints[-1]))
+
+
+def _as_nonlinear(constraint: Any, label: str) -> NonlinearConstraint:
+    if isinstance(constraint, Mapping) and callable(constraint.get("fun")):
+        kind = choose(constraint.get("type"), ("ineq", "eq"), f"type of {label}:")
+        fun, jac, args = constraint["fun"], constraint.get("jac"), constraint.get("args", ())
+        constraint = NonlinearConstraint(
+            lambda x: fun(x, *args),
+            0.0,
+            0.0 if kind == "eq" else np.inf,
+            jac=(lambda x: jac(x, *args)) if callable(jac) else None,
+        )
+    if not isinstance(constraint, NonlinearConstraint):
+        raise InputError(
+            f"{label} must be a dict with 'type', 'fun' and 'jac', a LinearConstraint or a "
+            "NonlinearConstraint."
+        )
+    if not callable(constraint.jac):
+        raise InputError(f"{label} needs a 'jac' that gives subgradients. {NO_SUBGRADIENT}")
+    return constraint
