@@ -1,5 +1,7 @@
 """Problem (4) on any set of points."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.geometry import simplex
+from simplex_pyomo.methods import method_class
+from simplex_pyomo.methods.workshop import Workshop
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.inputs import affine_rank, real_array
-from simplex_pyomo.settings import resolve
+from simplex_pyomo.settings import Settings, resolve
 
 _STARTS = 8
 _MOST_POINTS = 1_000_000
@@ -25,28 +29,38 @@ def minimum_volume_simplex(points: ArrayLike, **settings: Any) -> Array:
     checked to hold every point. The settings `solver`, `solver_options`, `export_dir`,
     `export_format` and `config` apply.
     """
-    from simplex_pyomo.methods import min_volume
-    from simplex_pyomo.methods.workshop import Workshop
+    workshop = _workshop(resolve(settings.pop("config", None), settings))
+    return min(_local_minima(workshop, points), key=simplex.log_volume)
 
-    resolved = resolve(settings.pop("config", None), {**settings, "method": "min-volume"})
-    cloud = _checked(points, min_volume.MinVolume.max_dimension)
-    workshop = Workshop(
-        resolved, SimpleNamespace(nit=0, subproblem_solves=0, subproblem_failures=0)
-    )
-    min_volume.prepare(workshop)
 
-    # In coordinates with unit covariance the search is the same after any affine map.
+def first_model(points: ArrayLike, settings: Settings) -> Any:
+    """The Pyomo model of the first start, solved."""
+    workshop = _workshop(settings)
+    next(_local_minima(workshop, points))
+    return workshop.solved["min_volume"].model()
+
+
+def _workshop(settings: Settings) -> Workshop:
+    from simplex_pyomo.methods.min_volume import prepare
+
+    tally = SimpleNamespace(nit=0, subproblem_solves=0, subproblem_failures=0)
+    workshop = Workshop(replace(settings, method="min-volume"), tally)
+    prepare(workshop)
+    return workshop
+
+
+def _local_minima(workshop: Workshop, points: ArrayLike) -> Iterator[Array]:
+    """Searches in coordinates of unit covariance, which undo any affine map but a rotation."""
+    cloud = _checked(points, method_class("min-volume").max_dimension)
     mean = cloud.mean(axis=0)
-    round_cloud, to_user = np.linalg.qr(cloud - mean)
+    cloud, to_user = np.linalg.qr(cloud - mean)
     n, rng = cloud.shape[1], np.random.default_rng(0)
-    found = []
     for attempt in range(_STARTS):
-        start = _regular_simplex(n, rng) if attempt else _inscribed_simplex(round_cloud)
-        found.append(_descend(workshop, simplex.fit_facets(start, round_cloud), round_cloud))
-    return mean + min(found, key=simplex.log_volume) @ to_user
+        start = _regular_simplex(n, rng) if attempt else _inscribed_simplex(cloud)
+        yield mean + _descend(workshop, simplex.fit_facets(start, cloud), cloud) @ to_user
 
 
-def _descend(workshop: Any, start: Array, cloud: Array) -> Array:
+def _descend(workshop: Workshop, start: Array, cloud: Array) -> Array:
     """The local minimum near `start`, or `start` itself if the solver fails."""
     from simplex_pyomo.methods.min_volume import enclose
 

@@ -59,9 +59,9 @@ def _path(value: Any, name: str) -> Path:
 
 
 def _table(value: Any, name: str) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
+    if not isinstance(value, Mapping | None):
         raise InputError(f"{name} must be a table or dict of option = value, not {value!r}.")
-    return dict(value)
+    return dict(value or {})
 
 
 def declared(default: Any, read: Reader, doc: str) -> Any:
@@ -156,24 +156,28 @@ class Settings:
 Config: TypeAlias = "str | os.PathLike[str] | Settings | Mapping[str, Any] | None"
 
 
-def resolve(config: Config, overrides: Mapping[str, Any]) -> Settings:
+def resolve(
+    config: Config, overrides: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> Settings:
     """Keywords override the config, which overrides the defaults. Option tables are merged."""
-    merged = vars(_from_config(config)).copy()
+    merged = {**vars(Settings()), **(defaults or {}), **_from_config(config)}
     named = named_fields(Settings, overrides, "setting")
     for role in ("solver", "lp_solver"):
         options = f"{role}_options"
         if merged[role] and spelling(named.get(role, merged[role])) != spelling(merged[role]):
             merged[options] = {}  # They were written for another solver.
         if options in named:
-            named[options] = {**merged[options], **_table(named[options] or {}, options)}
+            named[options] = {**merged[options], **_table(named[options], options)}
     return Settings(**{**merged, **named})
 
 
-def _from_config(config: Config) -> Settings:
+def _from_config(config: Config) -> dict[str, Any]:
+    """The settings that `config` gives, cleaned."""
     if isinstance(config, Settings):
-        return config
+        return vars(config)
     if config is None or isinstance(config, Mapping):
-        return Settings(**named_fields(Settings, config or {}, "setting"))
+        named = named_fields(Settings, config or {}, "setting")
+        return {name: value for name, value in vars(Settings(**named)).items() if name in named}
     table = read_toml(_path(config, "config"))
     try:
         return _from_config(table)

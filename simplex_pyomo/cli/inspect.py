@@ -1,0 +1,73 @@
+"""Show the subproblems of one iteration of a model file."""
+
+import argparse
+from typing import Any
+
+from simplex_pyomo.api import solve
+from simplex_pyomo.cli import model_file
+from simplex_pyomo.cli.options import add_model_and_settings, given_settings, reserve_stdout
+from simplex_pyomo.enclosure import first_model
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.report.iteration import Iteration
+from simplex_pyomo.settings import Settings, resolve
+
+_VIEWS = ("algebra", "latex", "statistics", "diagnostics")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_and_settings(parser)
+    parser.add_argument(
+        "--iteration",
+        type=int,
+        metavar="K",
+        help="counted from 1 (default: the first with a model)",
+    )
+    parser.add_argument(
+        "--show", nargs="+", choices=_VIEWS, type=str.lower, default=_VIEWS, help="default: all"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    from simplex_pyomo.report import listing
+
+    # A checkpoint would skip the iteration, or be overwritten by this partial run.
+    settings = resolve(options.config, {**given_settings(options), "checkpoint": None})
+    with reserve_stdout(True):
+        loaded = model_file.load(options.file)
+        if loaded.problem is None:
+            nit, models = 1, {"min_volume": first_model(loaded.points, settings)}
+        else:
+            nit, models = _models_at(loaded.problem, settings, options.iteration)
+    for name, model in models.items():
+        for view in options.show:
+            mark = "%" if view == "latex" else "#"
+            print(
+                f"{mark} Iteration {nit}, model {name}: {view}\n\n{getattr(listing, view)(model)}\n"
+            )
+    return 0
+
+
+def _models_at(
+    problem: Problem, settings: Settings, wanted: int | None
+) -> tuple[int, dict[str, Any]]:
+    if settings.method == "base":
+        raise InputError("Method 'base' has no subproblems. Use min-volume, minimax or level.")
+    if wanted is not None and wanted < 1:
+        raise InputError(f"--iteration counts from 1, so {wanted} does not exist.")
+    models: dict[str, Any] = {}
+
+    def catch(iteration: Iteration) -> None:
+        if wanted in (None, iteration.nit):
+            models.update(iteration.models)
+            if models or wanted:
+                raise StopIteration
+
+    result = solve(problem, config=settings, callback=catch)
+    if models:
+        return result.nit, models
+    if result.nit == wanted:
+        raise InputError(f"Iteration {wanted} needed no subproblem. Choose another.")
+    raise InputError(
+        f"The run ended as {result.status} after {result.nit} iterations. Choose an earlier one."
+    )

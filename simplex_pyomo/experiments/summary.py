@@ -1,0 +1,110 @@
+"""An experiment's runs as the paper's table, as files and as a plot."""
+
+import json
+import platform
+from collections import defaultdict
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from simplex_pyomo.experiments.grid import Grid, Task
+from simplex_pyomo.report.tables import Row, aligned, write_csv
+from simplex_pyomo.result import plain
+
+JSON_VERSION = 1
+# The paper's letters: the base method, and its first and second modification. L is ours.
+_LETTERS = {"base": "B", "min-volume": "M1", "minimax": "M2", "level": "L"}
+_GROUP = ("n", "cut", "solver")
+
+
+class Summary:
+    def __init__(self, grid: Grid, tasks: Sequence[Task], runs: Sequence[Row]) -> None:
+        self._grid, self._tasks, self.runs = grid, tasks, runs
+        self._tables: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+        cells: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+        for run in runs:
+            cells[tuple(run[name] for name in (*_GROUP, "m"))].append(run)
+        for (*group, m), members in cells.items():
+            self._tables[tuple(group)].append({"m": m, **self._means(members)})
+
+    def text(self) -> str:
+        legend = ", ".join(f"{_LETTERS[method]} = {method}" for method in self._grid.methods)
+        blocks = [
+            f"Problem (5): n = {n}, {cut} cuts, solver {solver}, accuracy {self._grid.accuracy:g}"
+            f"\n{aligned(table)}\n"
+            for (n, cut, solver), table in self._tables.items()
+        ]
+        correct = sum(run["correct"] for run in self.runs)
+        solves, failures = (
+            sum(run[f"subproblem_{kind}"] for run in self.runs) for kind in ("solves", "failures")
+        )
+        closing = [
+            f"k: iterations, T: seconds, means of {self._grid.repeats} problems. {legend}.",
+            f"{correct} of {len(self._tasks)} runs proved the known optimum. "
+            f"{failures} of {solves} subproblems failed.",
+        ]
+        return "\n".join([*blocks, *closing])
+
+    def table(self) -> list[Row]:
+        return [
+            {**row, **dict(zip(_GROUP, group, strict=True))}
+            for group, table in self._tables.items()
+            for row in table
+        ]
+
+    def to_json(self) -> str:
+        runs = [
+            {**run, "settings": vars(task.settings)}
+            for run, task in zip(self.runs, self._tasks, strict=False)
+        ]
+        content = {"grid": vars(self._grid), "versions": self._versions(), "table": self.table()}
+        header = {"format": "simplex-pyomo experiment", "version": JSON_VERSION}
+        return json.dumps(plain({**header, **content, "runs": runs}), indent=1, default=str)
+
+    def write(self, folder: Path) -> None:
+        versions = " ".join(f"{name}={version}" for name, version in self._versions().items())
+        (folder / "table.txt").write_text(self.text() + "\n", encoding="utf-8")
+        (folder / "runs.json").write_text(self.to_json() + "\n", encoding="utf-8")
+        write_csv([{**run, "versions": versions} for run in self.runs], folder / "runs.csv")
+        self.figure().savefig(folder / "plot.png", dpi=120)
+
+    def figure(self) -> Any:
+        """Iterations and time against m, with one row of panels for each n."""
+        from matplotlib.figure import Figure
+
+        sizes = self._grid.n
+        figure = Figure(figsize=(11, 3.6 * len(sizes)), layout="constrained")
+        panels = dict(zip(sizes, figure.subplots(len(sizes), 2, squeeze=False), strict=True))
+        for (n, cut, solver), table in self._tables.items():
+            for method in self._grid.methods:
+                label = f"{method}, {cut}, {solver}".replace("$", r"\$")
+                for ax, kind in zip(panels[n], "kT", strict=True):
+                    values = [row[kind + _LETTERS[method]] for row in table]
+                    ax.plot([row["m"] for row in table], values, "o-", ms=3, label=label)
+        for n, (iterations, seconds) in panels.items():
+            iterations.set(xscale="log", xlabel="terms m", ylabel="iterations", title=f"n = {n}")
+            iterations.set_ylim(bottom=0)
+            seconds.set(xscale="log", yscale="log", xlabel="terms m", ylabel="seconds")
+            seconds.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+        return figure
+
+    def _means(self, runs: Sequence[Row]) -> dict[str, float]:
+        means = {}
+        for method in self._grid.methods:
+            own = [run for run in runs if run["method"] == method]
+            for kind, name in (("k", "nit"), ("T", "seconds")):
+                means[kind + _LETTERS[method]] = fmean([run[name] for run in own] or [float("nan")])
+        return means
+
+    def _versions(self) -> dict[str, str]:
+        from simplex_pyomo.solvers.registry import report
+
+        packages = ("simplex-pyomo", "numpy", "scipy", "pyomo")
+        solvers = {run[role] for run in self.runs for role in ("solver", "lp_solver")}
+        return {
+            "python": platform.python_version(),
+            **{name: metadata.version(name) for name in packages},
+            **{name: report(name).version for name in sorted(solvers)},
+        }

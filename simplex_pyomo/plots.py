@@ -1,0 +1,133 @@
+"""Pictures of a run. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from numpy.typing import ArrayLike
+
+from simplex_pyomo.errors import InputError, OracleError
+from simplex_pyomo.geometry.imbedding import theorem_bound
+from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.result import Result
+
+__all__ = ["convergence", "enclosure", "overview", "simplices", "volumes"]
+
+_BLUE, _ORANGE, _RED = "#1f6fb2", "#e08214", "#c0392b"
+_CONTOUR_GRID = 60
+
+
+def convergence(result: Result, ax: Any = None) -> Any:
+    """The best value and the proven bound against oracle calls, measured from their final middle."""
+    ax = ax or _new_axes()
+    calls, best, bound = np.array([record[1:4] for record in result.history]).reshape(-1, 3).T
+    middle = (result.fun + result.lower_bound) / 2
+    middle = middle if np.isfinite(middle) else 0.0
+    ax.set_yscale("symlog", linthresh=result.gap if 0 < result.gap < np.inf else 1e-9)
+    ax.step(calls, best - middle, where="post", color=_BLUE, label="best value")
+    ax.step(calls, bound - middle, where="post", color=_ORANGE, label="proven lower bound")
+    ax.yaxis.get_major_locator().set_params(numticks=9)
+    ax.set(xlabel="oracle calls", ylabel=f"difference from {middle:.7g}", title="The gap closes")
+    ax.legend()
+    return ax
+
+
+def volumes(result: Result, ax: Any = None) -> Any:
+    """Each iteration's volume ratio against the bound that Theorem 1 gives for its cut."""
+    ax = ax or _new_axes()
+    steps = [record for record in result.history if record.kept]
+    iterations = [record.nit for record in steps]
+    bounds = [theorem_bound(record.kept) for record in steps]
+    ax.plot(iterations, bounds, "_", color=_ORANGE, label="Theorem 1's bound")
+    ax.plot(iterations, [r.volume_ratio for r in steps], ".", color=_BLUE, label="measured")
+    ax.set(xlabel="iteration", ylabel="new volume / old volume", title="The simplex shrinks")
+    ax.set_ylim(0, 1.15)
+    ax.legend(ncols=2, loc="upper center")
+    return ax
+
+
+def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) -> Any:
+    """For n = 2: the first `count` simplices and cuts, over the objective's contours.
+
+    The run needs `keep_simplices=True`. The contours cost 3,600 calls of the objective.
+    """
+    records = result.history[:count]
+    if not _is_drawable(problem, result):
+        raise InputError("This plot needs two free variables and a run with keep_simplices=True.")
+    ax = ax or _new_axes()
+    corners = np.vstack([record.simplex for record in records if record.simplex is not None])
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    _contours(ax, problem.fun, np.maximum(low, problem._low), np.minimum(high, problem._high))
+    for record in records:
+        assert record.simplex is not None and record.point is not None and record.cut is not None
+        ax.add_patch(Polygon(record.simplex, facecolor=(_BLUE, 0.07), edgecolor=_BLUE, lw=0.9))
+        ax.plot(*_chord(record.simplex, record.cut).T, "--", color=_RED, lw=0.9)
+        ax.plot(*record.point, ".", color=_RED, ms=4)
+    ax.plot([], [], color=_BLUE, label="simplices")
+    ax.plot([], [], ".--", color=_RED, label="points and cuts")
+    if result.x is not None:
+        ax.plot(*result.x, "*", color="black", ms=10, label="best point")
+    ax.set(xlabel="$x_1$", ylabel="$x_2$", title=f"The first {len(records)} cuts")
+    ax.legend()
+    return ax
+
+
+def enclosure(points: ArrayLike, vertices: ArrayLike, ax: Any = None) -> Any:
+    """The paper's figure: points in the plane and the smallest triangle around them."""
+    if np.shape(vertices) != (3, 2):
+        raise InputError("Only points in the plane can be drawn. Give two coordinates each.")
+    ax = ax or _new_axes()
+    ax.add_patch(Polygon(vertices, facecolor=(_BLUE, 0.1), edgecolor=_BLUE))
+    ax.plot(*np.asarray(points).T, "o", color=_RED, ms=4)
+    ax.set(aspect="equal", title="The smallest simplex around the points")
+    return ax
+
+
+def overview(problem: Problem, result: Result) -> Figure:
+    """All the plots that apply to a run, side by side."""
+    panels: list[Callable[[Any], Any]] = [
+        lambda ax: convergence(result, ax),
+        lambda ax: volumes(result, ax),
+    ]
+    if _is_drawable(problem, result):
+        panels.insert(0, lambda ax: simplices(problem, result, ax))
+    figure = Figure(figsize=(4.4 * len(panels), 4), layout="constrained")
+    for draw, ax in zip(panels, figure.subplots(1, len(panels)), strict=True):
+        draw(ax)
+    return figure
+
+
+def _new_axes() -> Any:
+    return Figure(figsize=(5.5, 4.2), layout="constrained").subplots()
+
+
+def _is_drawable(problem: Problem, result: Result) -> bool:
+    first = result.history[0].simplex if result.history else None
+    return len(problem.bounds) == 2 and first is not None and first.shape == (3, 2)
+
+
+def _contours(ax: Any, fun: oracle.Oracle, low: Array, high: Array) -> None:
+    xs, ys = np.linspace(low, high, _CONTOUR_GRID).T
+    values = np.full((len(ys), len(xs)), np.nan)
+    for i, j in np.ndindex(values.shape):
+        with suppress(OracleError), np.errstate(all="ignore"):  # Leave a gap where it is undefined.
+            values[i, j] = oracle.evaluate(fun, np.array([xs[j], ys[i]]), "The objective")[0]
+    if np.isfinite(values).any():
+        levels = np.unique(np.nanquantile(values, np.linspace(0.05, 0.95, 12) ** 2))
+        ax.contour(xs, ys, values, levels, colors="0.7", linewidths=0.6)
+
+
+def _chord(triangle: Array, cut: Array) -> Array:
+    """Where the cut's line crosses the triangle's edges."""
+    heights = triangle @ cut[:-1] + cut[-1]
+    crossings = [
+        triangle[i] + (triangle[j] - triangle[i]) * heights[i] / (heights[i] - heights[j])
+        for i, j in ((0, 1), (1, 2), (2, 0))
+        if (heights[i] > 0) != (heights[j] > 0)
+    ]
+    return np.reshape(crossings, (-1, 2))

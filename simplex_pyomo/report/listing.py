@@ -1,0 +1,126 @@
+"""A solved Pyomo model as readable algebra, as LaTeX, and as IDAES sees it."""
+
+import contextlib
+import io
+import logging
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.repn import generate_standard_repn
+
+
+def algebra(model: Any) -> str:
+    """Equations with their parameters filled in, and the variables' values, as GAMS lists them."""
+    objective = next(model.component_data_objects(pyo.Objective))
+    lines = [f"{objective.sense.name} {objective.name}:  {_expanded(objective.expr)}"]
+    for constraint in model.component_objects(pyo.Constraint):
+        lines += ["", f"{constraint.name}: {constraint.doc}"]
+        lines += [
+            f"  {row.name}:  {_relation(row, _expanded, '<=')}" for row in constraint.values()
+        ]
+    for variable in model.component_objects(pyo.Var):
+        lines += ["", f"{variable.name}: {variable.doc}"]
+        lines += [f"  {v.name} = {v.value:.6g}{_range(v)}" for v in variable.values()]
+    return "\n".join([*lines, "", f"{objective.name} = {pyo.value(objective):.10g}"])
+
+
+def latex(model: Any) -> str:
+    """An `align*` environment, for the package amsmath."""
+    objective = next(model.component_data_objects(pyo.Objective))
+    lines = [rf"\text{{{objective.sense.name}}} \quad & {_typeset(objective.expr)}"]
+    opening = r"\text{subject to} \quad "
+    for row in model.component_data_objects(pyo.Constraint):
+        label = row.name.replace("_", r"\_")
+        relation = _relation(row, _typeset, r"\le")
+        lines.append(rf"{opening}& {relation} && \text{{{label}}}")
+        opening = ""
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.bounds != (None, None):
+            lines.append("& " + _between(variable.lb, _symbol(variable), variable.ub, r"\le"))
+    body = re.sub(r"(\d)e([+-])0*(\d+)", r"\1 \\cdot 10^{\2\3}", " \\\\\n".join(lines))
+    return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
+
+
+def statistics(model: Any) -> str:
+    with contextlib.redirect_stdout(sys.stderr):  # IDAES logs to standard output.
+        from idaes.core.util.model_statistics import report_statistics
+
+    text = io.StringIO()
+    report_statistics(model, ostream=text)
+    return text.getvalue().strip()
+
+
+def diagnostics(model: Any) -> str:
+    from pyomo.contrib.pynumero.asl import AmplInterface
+
+    text = io.StringIO()
+    with contextlib.redirect_stdout(sys.stderr):
+        from idaes.core.util import DiagnosticsToolbox
+
+        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
+            toolbox = DiagnosticsToolbox(model)
+            text.write("IDAES expects a square model, so degrees of freedom are no fault here.\n")
+            toolbox.report_structural_issues(stream=text)
+            toolbox.display_constraints_with_large_residuals(stream=text)
+            if AmplInterface.available():
+                toolbox.report_numerical_issues(stream=text)
+            else:
+                text.write(
+                    "The numerical report is left out: it needs the library pynumero_ASL. "
+                    "`simplex-pyomo solvers` says how to build it.\n"
+                )
+    return text.getvalue().strip()
+
+
+def _relation(row: Any, show: Callable[[Any], str], at_most: str) -> str:
+    if row.equality:
+        return f"{show(row.body)} = {row.ub:.6g}"
+    return _between(row.lb, show(row.body), row.ub, at_most)
+
+
+def _between(low: float | None, middle: str, high: float | None, at_most: str) -> str:
+    sides = [None if low is None else f"{low:.6g}", middle, None if high is None else f"{high:.6g}"]
+    return f" {at_most} ".join(side for side in sides if side is not None)
+
+
+def _range(variable: Any) -> str:
+    if variable.bounds == (None, None):
+        return ""
+    return f"   ({_between(variable.lb, variable.name, variable.ub, '<=')})"
+
+
+def _expanded(expression: Any, name: Callable[[Any], str] = str, times: str = "*") -> str:
+    """Like terms collected, zeros dropped and numbers rounded."""
+    repn = generate_standard_repn(expression, quadratic=True)
+    products = (times.join(map(name, pair)) for pair in repn.quadratic_vars)
+    terms = [
+        *zip(repn.quadratic_coefs, products, strict=True),
+        *zip(repn.linear_coefs, map(name, repn.linear_vars), strict=True),
+    ]
+    parts = [
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.6g}{times}'}{term}"
+        for weight, term in terms
+    ]
+    if repn.nonlinear_expr is not None:
+        text = str(repn.nonlinear_expr).replace("*", times)
+        for variable in repn.nonlinear_vars:
+            text = text.replace(variable.name, name(variable))
+        parts.append(text if text.startswith("-") else f"+ {text}")
+    if repn.constant or not parts:
+        parts.append(f"{'-' if repn.constant < 0 else '+'} {abs(repn.constant):.6g}")
+    return " ".join(parts).removeprefix("+ ")
+
+
+def _typeset(expression: Any) -> str:
+    return _expanded(expression, _symbol, r"\,").replace("log(", r"\ln(")
+
+
+def _symbol(variable: Any) -> str:
+    name, _, index = variable.name.rstrip("]").partition("[")
+    if len(name) > 1:
+        name = f"\\{name}" if name in ("mu", "nu", "tau") else rf"\mathrm{{{name}}}"
+    return f"{name}_{{{index}}}" if index else name
