@@ -17,6 +17,8 @@ from simplex_pyomo.problem.inputs import affine_rank, real_array
 from simplex_pyomo.settings import Settings, resolve
 
 _STARTS = 8
+# A start is the best of this many rotations: H = L U cannot follow a simplex through a long turn.
+_DRAWS = 8
 _MOST_POINTS = 1_000_000
 # Up to this many points go into the model at once; more join when they are found outside.
 _WORKING_SET = 64
@@ -30,7 +32,10 @@ def minimum_volume_simplex(points: ArrayLike, **settings: Any) -> Array:
     `export_format` and `config` apply.
     """
     workshop = _workshop(resolve(settings.pop("config", None), settings))
-    return min(_local_minima(workshop, points), key=simplex.log_volume)
+    found = [vertices for vertices in _local_minima(workshop, points) if vertices is not None]
+    if not found:
+        raise InputError("The solver failed from every start. Change solver or solver_options.")
+    return min(found, key=simplex.log_volume)
 
 
 def first_model(points: ArrayLike, settings: Settings) -> Any:
@@ -49,19 +54,24 @@ def _workshop(settings: Settings) -> Workshop:
     return workshop
 
 
-def _local_minima(workshop: Workshop, points: ArrayLike) -> Iterator[Array]:
+def _local_minima(workshop: Workshop, points: ArrayLike) -> Iterator[Array | None]:
     """Searches in coordinates of unit covariance, which undo any affine map but a rotation."""
     cloud = _checked(points, method_class("min-volume").max_dimension)
     mean = cloud.mean(axis=0)
     cloud, to_user = np.linalg.qr(cloud - mean)
     n, rng = cloud.shape[1], np.random.default_rng(0)
     for attempt in range(_STARTS):
-        start = _regular_simplex(n, rng) if attempt else _inscribed_simplex(cloud)
-        yield mean + _descend(workshop, simplex.fit_facets(start, cloud), cloud) @ to_user
+        shapes = [_regular_simplex(n, rng) for _ in range(_DRAWS)]
+        fitted = (
+            simplex.fit_facets(s, cloud)
+            for s in (shapes if attempt else [_inscribed_simplex(cloud)])
+        )
+        found = _descend(workshop, min(fitted, key=simplex.log_volume), cloud)
+        yield None if found is None else mean + found @ to_user
 
 
-def _descend(workshop: Workshop, start: Array, cloud: Array) -> Array:
-    """The local minimum near `start`, or `start` itself if the solver fails."""
+def _descend(workshop: Workshop, start: Array, cloud: Array) -> Array | None:
+    """The local minimum near `start`, or None if the solver fails."""
     from simplex_pyomo.methods.min_volume import enclose
 
     n = cloud.shape[1]
@@ -72,7 +82,7 @@ def _descend(workshop: Workshop, start: Array, cloud: Array) -> Array:
         support = (tuple(range(1, n + 1)),) * len(chosen)
         local = enclose(workshop, weights[chosen, 1:], support, largest=1 + 1e-6)
         if local is None:
-            return start
+            return None
         vertices = start[0] + local @ (start[1:] - start[0])
         clearance = simplex.barycentric(vertices, cloud)
         worst = np.argsort(clearance, axis=0)[:4]

@@ -28,10 +28,16 @@ def convergence(result: Result, ax: Any = None) -> Any:
     calls, best, bound = np.array([record[1:4] for record in result.history]).reshape(-1, 3).T
     middle = (result.fun + result.lower_bound) / 2
     middle = middle if np.isfinite(middle) else 0.0
-    ax.set_yscale("symlog", linthresh=result.gap if 0 < result.gap < np.inf else 1e-9)
+    finest = int(np.ceil(np.log10(result.gap))) if 0 < result.gap < np.inf else -9
+    ax.set_yscale("symlog", linthresh=10.0**finest)
     ax.step(calls, best - middle, where="post", color=_BLUE, label="best value")
     ax.step(calls, bound - middle, where="post", color=_ORANGE, label="proven lower bound")
-    ax.yaxis.get_major_locator().set_params(numticks=9)
+    low, high = ax.get_ylim()
+    decades = np.arange(finest, np.log10(max(-low, high)))
+    stride = len(decades) // 5 + 1
+    ticks = 10.0 ** decades[stride - 1 :: stride]
+    ax.set(yticks=[*-ticks, 0, *ticks], ylim=(low, high))
+    ax.minorticks_off()
     ax.set(xlabel="oracle calls", ylabel=f"difference from {middle:.7g}", title="The gap closes")
     ax.legend()
     return ax
@@ -73,6 +79,7 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
     if result.x is not None:
         ax.plot(*result.x, "*", color="black", ms=10, label="best point")
     ax.set(xlabel="$x_1$", ylabel="$x_2$", title=f"The first {len(records)} cuts")
+    ax.use_sticky_edges = False
     ax.legend()
     return ax
 

@@ -80,6 +80,9 @@ class State:
         self.on_trial = False
         """Whether the simplex descends from a user's first simplex that may miss the minimizer."""
         self.simplex = simplex.around_box(self.region.low, self.region.high)
+        if (best := self.best) is not None:
+            tangent = self.space.tangent(best.z, best.x, best.value, best.slope, True)
+            self.lower_bound = tangent.minimum(self.region.low, self.region.high)
 
     def record(self, z: Array, x: Array, value: float, slope: Array) -> Cut:
         """Take in an evaluation of the objective and return its tangent."""
@@ -95,12 +98,16 @@ class State:
 
     def improve(self, best: Evaluation) -> None:
         self.best, self.best_value = best, best.value
-        self.tolerance = self.tolerance_at(self._zero)
+        self.tolerance = self._tolerance_at(self._zero)
         sizes = self.space.magnitudes(best.z) + ROUNDING * self._zero
         noise = 4 * ROUNDING * (abs(best.value) + float(np.abs(best.slope).dot(sizes)))
         self.last_gap = max(self.tolerance, noise)
 
-    def tolerance_at(self, floor: Array) -> float:
+    def final_tolerance(self) -> float:
+        """What a default atol settles for when no more digits are to be had."""
+        return self._tolerance_at(self.space.spans(self.region.first_radius))
+
+    def _tolerance_at(self, floor: Array) -> float:
         """The tolerance on the gap, if a coordinate counts as at least `floor` in size."""
         assert self.best is not None
         atol = self.settings.atol

@@ -74,9 +74,7 @@ def _limit(status: Status, name: str, value: float) -> Ending:
 
 def _by_gap(state: State) -> Ending:
     gap = state.best_value - state.proven_bound
-    tolerance = state.tolerance
-    if gap > tolerance:  # No more digits are to be had: a default atol settles for the region's.
-        tolerance = state.tolerance_at(state.space.spans(state.region.first_radius))
+    tolerance = state.tolerance if gap <= state.tolerance else state.final_tolerance()
     if gap <= tolerance:
         return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.")
     return Ending(

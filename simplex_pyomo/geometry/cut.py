@@ -13,6 +13,8 @@ class Cut(NamedTuple):
     offset: float
     slope: Array
     is_objective: bool
+    is_temporary: bool = False
+    """Whether it holds only until the region grows, and so must not be stored."""
 
     def heights(self, points: Array) -> Array:
         """l at each row of `points`, rounded down so that rounding never removes a point."""

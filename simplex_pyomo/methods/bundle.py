@@ -21,20 +21,19 @@ class Bundle:
     def __len__(self) -> int:
         return len(self.offsets)
 
-    def add(self, cut: Cut) -> int:
-        """Store a cut and return its slot."""
+    def add(self, cut: Cut) -> None:
+        if cut.is_temporary:
+            return
         self.idle += 1
-        slot = len(self)
-        if slot < self.capacity:
+        if len(self) < self.capacity:
             self.slopes = np.vstack([self.slopes, cut.slope])
             self.offsets = np.append(self.offsets, cut.offset)
             self.is_objective = np.append(self.is_objective, cut.is_objective)
             self.idle = np.append(self.idle, 0.0)
         else:
             slot = int(self.idle.argmax())
-            self.offsets[slot], self.slopes[slot], self.is_objective[slot] = cut
+            self.offsets[slot], self.slopes[slot], self.is_objective[slot] = cut[:3]
             self.idle[slot] = 0.0
-        return slot
 
     def values(self, point: Array, level: float) -> Array:
         """Each cut at a point; the objective's cuts are measured from `level`."""

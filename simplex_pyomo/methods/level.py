@@ -146,6 +146,11 @@ class Level(Base):
         least = max(aggregate.minimum(low, high), float(aggregate.heights(vertices).min()))
         if aggregate.is_objective:
             state.raise_bound(least)
+            if -self._pace.reachable <= state.last_gap < state.best_value - state.lower_bound:
+                # The model has converged, and only rounding across the box holds the bound back.
+                # Unless that will do, shrink the box by steps at the centre.
+                state.stalled |= state.best_value - state.lower_bound <= state.final_tolerance()
+                self._pace.reachable = math.nan
         elif least > 0:
             state.raise_bound(math.inf)
 

@@ -60,7 +60,8 @@ class Region:
         slope = np.zeros(len(self.low))
         slope[axis] = 1.0 if upper else -1.0
         offset = float(-self.high[axis] if upper else self.low[axis])
-        return Cut(offset - ROUNDING * abs(offset), slope, is_objective=False)
+        is_open = bool(np.isinf(self.ceiling[axis] if upper else self.floor[axis]))
+        return Cut(offset - ROUNDING * abs(offset), slope, is_objective=False, is_temporary=is_open)
 
     def bound_cuts(self) -> list[Cut]:
         """The faces that are the user's bounds."""

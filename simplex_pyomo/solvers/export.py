@@ -22,6 +22,6 @@ def write_model(model: Any, path: Path) -> None:
         if kind == "nl":
             # Presolve and scaling would write another model than the one that we solve.
             options |= {"linear_presolve": False, "scale_model": False}
-        model.write(str(path), format="gams" if kind == "gms" else kind, io_options=options)
+        model.write(str(path), io_options=options)
         # Pyomo keeps a symbol map for every file that it writes.
         model.solutions.symbol_map.clear()

@@ -29,7 +29,7 @@ class Symbols:
             return lambda x, p: number
         children = [self.evaluator(child) for child in node.args]
         # A copy with plain numbers for children does not keep the whole model alive.
-        apply = node.create_node_with_local_data((1,) * len(children), type(node))._apply_operation
+        apply = node.create_node_with_local_data((1,) * len(children))._apply_operation
         return lambda x, p: apply([child(x, p) for child in children])
 
     def multiple(self, node: Any) -> tuple[float, int | None] | None:

@@ -1,7 +1,10 @@
 """The bridge from a Pyomo model to `cyipopt.Problem`. It needs no program and no ASL library."""
 
+import json
 import logging
 import re
+import subprocess
+import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -21,7 +24,9 @@ from simplex_pyomo.solvers.instance import Instance
 
 QUIET = {"sb": "yes", "print_level": 0}
 # By default Ipopt relaxes every bound by 1e-8, which would have to be undone afterwards.
-ACCURATE = {"bound_relax_factor": 0.0, "max_iter": 500}
+# The adaptive barrier halves the time for problem (4) at n = 10.
+TUNED = {"bound_relax_factor": 0.0, "mu_strategy": "adaptive", "max_iter": 500}
+_LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}
 _SOLVED = (0, 1)  # To the desired and to the acceptable tolerance.
 
 # Otherwise cyipopt logs every callback, which is slow and floods a log kept at level INFO.
@@ -33,9 +38,9 @@ class Ipopt(Solver):
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         # An ipopt.opt lying in the working folder is read only when it is asked for by name.
-        self._options = {**QUIET, **ACCURATE, "option_file_name": "", **checked_options(options)}
-        if options:
-            self._check_start()
+        self._options = {**QUIET, **TUNED, "option_file_name": "", **checked_options(options)}
+        if _LOAD_LIBRARIES & set(self._options):
+            _check_start(tuple(self._options.items()))
 
     def version(self) -> str:
         return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
@@ -49,22 +54,25 @@ class Ipopt(Solver):
         if program.compiled.is_quadratic_program:
             for name in ("hessian_constant", "jac_c_constant", "jac_d_constant"):
                 problem.add_option(name, "yes")
-            problem.add_option("mu_strategy", "adaptive")
         with np.errstate(all="ignore"):
             x, info = _run(problem, self._options, instance.start)
         if info["status"] not in _SOLVED:
             raise SolveError(info["status_msg"].decode())
         return x
 
-    def _check_start(self) -> None:
-        """Some options fail only at the start, such as a linear solver that is not installed."""
-        with capture_output(capture_fd=True):
-            _, info = _run(_tiny_problem(), self._options, np.ones(1))
-        if info["status"] in (-12, -100, -101, -199):
-            raise InputError(
-                f"Ipopt cannot start with the options {self._options}: "
-                f"{info['status_msg'].decode()} Check that what they name is installed."
-            )
+
+@cache
+def _check_start(options: tuple[tuple[str, Any], ...]) -> None:
+    """Try the options in a child process: with a library missing, Ipopt may crash outright."""
+    script = (
+        f"import json, sys, {__name__} as bridge\n"
+        "_, info = bridge._run(bridge._tiny_problem(), dict(json.load(sys.stdin)), [1.0])\n"
+        "sys.exit(info['status'] <= -10)"
+    )
+    command = [sys.executable, "-c", script]
+    if subprocess.run(command, input=json.dumps(options).encode(), capture_output=True).returncode:
+        named = {name: value for name, value in options if name in _LOAD_LIBRARIES}
+        raise InputError(f"Ipopt cannot start with {named}. Install that library, or leave it out.")
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import shutil
+import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -33,7 +34,7 @@ class PyomoSolver(Solver):
             with suppress(ImportError):
                 importlib.import_module(_PLUGINS[name])
         if name not in pyo.SolverFactory or name in _IPOPT_FAMILY:
-            _use_idaes_program(name.removeprefix("appsi_").removesuffix("_v2"))
+            _locate_program(name.removeprefix("appsi_").removesuffix("_v2"))
         self._options = _default_options(name)
         with _pyomo_log() as log:
             try:
@@ -59,7 +60,7 @@ class PyomoSolver(Solver):
             if not AmplInterface.available():
                 raise UnavailableError("the library pynumero_ASL is missing")
         if hasattr(self._solver, "available") and not self._solver.available(exception_flag=False):
-            raise UnavailableError("it is not installed, or does not run")
+            raise UnavailableError(_why_absent(self.name))
 
     def _add_options(self, options: Mapping[str, Any]) -> None:
         if self.name in _IPOPT_FAMILY:
@@ -91,23 +92,34 @@ class PyomoSolver(Solver):
         return self._solver.solve(model, **keywords)
 
 
+def _why_absent(name: str) -> str:
+    """Pyomo reports a program that cannot load as missing, so ask the program itself."""
+    program = shutil.which(name)
+    if program is None:
+        return "it is not installed"
+    try:
+        ran = subprocess.run([program, "-v"], input="", capture_output=True, text=True, timeout=10)
+    except (OSError, ValueError, subprocess.TimeoutExpired) as error:
+        return f"{program} does not run ({error})"
+    return f"{program} does not answer as a solver ({' '.join((ran.stderr or ran.stdout).split())[:300]})"
+
+
 def _default_options(name: str) -> dict[str, Any]:
     if name not in _IPOPT_FAMILY:
         return {}
-    from simplex_pyomo.solvers.ipopt import ACCURATE, QUIET
+    from simplex_pyomo.solvers.ipopt import TUNED, QUIET
 
     # Pyomo captures what a program prints, and its newer interfaces need to read it.
-    return {**ACCURATE, **(QUIET if name == "cyipopt" else {})}
+    return {**TUNED, **(QUIET if name == "cyipopt" else {})}
 
 
-def _use_idaes_program(program: str) -> None:
+def _locate_program(program: str) -> None:
     """Importing IDAES puts its programs on the path. It is slow, so look for the program first."""
     home = Path(os.environ["LOCALAPPDATA"], "idaes") if os.name == "nt" else Path.home() / ".idaes"
     folder = Path(os.environ.get("IDAES_DATA", home), "bin")
     if not shutil.which(program) and shutil.which(program, path=folder):
         import idaes  # noqa: F401
-
-        Executable(program).rehash()
+    Executable(program).rehash()  # Pyomo remembers where it last looked.
 
 
 @contextmanager

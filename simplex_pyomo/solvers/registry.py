@@ -121,6 +121,8 @@ def _remedy(name: str) -> str:
     if entry := _entry(name):
         return f"To install it: {entry.remedy}."
     advice = "Install its program on the PATH, or its Python package with pip."
+    if shutil.which(name):
+        return "Install it again, with the libraries that it needs."
     try:
         choose(_pyomo_name(name), [*KNOWN, *pyo.SolverFactory], "solver")
     except InputError as unknown:

@@ -23,7 +23,7 @@ class Slsqp(Solver):
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         kinds = {"maxiter": int, "ftol": float, "disp": bool, "iprint": int}
-        self._options = {"maxiter": 500, "ftol": 1e-10, **typed_options(options, kinds, "SLSQP")}
+        self._options = {"maxiter": 500, "ftol": 1e-12, **typed_options(options, kinds, "SLSQP")}
 
     def version(self) -> str:
         return f"SciPy {scipy.__version__}"
@@ -31,32 +31,36 @@ class Slsqp(Solver):
     def _solve(self, instance: Instance) -> Array:
         program = instance.program()
         low, high = program.row_low, program.row_high
+        # SLSQP starts from a unit Hessian, and loses feasibility if the gradient is far above 1.
+        # Scaling the variables and the objective share the work of bringing it down.
+        unit = np.maximum(np.abs(program.gradient(instance.start)), 1.0) ** -0.5
+        weight = unit.min()
+
+        def side(kind: str, rows: Any, limits: Array, sign: float) -> dict[str, Any]:
+            return {
+                "type": kind,
+                "fun": lambda y: sign * (program.constraints(unit * y) - limits)[rows],
+                "jac": lambda y: sign * unit * program.dense_jacobian(unit * y)[rows],
+            }
+
         sides = [
-            _side(program, "eq", low == high, low, 1.0),
-            _side(program, "ineq", np.isfinite(low) & (low < high), low, 1.0),
-            _side(program, "ineq", np.isfinite(high) & (low < high), high, -1.0),
+            side("eq", low == high, low, 1.0),
+            side("ineq", np.isfinite(low) & (low < high), low, 1.0),
+            side("ineq", np.isfinite(high) & (low < high), high, -1.0),
         ]
         with warnings.catch_warnings(action="ignore"):
             found = minimize(
-                program.objective,
-                instance.start,
-                jac=program.gradient,
+                lambda y: program.objective(unit * y) * weight,
+                instance.start / unit,
+                jac=lambda y: unit * program.gradient(unit * y) * weight,
                 method="SLSQP",
-                bounds=Bounds(program.low, program.high),
+                bounds=Bounds(program.low / unit, program.high / unit),
                 constraints=sides,
                 options=self._options,
             )
         if not found.success and found.status != _NO_DESCENT:
             raise SolveError(found.message)
-        return found.x
-
-
-def _side(program: Program, kind: str, rows: Any, limits: Array, sign: float) -> dict[str, Any]:
-    return {
-        "type": kind,
-        "fun": lambda x: sign * (program.constraints(x) - limits)[rows],
-        "jac": lambda x: sign * program.dense_jacobian(x)[rows],
-    }
+        return unit * found.x
 
 
 class Nnls(Solver):

@@ -49,19 +49,22 @@ def min_volume_model(n: int, support: Support) -> Any:
     m.v = pyo.Var(m.J, initialize=0.0, doc="shift of the map")
     m.u = pyo.Var(m.I, m.J, bounds=(0, None), initialize=0.0, doc="images of the points")
     m.tau = pyo.Var(initialize=0.0, doc="log of the volume over the unit simplex volume")
-    m.L = pyo.Var(m.LOWER, initialize=0.0, doc="unit lower triangular factor of H")
-    m.U = pyo.Var(m.UPPER, bounds=positive_diagonal, initialize=identity, doc="upper factor of H")
+    # Not plain L and U: GAMS ignores letter case, and would take U for u.
+    m.HL = pyo.Var(m.LOWER, initialize=0.0, doc="L, the unit lower factor of H")
+    m.HU = pyo.Var(
+        m.UPPER, bounds=positive_diagonal, initialize=identity, doc="U, the upper factor"
+    )
 
     m.log_volume = pyo.Objective(expr=m.tau, sense=pyo.minimize)
 
     @m.Constraint(doc="-ln det H <= tau")
     def volume(m: Any) -> Any:
-        return -sum(pyo.log(m.U[j, j]) for j in m.J) <= m.tau
+        return -sum(pyo.log(m.HU[j, j]) for j in m.J) <= m.tau
 
     @m.Constraint(m.J, m.J, doc="H = L U")
     def factorization(m: Any, j: int, k: int) -> Any:
-        below = sum(m.L[j, r] * m.U[r, k] for r in m.J if r < j and r <= k)
-        return m.H[j, k] == below + (m.U[j, k] if j <= k else 0)
+        below = sum(m.HL[j, r] * m.HU[r, k] for r in m.J if r < j and r <= k)
+        return m.H[j, k] == below + (m.HU[j, k] if j <= k else 0)
 
     @m.Constraint(m.I, m.J, doc="H a_i - v = u_i")
     def image(m: Any, i: int, j: int) -> Any:

@@ -30,8 +30,11 @@ def projection_model(n: int, cuts: int) -> Any:
     def level(m: Any, k: int) -> Any:
         return sum(m.slope[k, j] * m.u[j] for j in m.J) <= m.room[k]
 
-    @m.Constraint(m.J, doc="the step stays in the box")
-    def box(m: Any, i: int) -> Any:
-        return pyo.inequality(m.low[i], sum(m.axis[i, j] * m.u[j] for j in m.J), m.high[i])
+    # Two constraints, because IDAES cannot analyse a range between mutable parameters.
+    move = {i: sum(m.axis[i, j] * m.u[j] for j in m.J) for i in m.J}
+    m.above_low = pyo.Constraint(m.J, rule=lambda m, i: move[i] >= m.low[i], doc="stay in the box")
+    m.below_high = pyo.Constraint(
+        m.J, rule=lambda m, i: move[i] <= m.high[i], doc="stay in the box"
+    )
 
     return m

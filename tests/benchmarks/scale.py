@@ -1,0 +1,77 @@
+"""How time and memory grow with the size of the job."""
+
+import multiprocessing
+import resource
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import simplex_pyomo as sp
+from simplex_pyomo.experiments.problem5 import generate
+from simplex_pyomo.report.tables import aligned
+from tests import suite
+
+
+def chained_lq(n):
+    return suite.Case(n, -0.5, 10, -(n - 1) * np.sqrt(2), lambda: suite.chained_lq)
+
+
+def large_level_run(n):
+    case, started = chained_lq(n), time.perf_counter()
+    result = sp.solve(case.problem(), atol=1e-6, rtol=1e-6)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "n": n,
+        "right": bool(suite.is_right(result, case.optimum)),
+        "calls": result.nfev,
+        "seconds": time.perf_counter() - started,
+        "peak MB": peak / (2**20 if sys.platform == "darwin" else 2**10),
+    }
+
+
+def seconds_of(problem, **settings):
+    def once():
+        started = time.perf_counter()
+        sp.solve(problem, **settings)
+        return time.perf_counter() - started
+
+    return min(once() for _ in range(3))
+
+
+def cost(title, problem, iterations, method):
+    settings = {"method": method, "max_iter": iterations, "atol": 0, "rtol": 0}
+    seconds = seconds_of(problem, **settings)
+    tracemalloc.start()
+    assert sp.solve(problem, **settings).nit == iterations
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"job": title, "iterations": iterations, "ms": 1e3 * seconds, "peak kB": peak // 1024}
+
+
+def run(folder):
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as fresh_process:
+        rows = list(fresh_process.map(large_level_run, (50, 100, 200)))
+    yield "level on chained-LQ (target: under 1 GB at n = 200)\n" + aligned(rows)
+
+    each = {
+        n: 1e6 / 300 * seconds_of(chained_lq(n).problem(), method="base", max_iter=300)
+        for n in (100, 200, 400, 800, 1600)
+    }
+    rows = [{"n": n, "microseconds": t, "ns / n^2": 1e3 * t / n**2} for n, t in each.items()]
+    yield "One iteration of base\n" + aligned(rows)
+
+    maxq = suite.ALL["MAXQ"].problem()
+    rows = [
+        *(
+            cost(f"{method}, problem (5), n = 10, m = {m}", generate(10, m, 0)[0], 10, method)
+            for method in ("base", "minimax", "level")
+            for m in (20_000, 200_000)
+        ),
+        *(cost("base, MAXQ", maxq, k, "base") for k in (4000, 40_000)),
+        *(cost("level, MAXQ", maxq, k, "level") for k in (80, 800)),
+    ]
+    yield "Ten times the terms or the iterations\n" + aligned(rows)

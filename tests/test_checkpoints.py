@@ -1,0 +1,123 @@
+import json
+import random
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+import simplex_pyomo as sp
+from tests.helpers import BOX, ROOT, Logged, assert_proves, bowl, distance_to, python
+
+SLOW_MODEL = """
+import time
+import simplex_pyomo as sp
+from tests.helpers import BOX, bowl
+
+def slow(x):
+    with open("calls.txt", "a") as log:
+        print(x.tolist(), file=log)
+    time.sleep(0.02)
+    return bowl(x)
+
+problem = sp.Problem(slow, bounds=BOX)
+"""
+
+
+def test_killed_run_resumes(method, in_tmp, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    (in_tmp / "slow.py").write_text(SLOW_MODEL)
+    calls = in_tmp / "calls.txt"
+    calls.touch()
+    command = (
+        f"-m simplex_pyomo solve slow.py --method {method} --checkpoint run.json --json".split()
+    )
+    unbroken, rng = sp.minimize(bowl, bounds=BOX, method=method), random.Random(method)
+    with subprocess.Popen([sys.executable, *command]) as process:
+        last = rng.randrange(2, unbroken.nfev // 2)
+        while len(calls.read_text().splitlines()) < last and process.poll() is None:
+            time.sleep(0.002)
+        time.sleep(rng.uniform(0, 0.03))
+        process.kill()
+    assert process.returncode == -9
+    result = json.loads(python(*command).stdout)
+    points = calls.read_text().splitlines()
+    assert (result["status"], result["fun"]) == ("optimal", pytest.approx(1))
+    assert len(points) - len(set(points)) <= 1
+    assert len(points) <= unbroken.nfev + 2
+    assert json.loads(python(*command).stdout) == result
+    assert calls.read_text().splitlines() == points
+
+
+@pytest.fixture
+def path(tmp_path):
+    sp.minimize(bowl, bounds=BOX, checkpoint=tmp_path / "run.json", max_calls=6)
+    return tmp_path / "run.json"
+
+
+def test_rewrapped_function_costs_one_call_and_any_method_may_go_on(path, method):
+    fun = Logged(bowl)
+    result = sp.minimize(fun, bounds=BOX, checkpoint=path, method=method)
+    assert_proves(result, 1)
+    assert result.nfev == 6 + len(fun.points)
+    assert [record.nfev for record in result.history[4:6]] == [5, 6]
+
+
+def test_failing_oracle_leaves_a_checkpoint_to_resume(tmp_path):
+    fun = Logged(lambda x: bowl(x) if len(fun.points) < 5 else 1 / 0)
+    with pytest.raises(sp.OracleError):
+        sp.minimize(fun, bounds=BOX, checkpoint=tmp_path / "run.json")
+    assert sp.Optimizer.load(tmp_path / "run.json").result.fun == min(fun.values)
+
+
+def shifted(x):
+    value, slope = bowl(x)
+    return value + 1e-3, slope
+
+
+@pytest.mark.parametrize(
+    ("damage", "arguments", "cause"),
+    [
+        (lambda text: text[: len(text) // 2], {}, "truncated"),
+        (lambda text: "", {}, "truncated"),
+        (lambda text: "[1, 2]", {}, "not a simplex-pyomo checkpoint"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "version 2.*upgrade"),
+        (lambda text: text.replace('"nfev": 6', '"nfev": 7'), {}, "checksum"),
+        (str, {"bounds": [(-5, 6)] * 2}, "another problem.*bounds"),
+        (str, {"constraints": [bowl]}, "another problem.*constraint"),
+        (str, {"fun": distance_to(0, 0)}, "another problem"),
+        (str, {"fun": shifted}, "another problem"),
+        (str, {"feasibility_tol": 0.1}, "feasibility_tol"),
+    ],
+)
+def test_unusable_file_is_refused_by_name_and_left_untouched(path, damage, arguments, cause):
+    path.write_text(before := damage(path.read_text()))
+    with pytest.raises(ValueError, match=f"run.json.*{cause}"):
+        sp.minimize(**{"fun": bowl, "bounds": BOX, "checkpoint": path, **arguments})
+    assert path.read_text() == before
+
+
+def test_same_code_with_other_data_is_another_problem(tmp_path):
+    sp.minimize(distance_to(1, 2), bounds=BOX, checkpoint=tmp_path / "run.json")
+    with pytest.raises(ValueError, match="another problem"):
+        sp.minimize(distance_to(1, 3), bounds=BOX, checkpoint=tmp_path / "run.json")
+
+
+def test_failed_write_keeps_the_old_file_and_the_run(path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    before = path.read_bytes()
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.warns(UserWarning, match="No space"):
+        assert_proves(sp.minimize(bowl, bounds=BOX, checkpoint=path), 1)
+    assert [file.read_bytes() for file in path.parent.iterdir()] == [before]
+
+
+def test_format_version_1_still_opens(method, tmp_path):
+    """These files stand for what users have stored. Never write them again."""
+    path = shutil.copy(ROOT / f"tests/checkpoints/v1-{method}.json", tmp_path)
+    stored = sp.Optimizer.load(path).result
+    assert (stored.nfev, len(stored.history)) == (6, stored.nit)
+    assert_proves(sp.minimize(bowl, [4, 4], method=method, checkpoint=path), 1)
