@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import ROUNDING, Array
 
 # The sum of the b_i is 1 for a cut through the centre, and 0 for one too shallow to gain anything.
 _LEAST_DEPTH = 0.2
@@ -47,6 +47,25 @@ def imbed(vertices: Array, heights: Array) -> Step | None:
     imbedded += apex
     ratio = float(np.exp(-np.add.reduce(np.log(shrink))))
     return Step(imbedded, ratio, int(np.count_nonzero(b <= 0)))
+
+
+def refit(step: Step, slopes: Array, offsets: Array, rounds: int) -> Step | None:
+    """Continue a step with the deepest of many cuts, repeatedly. None if they leave nothing."""
+    vertices, ratio = step.vertices, step.ratio
+    noise = ROUNDING * np.abs(slopes).T
+    for _ in range(rounds):
+        heights = vertices @ slopes.T + (offsets - np.abs(vertices).max(axis=0) @ noise)
+        lowest = np.minimum.reduce(heights)
+        if lowest.max() > 0:
+            return None
+        totals = np.add.reduce(heights)
+        smaller = imbed(
+            vertices, heights[:, (totals / (np.abs(totals) - lowest + 1e-300)).argmax()]
+        )
+        if smaller is None:
+            break
+        vertices, ratio = smaller.vertices, ratio * smaller.ratio
+    return Step(vertices, ratio, step.kept)
 
 
 def _best_tilt(b: Array, total: float) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 
 from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.geometry.imbedding import Step, imbed
+from simplex_pyomo.geometry.imbedding import Step, refit
 from simplex_pyomo.methods import norm
 from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.cut_model import CutModel
 from simplex_pyomo.methods.pace import Pace
-from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.numerics import Array
 from simplex_pyomo.state import State
 
 _REFITS = 8
@@ -91,25 +91,17 @@ class Level(Base):
         return axes * width[:, None]
 
     def _refit(self, step: Step) -> Step:
-        """Shrink the simplex with stored cuts and the region's faces, the deepest first."""
-        state, n = self.state, self._n
-        vertices, ratio = step.vertices, step.ratio
+        """Shrink the simplex with stored cuts and the region's faces. It costs no oracle call."""
+        state, cuts, n = self.state, self._cuts, self._n
         low, high = state.region.low, state.region.high
+        slopes = np.vstack([cuts.slopes, -np.eye(n), np.eye(n)])
+        offsets = np.concatenate([cuts.values(np.zeros(n), state.best_value), low, -high])
         # Before a step at the centre, use up what the stored cuts know, to make that call count.
-        for _ in range(_REFITS + 20 * n * self._pace.is_stagnant()):
-            noise = ROUNDING * np.abs(vertices)
-            faces = np.hstack([low - vertices - noise, vertices - high - noise]).T
-            heights = np.vstack([self._cuts.heights(vertices, state.best_value), faces])
-            lowest = heights.min(axis=1)
-            if lowest.max() > 0:
-                state.raise_bound(math.inf)
-                break
-            depths = heights.sum(axis=1) / np.maximum(-lowest, 1e-15 * heights.max(axis=1) + 1e-300)
-            smaller = imbed(vertices, heights[depths.argmax()])
-            if smaller is None:
-                break
-            vertices, ratio = smaller.vertices, ratio * smaller.ratio
-        return Step(vertices, ratio, step.kept)
+        rounds = _REFITS + 20 * n * self._pace.is_stagnant()
+        refitted = refit(step, slopes, offsets, rounds)
+        if refitted is None:
+            state.raise_bound(math.inf)
+        return refitted or step
 
     def _anchor(self) -> Array:
         return self._query if self.state.best is None else self.state.best.z

@@ -31,7 +31,7 @@ class Solver(ABC):
             raise
         except Exception as error:
             raise SolveError(f"{type(error).__name__}: {error}") from error
-        violation = instance.program().violation(instance.solution)
+        violation = instance.program().violation(instance.solution, _LARGEST_VIOLATION)
         if violation > _LARGEST_VIOLATION:
             raise SolveError(f"it reported success at a point that is off by {violation:.2g}")
 

@@ -91,8 +91,10 @@ class CompiledModel:
         self.constants = Coefficients(constants, symbols)
         self.linear_coefficients = Coefficients(linear_coefficients, symbols)
         self.quadratic_coefficients = Coefficients(quadratic_coefficients, symbols)
-        self.linear = np.array(linear, np.intp).reshape(-1, 2)
-        self.quadratic = np.array(quadratic, np.intp).reshape(-1, 3)
+        self.linear = np.array(linear, np.intp).reshape(-1, 2).T.copy()
+        """The rows, and the columns, of the linear terms."""
+        self.quadratic = np.array(quadratic, np.intp).reshape(-1, 3).T.copy()
+        """The rows, the larger and the smaller columns of the quadratic terms."""
 
     def _differentiate(self, row: int, body: Any, variables: list[Any], symbols: Symbols) -> None:
         def derivatives(expression: Any) -> list[tuple[int, Any]]:
@@ -118,9 +120,9 @@ class CompiledModel:
         """`Program` lists its contributions in this same order."""
         first = [(term.row, *term.columns) for term in self.first_derivatives]
         second = [term.columns for term in self.second_derivatives]
-        products = self.quadratic
+        products = self.quadratic.T
         self.jacobian = Pattern.of(
-            np.vstack([self.linear, products[:, :2], products[:, ::2], _pairs(first)]), self.n
+            np.vstack([self.linear.T, products[:, :2], products[:, ::2], _pairs(first)]), self.n
         )
         self.hessian = Pattern.of(np.vstack([products[:, 1:], _pairs(second)]), self.n)
         self.row_starts = np.searchsorted(self.jacobian.rows, np.arange(self.m + 1))
@@ -128,7 +130,7 @@ class CompiledModel:
     @property
     def is_quadratic_program(self) -> bool:
         """Linear constraints and an objective of degree at most 2."""
-        return not self.terms and bool((self.quadratic[:, 0] == self.m).all())
+        return not self.terms and bool((self.quadratic[0] == self.m).all())
 
 
 def _pairs(entries: list[tuple[int, ...]]) -> Indices:

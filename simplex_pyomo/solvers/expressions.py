@@ -30,6 +30,8 @@ class Symbols:
         children = [self.evaluator(child) for child in node.args]
         # A copy with plain numbers for children does not keep the whole model alive.
         apply = node.create_node_with_local_data((1,) * len(children))._apply_operation
+        if len(children) == 1:
+            return lambda x, p: apply((children[0](x, p),))
         return lambda x, p: apply([child(x, p) for child in children])
 
     def multiple(self, node: Any) -> tuple[float, int | None] | None:

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import weakref
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -20,17 +21,57 @@ from pyomo.common.tee import capture_output
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
+from simplex_pyomo.solvers.compiler import CompiledModel
 from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.solvers.program import Program
 
 QUIET = {"sb": "yes", "print_level": 0}
 # By default Ipopt relaxes every bound by 1e-8, which would have to be undone afterwards.
 # The adaptive barrier halves the time for problem (4) at n = 10.
-TUNED = {"bound_relax_factor": 0.0, "mu_strategy": "adaptive", "max_iter": 500}
+TUNED = {
+    "bound_relax_factor": 0.0,
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "max_iter": 500,
+}
 _LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}
+_CALLBACKS = (
+    "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian",
+    "hessianstructure",
+)  # fmt: skip
 _SOLVED = (0, 1)  # To the desired and to the acceptable tolerance.
 
 # Otherwise cyipopt logs every callback, which is slow and floods a log kept at level INFO.
 cyipopt.set_logging_level(logging.WARNING)
+
+
+class _Session:
+    """A `cyipopt.Problem` that calls whichever `program` is current.
+
+    Setting one up costs a tenth of a small solve, so it is kept while its bounds stay the same.
+    """
+
+    def __init__(self, program: Program, options: Mapping[str, Any]) -> None:
+        self.program, self.limits = program, _limits(program)
+        owner = weakref.proxy(self)  # A cycle would keep Ipopt's memory until a full collection.
+
+        def relay(name: str) -> Any:
+            return lambda *arguments: getattr(owner.program, name)(*arguments)
+
+        callbacks = SimpleNamespace(**{name: relay(name) for name in _CALLBACKS})
+        self.problem = cyipopt.Problem(
+            program.n, program.m, callbacks, program.low, program.high,
+            program.row_low, program.row_high,
+        )  # fmt: skip
+        if program.compiled.is_quadratic_program:
+            for name in ("hessian_constant", "jac_c_constant", "jac_d_constant"):
+                self.problem.add_option(name, "yes")
+        for name, value in options.items():
+            self.problem.add_option(name, value)
+
+
+def _limits(program: Program) -> bytes:
+    return np.concatenate([program.low, program.high, program.row_low, program.row_high]).tobytes()
 
 
 class Ipopt(Solver):
@@ -39,6 +80,7 @@ class Ipopt(Solver):
     def __init__(self, options: Mapping[str, Any]) -> None:
         # An ipopt.opt lying in the working folder is read only when it is asked for by name.
         self._options = {**QUIET, **TUNED, "option_file_name": "", **checked_options(options)}
+        self._sessions: dict[CompiledModel, _Session] = {}
         if _LOAD_LIBRARIES & set(self._options):
             _check_start(tuple(self._options.items()))
 
@@ -47,15 +89,13 @@ class Ipopt(Solver):
 
     def _solve(self, instance: Instance) -> Array:
         program = instance.program()
-        problem = cyipopt.Problem(
-            program.n, program.m, program, program.low, program.high,
-            program.row_low, program.row_high,
-        )  # fmt: skip
-        if program.compiled.is_quadratic_program:
-            for name in ("hessian_constant", "jac_c_constant", "jac_d_constant"):
-                problem.add_option(name, "yes")
+        session = self._sessions.pop(program.compiled, None)
+        if session is None or session.limits != _limits(program):
+            session = _Session(program, self._options)
+        session.program = program
         with np.errstate(all="ignore"):
-            x, info = _run(problem, self._options, instance.start)
+            x, info = session.problem.solve(instance.start)
+        self._sessions[program.compiled] = session  # Not after an exception, which it would keep.
         if info["status"] not in _SOLVED:
             raise SolveError(info["status_msg"].decode())
         return x

@@ -18,6 +18,7 @@ class Program:
         self._linear = compiled.linear_coefficients(parameters)
         self._quadratic = compiled.quadratic_coefficients(parameters)
         self._gradient_start = compiled.row_starts[-1]
+        self._last_values = self._last_derivatives = b"", np.empty(0)
 
     def objective(self, x: Array) -> float:
         return float(self._values(x)[-1])
@@ -45,49 +46,56 @@ class Program:
 
     def hessian(self, x: Array, multipliers: Array, objective_weight: float) -> Array:
         """The lower triangle of the Lagrangian's Hessian."""
-        weights = np.append(multipliers, objective_weight)
-        rows, i, j = self.compiled.quadratic.T
-        terms = self.compiled.second_derivatives
-        entries = [
-            weights[rows] * self._quadratic * (1 + (i == j)),
-            weights[[term.row for term in terms]] * self._evaluate(terms, x),
-        ]
-        return _summed(self.compiled.hessian.slots, np.concatenate(entries))
+        weights = np.concatenate([multipliers, [objective_weight]])
+        rows, i, j = self.compiled.quadratic
+        others = [weights[t.row] * self._evaluate(t, x) for t in self.compiled.second_derivatives]
+        entries = np.concatenate([weights[rows] * self._quadratic * (1 + (i == j)), others])
+        return _summed(self.compiled.hessian.slots, entries)
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
         return self.compiled.hessian[:2]
 
-    def violation(self, x: Array) -> float:
-        """The worst breach of a bound or constraint, relative to the size of its terms."""
-        rows, columns = self.jacobianstructure()
+    def violation(self, x: Array, negligible: float) -> float:
+        """The worst breach of a bound or constraint, relative to its terms unless `negligible`."""
         with np.errstate(all="ignore"):
             values = self.constraints(x)
-            sizes = 1 + _summed(rows, np.abs(self.jacobian(x) * x[columns]), self.m)
-            of_rows = np.maximum(self.row_low - values, values - self.row_high) / sizes
+            of_rows = np.maximum(self.row_low - values, values - self.row_high)
             of_bounds = np.maximum(self.low - x, x - self.high) / (1 + np.abs(x))
+            if not of_rows.max(initial=0.0) <= negligible:
+                rows, columns = self.jacobianstructure()
+                of_rows /= 1 + _summed(rows, np.abs(self.jacobian(x) * x[columns]), self.m)
         worst = float(np.concatenate([of_rows, of_bounds]).max(initial=0.0))
         return np.inf if np.isnan(worst) else worst
 
     def _values(self, x: Array) -> Array:
-        compiled = self.compiled
-        rows, columns = compiled.linear.T
-        values = self._constants + _summed(rows, self._linear * x[columns], self.m + 1)
-        rows, i, j = compiled.quadratic.T
-        values += _summed(rows, self._quadratic * x[i] * x[j], self.m + 1)
-        values[[term.row for term in compiled.terms]] += self._evaluate(compiled.terms, x)
-        return values
+        """All rows. Solvers ask for the objective and the constraints at the same point."""
+        if (key := x.tobytes()) != self._last_values[0]:
+            compiled = self.compiled
+            rows, columns = compiled.linear
+            values = self._constants + _summed(rows, self._linear * x[columns], self.m + 1)
+            rows, i, j = compiled.quadratic
+            if len(rows):
+                values += _summed(rows, self._quadratic * x[i] * x[j], self.m + 1)
+            for term in compiled.terms:
+                values[term.row] += self._evaluate(term, x)
+            self._last_values = key, values
+        return self._last_values[1]
 
     def _derivatives(self, x: Array) -> Array:
-        _, i, j = self.compiled.quadratic.T
-        others = self._evaluate(self.compiled.first_derivatives, x)
-        entries = [self._linear, self._quadratic * x[j], self._quadratic * x[i], others]
-        return _summed(self.compiled.jacobian.slots, np.concatenate(entries))
+        if (key := x.tobytes()) != self._last_derivatives[0]:
+            _, i, j = self.compiled.quadratic
+            others = [self._evaluate(term, x) for term in self.compiled.first_derivatives]
+            entries = np.concatenate(
+                [self._linear, self._quadratic * x[j], self._quadratic * x[i], others]
+            )
+            self._last_derivatives = key, _summed(self.compiled.jacobian.slots, entries)
+        return self._last_derivatives[1]
 
-    def _evaluate(self, terms: list[Term], x: Array) -> Array:
+    def _evaluate(self, term: Term, x: Array) -> float:
         try:
-            return np.array([term.evaluate(x, self._parameters) for term in terms], float)
+            return term.evaluate(x, self._parameters)
         except (ArithmeticError, ValueError):  # Outside the domain: NaN makes a solver step back.
-            return np.full(len(terms), np.nan)
+            return np.nan
 
 
 def _summed(slots: Indices, entries: Array, length: int = 0) -> Array:
