@@ -19,7 +19,7 @@ class Loop:
     def __init__(self, state: State) -> None:
         self.state = state
         self.method = methods.create(state)
-        self.observers: list[Callable[[], None]] = []
+        self.observers: list[Callable[[], object]] = []
         self.ending: stopping.Ending | None = None
         self._started = time.monotonic()
 

@@ -17,6 +17,19 @@ def positive_or_one(scales: Array) -> Array:
     return np.where(scales > 0, scales, 1.0)
 
 
+def middle(values: Array) -> float:
+    """The upper median. `numpy.median` takes ten times as long on short arrays."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def row_norms(rows: Array) -> Array:
+    """Euclidean lengths that neither overflow nor underflow; 1 for a row of zeros."""
+    largest = np.abs(rows).max(axis=1)
+    largest[largest == 0] = 1.0
+    scaled = rows / largest[:, None]
+    return largest * np.sqrt(np.maximum(np.einsum("ij,ij->i", scaled, scaled), 1.0))
+
+
 def equilibrate(matrix: Array) -> tuple[Array, Array]:
     """Row and column divisors that bring the entries near 1, whatever the user's units."""
     sizes = np.abs(matrix)

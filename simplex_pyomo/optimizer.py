@@ -31,6 +31,9 @@ class Optimizer:
     Constraint oracles are called by the optimizer itself, so every point asked is feasible.
     """
 
+    _may_ask: bool
+    _may_tell: bool
+
     def __init__(
         self,
         x0: ArrayLike | None = None,

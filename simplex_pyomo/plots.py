@@ -23,7 +23,7 @@ _CONTOUR_GRID = 60
 
 
 def convergence(result: Result, ax: Any = None) -> Any:
-    """The best value and the proven bound against oracle calls, measured from their final middle."""
+    """The best value and the proven bound against oracle calls, measured from where they end."""
     ax = ax or _new_axes()
     calls, best, bound = np.array([record[1:4] for record in result.history]).reshape(-1, 3).T
     middle = (result.fun + result.lower_bound) / 2

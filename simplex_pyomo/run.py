@@ -47,13 +47,13 @@ class Run:
         """The free variables of the point whose value is awaited."""
         self._signature = signature
         self._checkpoint = None if settings.checkpoint is None else Path(settings.checkpoint)
-        self._resumed_at = -1
+        self._resumed_at = self._saved_calls = -1
         if saved is not None:
             self._restore(saved)
         elif self._checkpoint is not None:
             self.save(self._checkpoint)  # Find out now, not after a costly call, if it cannot be.
         if self._checkpoint is not None:
-            self.loop.observers.append(self.autosave)
+            self.loop.observers.append(self._save_if_paid_for)
         self._log = IterationLog(self.state) if settings.verbose else None
         if self._log is not None:
             self.loop.observers.append(self._log)
@@ -145,6 +145,12 @@ class Run:
         except InputError as error:  # A full disk must not cost the run.
             warnings.warn(f"{error} The run goes on, and tries again.", stacklevel=2)
 
+    def _save_if_paid_for(self) -> None:
+        """A cut by a bound or a linear row is cheaper to repeat than to save."""
+        if self.state.nfev > self._saved_calls or self.state.problem._oracles:
+            self._saved_calls = self.state.nfev
+            self.autosave()
+
     def _restore(self, saved: dict[str, Any]) -> None:
         snapshot.restore(self.state, saved["state"])
         if saved["settings"]["method"] == self.state.settings.method:
@@ -154,7 +160,7 @@ class Run:
             self.state.feasibility.violation = float(saved["pending"][-1])
         if saved["not_convex"] is not None:
             self.loop.ending = Ending(Status.NOT_CONVEX, saved["not_convex"])
-        self._resumed_at = self.state.nit
+        self._resumed_at = self._saved_calls = self.state.nfev
 
     def _check_waiting(self) -> None:
         try:
@@ -165,7 +171,7 @@ class Run:
 
     def _refute(self, error: NotConvexError) -> None:
         self.loop.ending = Ending(Status.NOT_CONVEX, str(error))
-        if self._checkpoint is not None and self.state.nit == self._resumed_at > 0:
+        if self._checkpoint is not None and self.state.nfev - 1 == self._resumed_at > 0:
             # The first new evaluation contradicts the stored ones.
             raise resume.other_functions(self._checkpoint) from error
         self.autosave()

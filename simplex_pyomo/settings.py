@@ -94,7 +94,7 @@ def named_fields(kind: Any, given: Mapping[str, Any], what: str) -> dict[str, An
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to solve. Each field is also a keyword, a command-line flag and a key of the TOML file."""
+    """How to solve. Each field is also a keyword, a flag and a key of the TOML file."""
 
     method: str = declared(
         "level", one_of(*METHODS), "`level`, or the paper's `base`, `min-volume` or `minimax`."

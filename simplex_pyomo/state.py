@@ -61,6 +61,10 @@ class State:
         self.last_gap = 0.0
         """The search ends at this gap: the tolerance, or the rounding error if that is larger."""
         self._zero = self.space.spans(self.region.unit * self.region.trust)
+        # In a narrow box far from 0, it is the width that the user cares about.
+        widths = problem._high - problem._low
+        self._largest = np.where(widths > 0, 100 * widths, np.inf)
+        self._noise = 0.0
         self.first_value = math.nan
         self.steepest = np.zeros(len(free))
         """The largest slope seen along each axis; tracked only if the region is open."""
@@ -98,22 +102,24 @@ class State:
 
     def improve(self, best: Evaluation) -> None:
         self.best, self.best_value = best, best.value
-        self.tolerance = self._tolerance_at(self._zero)
-        sizes = self.space.magnitudes(best.z) + ROUNDING * self._zero
-        noise = 4 * ROUNDING * (abs(best.value) + float(np.abs(best.slope).dot(sizes)))
-        self.last_gap = max(self.tolerance, noise)
+        sizes, steepness = self.space.magnitudes(best.z), np.abs(best.slope)
+        terms = abs(best.value) + float(steepness.dot(sizes + ROUNDING * self._zero))
+        self._noise = 4 * ROUNDING * terms
+        self.tolerance = self._tolerance(np.minimum(np.maximum(sizes, self._zero), self._largest))
+        self.last_gap = max(self.tolerance, self._noise)
 
     def final_tolerance(self) -> float:
         """What a default atol settles for when no more digits are to be had."""
-        return self._tolerance_at(self.space.spans(self.region.first_radius))
+        assert self.best is not None
+        of_region = self.space.spans(self.region.first_radius)
+        return self._tolerance(np.maximum(self.space.magnitudes(self.best.z), of_region))
 
-    def _tolerance_at(self, floor: Array) -> float:
-        """The tolerance on the gap, if a coordinate counts as at least `floor` in size."""
+    def _tolerance(self, sizes: Array) -> float:
+        """The tolerance on the gap, if the coordinates count as this large."""
         assert self.best is not None
         atol = self.settings.atol
         if atol is None:
-            sizes = np.maximum(self.space.magnitudes(self.best.z), floor)
-            atol = _RESOLUTION * float(np.abs(self.best.slope) @ sizes)
+            atol = _RESOLUTION * float(np.abs(self.best.slope).dot(sizes))
         return atol + self.settings.rtol * abs(self.best_value)
 
     def cut_level(self) -> float:
@@ -129,7 +135,8 @@ class State:
 
     @property
     def proven_bound(self) -> float:
-        return min(self.lower_bound, self.best_value)
+        """The best value is itself known only up to rounding, so the bound stays that far below."""
+        return min(self.lower_bound, self.best_value - self._noise)
 
     def _start_from(self, vertices: Array) -> None:
         region = self.region

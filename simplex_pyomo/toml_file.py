@@ -26,9 +26,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from error
     if len(raw) > _LARGEST_FILE:
         raise InputError(f"{path} is over 1 MB, too large for a config file. Check the path.")
-    text = re.sub(r"\r\n?", "\n", decode(raw, path))
+    # No-break spaces come with text that was pasted from a page.
+    text = re.sub(r"\r\n?", "\n", _decode(raw)).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rsplit("\n", 1)[-1]
@@ -36,15 +37,15 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}: {line.strip()[:200]!r}. Write key = value, with "
             'straight quotes around text, as in method = "level", and numbers like 0.001 or 1e-3.'
         ) from error
+    for key, value in table.items():  # In a comment, an unreadable character does no harm.
+        if "\N{REPLACEMENT CHARACTER}" in f"{key} {value}":
+            raise InputError(f"In {path}, {key} is not in Unicode. Save the file as UTF-8.")
+    return table
 
 
-def decode(raw: bytes, path: Path) -> str:
+def _decode(raw: bytes) -> str:
     """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}, is not Unicode. Save the file as UTF-8.") from error
+    return raw.decode(encoding, errors="replace")

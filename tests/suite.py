@@ -1,6 +1,7 @@
 """Published test problems with their optima.
 
-From Luksan and Vlcek (2000), Haarala, Miettinen and Makela (2004), and Hock and Schittkowski (1981).
+From Luksan and Vlcek (2000), Haarala, Miettinen and Makela (2004),
+and Hock and Schittkowski (1981).
 """
 
 from collections.abc import Callable

@@ -1,4 +1,5 @@
 import json
+import os
 import random
 import shutil
 import subprocess
@@ -8,7 +9,7 @@ import time
 import pytest
 
 import simplex_pyomo as sp
-from tests.helpers import BOX, ROOT, Logged, assert_proves, bowl, distance_to, python
+from tests.helpers import BOX, ROOT, Logged, affine, assert_proves, bowl, distance_to, python
 
 SLOW_MODEL = """
 import time
@@ -102,6 +103,26 @@ def test_same_code_with_other_data_is_another_problem(tmp_path):
     sp.minimize(distance_to(1, 2), bounds=BOX, checkpoint=tmp_path / "run.json")
     with pytest.raises(ValueError, match="another problem"):
         sp.minimize(distance_to(1, 3), bounds=BOX, checkpoint=tmp_path / "run.json")
+
+
+def test_infeasible_run_is_not_taken_for_one_with_other_constraints(tmp_path):
+    arguments = {"bounds": BOX, "checkpoint": tmp_path / "run.json"}
+    assert sp.minimize(bowl, constraints=affine([1, 0], 9), **arguments).status == "infeasible"
+    with pytest.raises(ValueError, match="another problem"):
+        sp.minimize(bowl, constraints=affine([1, 0], -9), **arguments)
+
+
+def test_data_that_the_signature_cannot_see_is_caught_by_the_next_evaluation(tmp_path, monkeypatch):
+    def hidden(x):
+        return bowl(x + float(os.environ["SHIFT"]))
+
+    monkeypatch.setenv("SHIFT", "0")
+    sp.minimize(hidden, bounds=BOX, checkpoint=tmp_path / "run.json", max_calls=8)
+    before = (tmp_path / "run.json").read_bytes()
+    monkeypatch.setenv("SHIFT", "2")
+    with pytest.raises(ValueError, match="another problem"):
+        sp.minimize(hidden, bounds=BOX, checkpoint=tmp_path / "run.json")
+    assert (tmp_path / "run.json").read_bytes() == before
 
 
 def test_failed_write_keeps_the_old_file_and_the_run(path, monkeypatch):

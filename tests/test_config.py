@@ -6,8 +6,20 @@ import simplex_pyomo as sp
 from simplex_pyomo.settings import resolve
 from tests.helpers import BOX, bowl
 
-CLEAN = 'method = "min-volume"\nsolver = "ipopt"\natol = 1e-3\n[solver_options]\nmax_iter = 90\ntol = 1e-9\n'
-TYPED = 'Method = "Min_Volume"\nSOLVER = "IPOPT"\natol = "1e-3"\n[solver-options]\nMax-Iter = "90"\ntol = "1e-9"\n'
+CLEAN = """method = "min-volume"
+solver = "ipopt"
+atol = 1e-3
+[solver_options]
+max_iter = 90
+tol = 1e-9
+"""
+TYPED = """Method = "Min_Volume"
+SOLVER = "IPOPT"
+atol = "1e-3"
+[solver-options]
+Max-Iter = "90"
+tol = "1e-9"
+"""
 
 
 def outcome(tmp_path, content):
@@ -23,6 +35,8 @@ def outcome(tmp_path, content):
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
         TYPED.encode(),
+        f"# caf\xe9\n{CLEAN}".encode("cp1252"),
+        CLEAN.replace(" ", "\xa0").encode(),
     ],
 )
 def test_same_result_as_a_clean_file(tmp_path, content):
@@ -38,7 +52,7 @@ def test_same_result_as_a_clean_file(tmp_path, content):
         (b'atol = "0,001"', "atol must be a finite number"),
         (b"max_iter = 1\nmax-iter = 2", "given twice"),
         (b"method = base", "not valid TOML.*method = base"),
-        (b"# caf\xe9", "line 1.*UTF-8"),
+        (b'export_dir = "caf\xe9"', "export_dir.*UTF-8"),
         (b"[solver_options]\nmax_itr = 3", "'max_itr'.*nearest valid one is 'max_iter'"),
         (b'[solver_options]\nmu_strategy = "adaptiv"', "nearest valid one is 'adaptive'"),
         (b"[solver_options]\ntol = -1", "'tol' cannot be"),

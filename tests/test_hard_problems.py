@@ -125,6 +125,11 @@ def test_careless_huge_bounds_do_not_loosen_the_default_tolerance(method):
     assert_proves(sp.minimize(distance_to(1, 2), bounds=[(0, 1e12)] * 2, method=method), 0)
 
 
+def test_narrow_box_far_from_zero(method):
+    result = sp.minimize(distance_to(1e9 + 0.3), bounds=[(1e9, 1e9 + 1)], method=method)
+    assert_proves(result, 0, within=1e-4)
+
+
 @pytest.mark.parametrize("constraints", [(), LinearConstraint([1, 1, 1], 1, 1)])
 def test_logarithm_is_never_called_outside_its_domain(method, constraints):
     def entropy(x):
@@ -147,7 +152,7 @@ def test_huge_values(method):
 @pytest.mark.parametrize(("oracle", "optimum"), [(bowl, 1), (distance_to(0, 0), 0)])
 def test_tolerance_too_fine(method, oracle, optimum):
     result = sp.minimize(oracle, bounds=[(-4, 7), (-9, 3)], atol=0, rtol=0, method=method)
-    assert result.status == ("optimal" if result.gap == 0 else "precision_limit")
+    assert result.status == "precision_limit"
     assert result.lower_bound <= optimum <= result.fun <= optimum + 1e-12
 
 

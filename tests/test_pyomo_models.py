@@ -83,7 +83,7 @@ def test_kink_at_the_starting_point(method, kink):
 @pytest.mark.parametrize(
     "expression",
     [
-        *(lambda x, y, f=getattr(pyo, f, abs): f(x * y) for f in UNARY if f != "acosh"),
+        *(lambda x, y, f=f: getattr(pyo, f, abs)(x * y) for f in UNARY if f != "acosh"),
         lambda x, y: pyo.acosh(2 + x) / y + 2**x + x**y + pyo.sqrt(y) * x**-2,
         lambda x, y: pyo.log(2 + 3 * pyo.exp(x) + pyo.exp(-y)) + pyo.Expr_if(1 > 0, x, y),
     ],

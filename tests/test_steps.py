@@ -85,7 +85,7 @@ def test_closed_form_takes_the_best_tilt_despite_ties_and_extremes(others):
 @given(n=st.integers(2, 4), seed=seeds, cut=st.sampled_from(["deep", "central"]))
 @pytest.mark.parametrize("method", ["base", "min-volume", "minimax", "level"])
 def test_every_simplex_of_a_run_holds_all_points_as_good_as_the_best(method, n, seed, cut):
-    """Combined and stored cuts remove more than the last cut does, so HiGHS checks the level set."""
+    """Combined and stored cuts remove more than the last one, so HiGHS checks the level set."""
     rng = np.random.default_rng(seed)
     pieces, constants = rng.normal(size=(4 * n, n)), rng.normal(size=4 * n)
     seen = []

@@ -11,7 +11,7 @@ from simplex_pyomo.problem import oracle
 from simplex_pyomo.problem.convexity import NotConvexError
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.settings import Settings
-from simplex_pyomo.state import State
+from simplex_pyomo.state import Evaluation, State
 
 _PROBE_STEP = 1e-6
 
@@ -31,21 +31,32 @@ def check_functions(path: Path, state: State) -> None:
 
     The best point itself would do, but a cache in front of the oracle could answer for it.
     """
-    if state.best is None:
-        return
-    evaluated = state.objective_watch.table[:, state.space.free]
-    z = state.best.z + _PROBE_STEP * (evaluated.mean(axis=0) - state.best.z)
-    z = np.clip(z, state.region.low, state.region.high)
     try:
-        if state.feasibility.violated(z) is not None:
-            raise refusal(path, "belongs to another problem: its best point is infeasible here")
-        x = state.space.clip(state.space.lift(z))
-        state.nfev += 1
-        value, slope = oracle.evaluate(state.problem.fun, x, "The objective")
-        state.objective_watch.add(state.best.x, state.best.value, state.best.slope)
-        state.objective_watch.add(x, value, slope)
+        if state.best is None:
+            _check_constraints(state)
+        else:
+            _check_objective(path, state, state.best)
     except NotConvexError as error:
         raise other_functions(path) from error
+
+
+def _check_constraints(state: State) -> None:
+    """No point was feasible yet, so only the constraint oracles have a past to agree with."""
+    for watch in list(state.feasibility.watches.values()):
+        if len(watch.table):
+            state.feasibility.violated(watch.table[-1, state.space.free])
+
+
+def _check_objective(path: Path, state: State, best: Evaluation) -> None:
+    evaluated = state.objective_watch.table[:, state.space.free]
+    z = best.z + _PROBE_STEP * (evaluated.mean(axis=0) - best.z)
+    if state.feasibility.violated(z) is not None:
+        raise refusal(path, "belongs to another problem: its best point is infeasible here")
+    x = state.space.clip(state.space.lift(z))
+    state.nfev += 1
+    value, slope = oracle.evaluate(state.problem.fun, x, "The objective")
+    state.objective_watch.add(best.x, best.value, best.slope)
+    state.objective_watch.add(x, value, slope)
     state.record(z, x, value, slope)
 
 

@@ -20,10 +20,11 @@ NO_SUBGRADIENT = (
 
 
 class _Limited(oracle.ConstraintBlock):
-    """The inequalities of lb <= fun(x) <= ub: row 2i is the upper one of entry i, 2i + 1 the lower."""
+    """The inequalities of lb <= fun(x) <= ub. Side 2i is entry i's upper one, 2i + 1 its lower."""
 
     def __init__(self, constraint: Any, label: str) -> None:
         self._constraint, self.label = constraint, label
+        self._sides = np.empty(0, np.intp)
 
     def values(self, x: Array) -> Array:
         return np.asarray(self._constraint.fun(x.copy()), float).ravel()
@@ -36,14 +37,13 @@ class _Limited(oracle.ConstraintBlock):
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         values, low, high = np.broadcast_arrays(self.values(x), *self.limits())
         limits = np.column_stack([high, -low])
-        rows = np.flatnonzero(np.isfinite(limits) & (low != high)[:, None])
-        self._rows = rows
-        excess = (np.column_stack([values, -values]).ravel()[rows]) - limits.ravel()[rows]
+        self._sides = sides = np.flatnonzero(np.isfinite(limits) & (low != high)[:, None])
+        excess = np.column_stack([values, -values]).ravel()[sides] - limits.ravel()[sides]
         slopes = cache(lambda: self.slopes(x))
-        return excess, lambda row: slopes()[rows[row] // 2] * (-1.0 if rows[row] % 2 else 1.0)
+        return excess, lambda row: slopes()[sides[row] // 2] * (-1.0 if sides[row] % 2 else 1.0)
 
     def name(self, row: int) -> str:
-        entry, lower = divmod(self._rows[row], 2)
+        entry, lower = divmod(self._sides[row], 2)
         return f"{self.label}, entry {entry}, {'lower' if lower else 'upper'} limit"
 
     def limits(self) -> tuple[Array, Array]:

@@ -8,9 +8,8 @@ import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.methods.bundle import Bundle
-from simplex_pyomo.methods.norm import row_norms
 from simplex_pyomo.methods.workshop import Workshop
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import Array, middle, row_norms
 from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.subproblems.bound import bound_model
 from simplex_pyomo.subproblems.projection import projection_model
@@ -31,7 +30,7 @@ class CutModel(Bundle):
     def strongest(
         self, anchor: Array, heights: Array, shares: Array, low: Array, high: Array
     ) -> tuple[Cut, float] | None:
-        """The combination of the cuts that is highest over a box, and the solver's view of how high.
+        """The combination of the cuts that is highest over a box, and how high the solver says.
 
         The cuts have `heights` at `anchor`, and the result is the least t with each of them at
         most t x its share. Only the solver's weights are relied upon.
@@ -44,8 +43,8 @@ class CutModel(Bundle):
         # wide, and on the cuts, which differ by little near the end.
         pushed = np.flatnonzero(shares > 0)
         typical = pushed[np.argsort(self.idle[pushed])[: self._n + 1]]
-        length = math.sqrt(min(max(np.median(np.abs(heights[typical])), 1e-16), 1.0))
-        share_unit = float(np.median(shares[typical]))
+        length = math.sqrt(min(max(middle(np.abs(heights[typical])), 1e-16), 1.0))
+        share_unit = middle(shares[typical])
         instance = self._instance(bound_model)
         instance.set_parameters(
             slope=self._padded(slopes, 0.0),

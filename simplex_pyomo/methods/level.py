@@ -5,21 +5,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.geometry.imbedding import Step, refit
 from simplex_pyomo.methods import norm
 from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.cut_model import CutModel
 from simplex_pyomo.methods.pace import Pace
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import Array, row_norms
 from simplex_pyomo.state import State
 
-_REFITS = 8
+_REFITS = 6
 # A query keeps this share of the best point's distance to each bound, where a logarithm would fail.
 _CLEARANCE = 1e-6
-# And up to this share of its slack in each constraint's cut, since the constraint curves inward.
-_SLACK = 0.1
 
 
 class Level(Base):
@@ -35,7 +32,7 @@ class Level(Base):
         self._cuts = CutModel(n, 40 + 4 * n, self.workshop, qp_solver)
         self._pace = Pace(patience=10 + 2 * n)
         self._recent = np.empty((0, 2 * n))
-        """[point, slope] of the latest evaluations of the objective."""
+        """[point, slope] of the latest cuts."""
         self._query = (state.region.low + state.region.high) / 2
         self._at_centre = False
 
@@ -52,10 +49,10 @@ class Level(Base):
         state = self.state
         self._query = self._query if proposed else state.region.start
         self._cuts.add(cut)
-        if cut.is_objective:
+        if state.latest is not None:
             evaluation = np.append(self._query, cut.slope)
             self._recent = np.vstack([self._recent, evaluation])[-4 * self._n - 4 :]
-            self._pace.observe(state.latest.value if state.latest else math.inf)
+            self._pace.observe(state.latest.value if cut.is_objective else None)
         step = super().update(cut, proposed and self._at_centre)
         if state.lower_bound == math.inf:
             return step
@@ -121,7 +118,7 @@ class Level(Base):
         state, cuts = self.state, self._cuts
         heights = cuts.values(self._anchor(), state.best_value)
         if state.best is None:
-            return heights, norm.row_norms(cuts.slopes * (state.region.high - state.region.low))
+            return heights, row_norms(cuts.slopes * (state.region.high - state.region.low))
         # The best point is feasible only within a tolerance, which the model has to allow too.
         return np.minimum(heights, 0.0), cuts.is_objective.astype(float)
 
@@ -157,9 +154,11 @@ class Level(Base):
         else:
             gap = min(-pace.reachable, state.best_value - state.lower_bound)
             decrease = pace.promise(state.best_value, gap)
+            # Constraints curve inward from their cuts, so keep some of the best point's slack.
+            # A step straight toward the model's minimum would keep twice as much.
             spare = (1 - pace.ambition) / 2
             clearance = min(_CLEARANCE, spare)
-            room = np.where(shares > 0, -decrease - heights, (min(_SLACK, spare) - 1) * heights)
+            room = np.where(shares > 0, -decrease - heights, (spare - 1) * heights)
         low, high = ((limit - anchor) * (1 - clearance) for limit in self._box(state.simplex))
         step = self._cuts.nearest(self.axes(), room, low, high)
         if step is None or np.array_equal(anchor + step, anchor):

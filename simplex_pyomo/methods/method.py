@@ -17,7 +17,7 @@ class Method(ABC):
 
     max_dimension: ClassVar[int]
     convexity_patience: ClassVar[int] = 0
-    """How many evaluations may wait for the convexity check, to spare a cheap iteration its cost."""
+    """How many evaluations may wait for the convexity check, to keep iterations cheap."""
 
     def __init__(self, state: State) -> None:
         self.state = state

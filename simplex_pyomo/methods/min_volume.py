@@ -58,8 +58,8 @@ def enclose(workshop: Workshop, points: Array, support: Support, largest: float)
     if np.linalg.cond(H) > _WORST_CONDITION:
         workshop.reject(instance, "its matrix H is singular")
         return None
-    vertices = np.linalg.solve(H, (instance["v"] + np.eye(n + 1, n, -1)).T).T
-    vertices = simplex.fit_facets(vertices, points)
+    reported = np.linalg.solve(H, (instance["v"] + np.eye(n + 1, n, -1)).T).T
+    vertices = simplex.fit_facets(reported.astype(float), points)
     if not simplex.log_volume(vertices) <= np.log(largest):
         workshop.reject(instance, "its simplex is too large to be the minimal one")
         return None

@@ -66,7 +66,7 @@ class Minimax(Base):
         return changes[leads], heights + changes[~leads]
 
     def _resulting_cut(self, cuts: Array, switches: Array) -> Array | None:
-        """Only the solver's multipliers are used, clipped to the range in which the cut is valid."""
+        """Only the solver's multipliers are used, clipped to where the cut is valid."""
         scales = positive_or_one(np.abs(cuts).max(axis=1))
         cuts, switches = cuts / scales[:, None], switches / scales[0]
         pivot_first = np.argsort(cuts[0])

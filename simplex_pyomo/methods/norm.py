@@ -6,7 +6,7 @@ which the region is a cube.
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import Array, middle, row_norms
 
 # The simplex only bounds the level set from outside, so its shape is not taken at full strength,
 # and hardly at all until this many cuts for each variable have replaced its first facets.
@@ -33,37 +33,25 @@ def with_curvature(axes: Array, steps: Array, slopes: Array) -> Array:
     """
     n = len(axes)
     weights = np.exp((np.arange(len(steps)) + 1 - len(steps)) / (_MEMORY * n))
-    s, y = _unit_rows(np.linalg.solve(axes, steps.T).T), _unit_rows(slopes @ axes)
-    cosines = np.einsum("ij,ij->i", s[0], y[0])
+    s, y = np.linalg.solve(axes, steps.T).T.astype(float), slopes @ axes
+    s_lengths, y_lengths = row_norms(s), row_norms(y)
+    s, y = s / s_lengths[:, None], y / y_lengths[:, None]
+    cosines = np.einsum("ij,ij->i", s, y)
     usable = cosines > 1e-12
     if np.count_nonzero(usable) < 2:
         return axes
     # Each pair is scaled to s'y = 1. Logarithms keep wildly different slopes from overflowing.
-    balance = (np.log(s[1][usable]) - np.log(y[1][usable])) / 2
-    balance = np.exp(np.clip(balance - np.median(balance), -30, 30))[:, None]
+    balance = (np.log(s_lengths) - np.log(y_lengths))[usable] / 2
+    balance = np.exp(np.clip(balance - middle(balance), -30, 30))[:, None]
     size = np.sqrt(weights[usable] / cosines[usable])[:, None]
-    steps, slopes = s[0][usable] * size * balance, y[0][usable] * size / balance
+    steps, slopes = s[usable] * (size * balance), y[usable] * (size / balance)
     of_steps, of_slopes = steps.T @ steps, slopes.T @ slopes
     prior = _PRIOR * weights[usable].sum() / n
     ratio = np.sqrt(np.trace(of_steps) / np.trace(of_slopes))
     root = _power(of_slopes + prior / ratio * np.eye(n), 0.5)
-    middle = root.T @ (of_steps + prior * ratio * np.eye(n)) @ root
-    corrected = axes @ np.linalg.solve(root.T, _power(middle, 0.25))
+    between = root.T @ (of_steps + prior * ratio * np.eye(n)) @ root
+    corrected = axes @ np.linalg.solve(root.T, _power(between, 0.25))
     return corrected / np.abs(corrected).max()
-
-
-def _unit_rows(rows: Array) -> tuple[Array, Array]:
-    """The directions and the lengths."""
-    lengths = row_norms(rows)
-    return rows / lengths[:, None], lengths
-
-
-def row_norms(rows: Array) -> Array:
-    """Euclidean lengths that neither overflow nor underflow; 1 for a row of zeros."""
-    largest = np.abs(rows).max(axis=1)
-    largest[largest == 0] = 1.0
-    scaled = rows / largest[:, None]
-    return largest * np.sqrt(np.maximum(np.einsum("ij,ij->i", scaled, scaled), 1.0))
 
 
 def _power(matrix: Array, exponent: float) -> Array:

@@ -1,4 +1,8 @@
-"""How far `level` aims below the best value, and when it stops trusting its model."""
+"""How far `level` aims below the best value, and when it stops trusting its model.
+
+The constants come from a search over the benchmark suite and random problems. Results change
+little around them.
+"""
 
 import math
 from collections.abc import Mapping
@@ -12,9 +16,10 @@ _FIRST, _LEAST, _MOST = 0.5, 0.15, 0.89
 _GOOD, _BAD = 0.68, -2.6
 _RISE, _FALL = 0.6, 0.45
 # After a step that the model predicted exactly, it is probably exact at its minimum too.
-_EXACT = 1 - 1e-4
+_AS_PREDICTED, _EXACT = 0.999, 1 - 1e-4
+_FREE_MISSES = 2
 _PROGRESS = 0.9
-_NUMBERS = ("ambition", "reachable", "_from_value", "_promised", "_milestone", "_idle")
+_NUMBERS = ("ambition", "reachable", "_from_value", "_promised", "_misses", "_milestone", "_idle")
 
 
 class Pace:
@@ -25,6 +30,7 @@ class Pace:
         self.reachable = math.nan
         """The least value of the cut model, measured from the best; NaN if the LP failed."""
         self._from_value = self._promised = math.nan
+        self._misses = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -35,11 +41,15 @@ class Pace:
         self._from_value, self._promised = best_value, self.ambition * gap
         return self._promised
 
-    def observe(self, value: float) -> None:
-        """Aim higher after a step that kept its promise, and lower after one that went wrong."""
-        if self._promised > 0:
-            delivered = (self._from_value - value) / self._promised
-            if delivered >= 0.999:
+    def observe(self, value: float | None) -> None:
+        """Aim higher after a step that kept its promise, and lower after one that went wrong.
+
+        `value` is None for an infeasible query. A few in a row are normal, and cost no call.
+        """
+        self._misses = self._misses + 1 if value is None else 0.0
+        if self._promised > 0 and (value is not None or self._misses > _FREE_MISSES):
+            delivered = -math.inf if value is None else (self._from_value - value) / self._promised
+            if delivered >= _AS_PREDICTED:
                 self.ambition = _EXACT
             elif delivered >= _GOOD:
                 self.ambition += _RISE * (_MOST - self.ambition)

@@ -41,7 +41,7 @@ class Workshop:
     def prepare(
         self, role: Role, default: str, build: Callable[..., Any], *shape: Hashable
     ) -> None:
-        """Assign the models of `build` to a solver, trying a small `shape` before any oracle call."""
+        """Assign the models of `build` to a solver, and check the match on a small `shape`."""
         solver = self._solvers.get(role) or self._open(role, default)
         self._roles[build] = role
         compiled = self.instance(build, *shape).compiled

@@ -33,14 +33,11 @@ class RemoteParts:
         self._executor, self._parts = executor, parts
         self._key = uuid.uuid4().hex
         self._parcels: list[Any] = [_Parcel(part) for part in parts]
-        self._client = getattr(executor, "_client", None)
-        if not hasattr(self._client, "scatter"):
-            self._client = None
-        else:
+        # Dask's executor offers no public way back to its client.
+        client: Any = getattr(executor, "_client", None)
+        if hasattr(client, "scatter"):
             # Unlike scattered data, a task's result is recomputed when its worker dies.
-            self._parcels = [
-                self._client.submit(_identity, parcel, pure=False) for parcel in self._parcels
-            ]
+            self._parcels = [client.submit(_identity, item, pure=False) for item in self._parcels]
 
     def answers(self, x: Array, names: Sequence[str]) -> list[Any]:
         """Each part's raw answer at x, in order."""

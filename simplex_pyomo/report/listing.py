@@ -102,7 +102,9 @@ def _expanded(expression: Any, name: Callable[[Any], str] = str, times: str = "*
         *zip(repn.linear_coefs, map(name, repn.linear_vars), strict=True),
     ]
     parts = [
-        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.6g}{times}'}{term}"
+        ("- " if weight < 0 else "+ ")
+        + ("" if abs(weight) == 1 else f"{abs(weight):.6g}{times}")
+        + term
         for weight, term in terms
     ]
     if repn.nonlinear_expr is not None:

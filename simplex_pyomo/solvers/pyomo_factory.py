@@ -101,13 +101,14 @@ def _why_absent(name: str) -> str:
         ran = subprocess.run([program, "-v"], input="", capture_output=True, text=True, timeout=10)
     except (OSError, ValueError, subprocess.TimeoutExpired) as error:
         return f"{program} does not run ({error})"
-    return f"{program} does not answer as a solver ({' '.join((ran.stderr or ran.stdout).split())[:300]})"
+    said = " ".join((ran.stderr or ran.stdout).split())[:300]
+    return f"{program} does not answer as a solver ({said})"
 
 
 def _default_options(name: str) -> dict[str, Any]:
     if name not in _IPOPT_FAMILY:
         return {}
-    from simplex_pyomo.solvers.ipopt import TUNED, QUIET
+    from simplex_pyomo.solvers.ipopt import QUIET, TUNED
 
     # Pyomo captures what a program prints, and its newer interfaces need to read it.
     return {**TUNED, **(QUIET if name == "cyipopt" else {})}

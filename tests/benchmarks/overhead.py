@@ -82,7 +82,7 @@ def against_solver_factory():
     )
     return (
         f"A min-volume iteration at n = 2 takes {fast:.1f} ms; building the model anew for "
-        f"SolverFactory('cyipopt') takes {slow:.1f} ms, {slow / fast:.1f} times as long (target: 3)."
+        f"SolverFactory('cyipopt') takes {slow:.1f} ms, {slow / fast:.1f} times that (target: 3)."
     )
 
 

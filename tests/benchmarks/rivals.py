@@ -65,9 +65,14 @@ def bfgs(referee):
 
 
 def nsopy(referee):
-    """Its bundle and cutting-plane methods need Gurobi. It starts at 0, so the box is shifted."""
+    """Its bundle and cutting-plane methods need Gurobi. This one maximizes, starting at 0."""
+
+    def oracle(y):
+        value, slope = referee(referee.centre + y)
+        return None, -value, -slope
+
     method = UniversalPGM(
-        lambda y: (None, *referee(referee.centre + y)),
+        oracle,
         lambda y: np.clip(y, referee.low - referee.centre, referee.high - referee.centre),
         dimension=referee.n,
         epsilon=1e-6 * (1 + abs(referee.target)),

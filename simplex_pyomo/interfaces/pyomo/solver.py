@@ -61,7 +61,7 @@ class SimplexImbeddings(SolverBase):
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, simplex_pyomo.__version__.split(".")))
+        return tuple(int(part) for part in simplex_pyomo.__version__.split(".") if part.isdigit())
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
@@ -82,9 +82,9 @@ class SimplexImbeddings(SolverBase):
         if config.load_solutions and result.x is not None:
             results.solution_loader.load_vars()
         if config.raise_exception_on_nonoptimal_result and not result.success:
-            error = NoOptimalSolutionError()
-            error.add_note(f"{result.status}: {result.message}")
-            raise error
+            nonoptimal = NoOptimalSolutionError()
+            nonoptimal.add_note(f"{result.status}: {result.message}")
+            raise nonoptimal
         return results
 
 
