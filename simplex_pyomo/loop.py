@@ -38,7 +38,7 @@ class Loop:
         """Take the objective's answer at the proposed point."""
         state = self.state
         cut = state.record(z, x, value, slope)
-        patience = min(self.method.convexity_patience, state.nfev // 8)
+        patience = min(self.method.convexity_patience, state.nfev // 4)
         state.objective_watch.add(x, value, slope, patience)
         self._advance(z, cut)
 

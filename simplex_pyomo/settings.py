@@ -41,6 +41,11 @@ def count(value: Any, name: str) -> int:
     raise InputError(f"{name} must be a whole number, 0 or more, such as 100; not {value!r}.")
 
 
+def _limit(read: Reader) -> Reader:
+    """Infinity means no limit."""
+    return lambda value, name: None if spelling(value) == "inf" else read(value, name)
+
+
 def switch(value: Any, name: str) -> bool:
     words = ("true", "yes", "on", "1", "false", "no", "off", "0")
     return words.index(choose(value, words, f"value for {name}:")) < 4
@@ -117,10 +122,12 @@ class Settings:
         "The largest violation of a constraint that counts as feasible. Unset, it is 1e-9 of "
         "that constraint's terms.",
     )
-    max_iter: int | None = declared(None, count, "Stop after this many cuts.")
-    max_calls: int | None = declared(None, count, "Stop after this many calls of the objective.")
+    max_iter: int | None = declared(None, _limit(count), "Stop after this many cuts.")
+    max_calls: int | None = declared(
+        None, _limit(count), "Stop after this many calls of the objective."
+    )
     time_limit: float | None = declared(
-        None, amount, "Stop after this many seconds; checked between iterations."
+        None, _limit(amount), "Stop after this many seconds; checked between iterations."
     )
     solver: str | None = declared(
         None,
@@ -148,6 +155,10 @@ class Settings:
         False, switch, "Keep each iteration's simplex, point and cut in `history`."
     )
     verbose: bool = declared(False, switch, "Print the iteration log.")
+
+    def __new__(cls, **settings: Any) -> "Settings":
+        named_fields(cls, settings, "setting")  # Offers the nearest name, unlike a TypeError.
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         clean_fields(self)

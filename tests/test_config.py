@@ -69,6 +69,12 @@ def test_mistakes_are_named(tmp_path, content, message, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_settings_check_themselves():
+    assert sp.Settings(max_iter=float("inf"), method="BASE") == sp.Settings(method="base")
+    with pytest.raises(ValueError, match="nearest valid one is 'rtol'"):
+        sp.Settings(rtoll=1)
+
+
 def test_keywords_override_the_file_which_overrides_the_defaults(tmp_path):
     path = tmp_path / "settings.toml"
     path.write_text(CLEAN)

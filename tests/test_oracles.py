@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import simplex_pyomo as sp
 from simplex_pyomo.functions import AbsSum, Max, MaxAffine, Sum
@@ -127,6 +128,7 @@ def test_switched_pieces_stay_below_the_function(seed):
         (lambda: AbsSum(np.eye(2), [1, 2, 3]), "3 entries"),
         (lambda: AbsSum(np.eye(2), 0, [1, -1]), "nonnegative"),
         (lambda: MaxAffine([[np.nan]], 0), "NaN"),
+        (lambda: AbsSum(sparse.coo_array((10**6, 10**3)), 0), "stored dense"),
         (lambda: Max([]), "one or more"),
         (lambda: Sum([AbsSum(np.eye(2), 0), AbsSum(np.eye(3), 0)]), "differ"),
         (lambda: Sum([bowl], executor=4), "get_executor"),

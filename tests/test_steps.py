@@ -1,5 +1,7 @@
 """Properties of a single step, and of every step in a run."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -61,6 +63,15 @@ def test_ipopt_finds_the_volume_of_the_closed_form(n, seed, depth):
     assert step_of("min-volume", *case).ratio == pytest.approx(
         step_of("base", *case).ratio, rel=1e-5
     )
+
+
+@given(n=st.integers(1, 9), seed=seeds)
+def test_first_simplex_touches_the_box_with_every_facet(n, seed):
+    rng = np.random.default_rng(seed)
+    box = np.sort(rng.normal(size=(n, 2))) * 10 ** rng.uniform(-6, 6, (n, 1))
+    weights = simplex.barycentric(simplex.around_box(*box.T), np.array(list(product(*box))))
+    assert (weights >= 0).all()
+    assert weights.min(axis=0).max() < 1e-9
 
 
 def test_min_volume_works_at_its_limit():

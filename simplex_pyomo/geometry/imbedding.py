@@ -1,10 +1,11 @@
 """The closed-form imbedding of Antsiferov and Bulatov, and the bound of Theorem 1."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.numerics import ROUNDING, Array, ones
 
 # The sum of the b_i is 1 for a cut through the centre, and 0 for one too shallow to gain anything.
 _LEAST_DEPTH = 0.2
@@ -38,14 +39,15 @@ def imbed(vertices: Array, heights: Array) -> Step | None:
         return None
     b = np.minimum(heights, _STEEPEST * depth) / depth
     b[pivot] = 0.0
-    total = float(np.add.reduce(b))
+    summing = ones(len(b))
+    total = float(summing.dot(b))
     if total < _LEAST_DEPTH:
         return None
     shrink = 1.0 + _best_tilt(b, total) * b
     apex = vertices[pivot]
     imbedded = (vertices - apex) / shrink[:, None]
     imbedded += apex
-    ratio = float(np.exp(-np.add.reduce(np.log(shrink))))
+    ratio = math.exp(-summing.dot(np.log(shrink)))
     return Step(imbedded, ratio, int(np.count_nonzero(b <= 0)))
 
 
@@ -71,11 +73,11 @@ def refit(step: Step, slopes: Array, offsets: Array, rounds: int) -> Step | None
 def _best_tilt(b: Array, total: float) -> float:
     """The h in (0, 1] that maximizes sum ln(1 + h b_i), by Newton's method in a bracket."""
     # A vertex as low as the pivot has b = -1: stopping short of 1 keeps the logarithm finite.
-    low, high = 0.0, 1.0 - 1e-14
+    low, high, summing = 0.0, 1.0 - 1e-14, ones(len(b))
     h, end_tried = min(total / float(b.dot(b)), 0.5), False
     for _ in range(200):
         terms = b / (1.0 + h * b)
-        slope = float(np.add.reduce(terms))
+        slope = float(summing.dot(terms))
         step = slope / float(terms.dot(terms))
         if slope > 0:
             low = h

@@ -2,17 +2,27 @@
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import ROUNDING, Array, ones
 
 
 def around_box(low: Array, high: Array) -> Array:
-    """The simplex at the box's low corner whose edges run n widths along the axes."""
+    """A simplex whose facets all touch the box. Around a cube it is regular.
+
+    It is turned away from the axes: with edges along them, a cut by a bound or by a sparse
+    subgradient would remove a single vertex, which is the slowest case of Theorem 1.
+    """
     n = len(low)
-    return low + np.vstack([np.zeros(n), np.diag(n * (high - low))])
+    middle, radius = (low + high) / 2, (high - low) / 2
+    radius += ROUNDING * (4 * n * radius + np.abs(middle))
+    # Hartley's transform is orthogonal and dense. Without its constant column, the rows sum to 0.
+    angles = np.outer(np.arange(n + 1), np.arange(1, n + 1)) % (n + 1) * (2 * np.pi / (n + 1))
+    normals = (np.cos(angles) + np.sin(angles)) / np.sqrt(n + 1)
+    distances = np.abs(normals).sum(axis=1)
+    return middle + radius * (distances.sum() * normals - distances @ normals)
 
 
 def centre(vertices: Array) -> Array:
-    return np.add.reduce(vertices) / len(vertices)
+    return ones(len(vertices)).dot(vertices) / len(vertices)
 
 
 def barycentric(vertices: Array, points: Array) -> Array:

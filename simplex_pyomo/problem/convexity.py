@@ -9,7 +9,7 @@ _FIRST_KEPT = 32
 _RECENT_KEPT = 96
 # Room for the oracle's rounding: relative to the two evaluations, and to the largest one kept,
 # because near a minimum the terms that cancel inside an oracle are invisible from outside.
-_OWN_ROOM = 1e-9
+_OWN_ROOM = 1e-8
 _SINGLE_PRECISION_ROOM = 1e-5
 _SHARED_SHARE = 1e-3
 

@@ -1,5 +1,6 @@
 """Turn the user's arrays, bounds and linear constraints into checked NumPy arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from simplex_pyomo.errors import InputError
 from simplex_pyomo.numerics import Array, positive_or_one
 
 MAX_VARIABLES = 5000
+_MOST_ENTRIES = 50_000_000
 # Solvers and MPS files write "no bound" as 1e20 or more.
 _INFINITE = 1e20
 
@@ -24,6 +26,11 @@ class Rows(NamedTuple):
 
 def real_array(values: Any, name: str) -> Array:
     """A private copy of `values` as finite floats."""
+    if sparse.issparse(values) and math.prod(values.shape) > _MOST_ENTRIES:
+        raise InputError(
+            f"{name} has shape {values.shape}, and is stored dense, with a limit of "
+            f"{_MOST_ENTRIES} entries. Write an oracle that uses the sparse matrix instead."
+        )
     try:
         raw = np.asarray(values.toarray() if sparse.issparse(values) else values)
         if raw.dtype.kind == "c":

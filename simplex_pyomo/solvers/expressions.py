@@ -28,8 +28,7 @@ class Symbols:
             number = float(node)
             return lambda x, p: number
         children = [self.evaluator(child) for child in node.args]
-        # A copy with plain numbers for children does not keep the whole model alive.
-        apply = node.create_node_with_local_data((1,) * len(children))._apply_operation
+        apply = node._apply_operation
         if len(children) == 1:
             return lambda x, p: apply((children[0](x, p),))
         return lambda x, p: apply([child(x, p) for child in children])

@@ -48,9 +48,9 @@ def solve(name, problem):
 
 
 def measure(name, case):
-    """The fastest of up to three runs, which leaves out importing and compiling."""
+    """The fastest of up to five runs, which leaves out importing and compiling."""
     problem, times = case.problem(), []
-    while len(times) < 3 and sum(times) < 2:
+    while len(times) < 5 and sum(times) < 2:
         started = time.perf_counter()
         if name in rivals.RIVALS:
             calls, right = rivals.race(name, case, problem.fun)

@@ -78,7 +78,7 @@ def against_solver_factory():
 
     sp.solve(problem, method="min-volume", callback=keep)
     fast, slow = map(
-        min, zip(*((milliseconds(ours), milliseconds(anew)) for _ in range(3)), strict=True)
+        min, zip(*((milliseconds(ours), milliseconds(anew)) for _ in range(9)), strict=True)
     )
     return (
         f"A min-volume iteration at n = 2 takes {fast:.1f} ms; building the model anew for "

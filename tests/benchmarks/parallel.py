@@ -2,6 +2,7 @@
 
 import multiprocessing
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -47,9 +48,7 @@ def seconds(engine, workers, work):
         parts = [partial(part, work, np.array([k, -k / 2])) for k in range(PARTS)]
         problem = sp.Problem(sp.functions.Sum(parts, executor), bounds=[(-9, 9)] * 2)
         sp.solve(problem, max_calls=5)  # The workers start and import.
-        started = time.perf_counter()
-        sp.solve(problem, max_calls=10)
-        return time.perf_counter() - started
+        return min(timeit.repeat(lambda: sp.solve(problem, max_calls=10), number=1, repeat=3))
 
 
 def run(folder):

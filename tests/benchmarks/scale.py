@@ -1,11 +1,12 @@
 """How time and memory grow with the size of the job."""
 
 import multiprocessing
-import resource
-import sys
+import re
 import time
+import timeit
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -19,26 +20,28 @@ def chained_lq(n):
     return suite.Case(n, -0.5, 10, -(n - 1) * np.sqrt(2), lambda: suite.chained_lq)
 
 
+def peak_megabytes():
+    """From Linux's own record: `resource` would report the parent's peak after a fork."""
+    status = Path("/proc/self/status")
+    return (
+        int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) // 1024 if status.exists() else "?"
+    )
+
+
 def large_level_run(n):
     case, started = chained_lq(n), time.perf_counter()
     result = sp.solve(case.problem(), atol=1e-6, rtol=1e-6)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "n": n,
         "right": bool(suite.is_right(result, case.optimum)),
         "calls": result.nfev,
         "seconds": time.perf_counter() - started,
-        "peak MB": peak / (2**20 if sys.platform == "darwin" else 2**10),
+        "peak MB": peak_megabytes(),
     }
 
 
 def seconds_of(problem, **settings):
-    def once():
-        started = time.perf_counter()
-        sp.solve(problem, **settings)
-        return time.perf_counter() - started
-
-    return min(once() for _ in range(3))
+    return min(timeit.repeat(lambda: sp.solve(problem, **settings), number=1, repeat=3))
 
 
 def cost(title, problem, iterations, method):
@@ -71,7 +74,7 @@ def run(folder):
             for method in ("base", "minimax", "level")
             for m in (20_000, 200_000)
         ),
-        *(cost("base, MAXQ", maxq, k, "base") for k in (4000, 40_000)),
+        *(cost("base, MAXQ", maxq, k, "base") for k in (1000, 10_000)),
         *(cost("level, MAXQ", maxq, k, "level") for k in (80, 800)),
     ]
     yield "Ten times the terms or the iterations\n" + aligned(rows)
