@@ -13,6 +13,8 @@ from simplex_pyomo.subproblems.min_volume import Support, min_volume_model, trun
 
 # Theorem 1 can hold with equality, and a solver stops just short of its optimum.
 _SOLVER_ACCURACY = 1e-6
+# A cut that leaves a mere sliver would need a huge H. It is made shallower, which keeps it valid.
+_DEEPEST = 1e4
 _WORST_CONDITION = 1e12
 
 
@@ -27,6 +29,7 @@ class MinVolume(Base):
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
         """Pose (4) in the simplex's own coordinates, which is well scaled however thin it is."""
         n, kept = len(heights) - 1, closed_form.kept
+        heights = np.minimum(heights, -_DEEPEST * heights.min())
         order = np.argsort(heights)
         corners = simplex.truncated_corners(heights[order[:kept]], heights[order[kept:]])
         largest = max(theorem_bound(kept), closed_form.ratio) * (1 + _SOLVER_ACCURACY)
