@@ -52,7 +52,10 @@ class State:
         )
         self.feasibility = Feasibility(problem, self.space, self.region, settings.feasibility_tol)
         self.objective_watch = self.feasibility.watch("The objective")
-        self._central = settings.cut == "central" and settings.method != "level"
+        is_level = settings.method == "level"
+        self._central = settings.cut == "central" and not is_level
+        # `level` takes its norm from the simplex, which should then treat all variables alike.
+        self._around = simplex.at_corner if is_level else simplex.around_box
 
         self.best: Evaluation | None = None
         self.latest: Evaluation | None = None
@@ -83,7 +86,7 @@ class State:
         self.stalled = False
         self.on_trial = False
         """Whether the simplex descends from a user's first simplex that may miss the minimizer."""
-        self.simplex = simplex.around_box(self.region.low, self.region.high)
+        self.simplex = self._around(self.region.low, self.region.high)
         if (best := self.best) is not None:
             tangent = self.space.tangent(best.z, best.x, best.value, best.slope, True)
             self.lower_bound = tangent.minimum(self.region.low, self.region.high)

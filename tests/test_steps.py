@@ -65,11 +65,12 @@ def test_ipopt_finds_the_volume_of_the_closed_form(n, seed, depth):
     )
 
 
+@pytest.mark.parametrize("around", [simplex.around_box, simplex.at_corner])
 @given(n=st.integers(1, 9), seed=seeds)
-def test_first_simplex_touches_the_box_with_every_facet(n, seed):
+def test_first_simplex_touches_the_box_with_every_facet(around, n, seed):
     rng = np.random.default_rng(seed)
     box = np.sort(rng.normal(size=(n, 2))) * 10 ** rng.uniform(-6, 6, (n, 1))
-    weights = simplex.barycentric(simplex.around_box(*box.T), np.array(list(product(*box))))
+    weights = simplex.barycentric(around(*box.T), np.array(list(product(*box))))
     assert (weights >= 0).all()
     assert weights.min(axis=0).max() < 1e-9
 

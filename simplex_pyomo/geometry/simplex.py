@@ -21,6 +21,13 @@ def around_box(low: Array, high: Array) -> Array:
     return middle + radius * (distances.sum() * normals - distances @ normals)
 
 
+def at_corner(low: Array, high: Array) -> Array:
+    """The simplex at the box's low corner whose edges run n widths along the axes."""
+    n = len(low)
+    edges = n * (high - low) * (1 + ROUNDING) + n * ROUNDING * np.abs(low)
+    return low + np.vstack([np.zeros(n), np.diag(edges)])
+
+
 def centre(vertices: Array) -> Array:
     return ones(len(vertices)).dot(vertices) / len(vertices)
 

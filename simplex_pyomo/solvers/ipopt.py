@@ -26,14 +26,18 @@ from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.solvers.program import Program
 
 QUIET = {"sb": "yes", "print_level": 0}
-# By default Ipopt relaxes every bound by 1e-8, which would have to be undone afterwards.
-# The adaptive barrier halves the time for problem (4) at n = 10.
 TUNED = {
+    # By default Ipopt relaxes every bound by 1e-8, which would have to be undone afterwards.
     "bound_relax_factor": 0.0,
+    # The adaptive barrier halves the time for problem (4) at n = 10.
     "mu_strategy": "adaptive",
     "mu_oracle": "probing",
+    "nlp_scaling_method": "none",  # The models come scaled.
     "max_iter": 500,
 }
+_FOR_QUADRATIC = {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
+# A step is still refined when its residual asks for it. Degenerate LPs need it every time.
+FOR_NONLINEAR = {"min_refinement_steps": 0}
 _LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}
 _CALLBACKS = (
     "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian",
@@ -63,10 +67,8 @@ class _Session:
             program.n, program.m, callbacks, program.low, program.high,
             program.row_low, program.row_high,
         )  # fmt: skip
-        if program.compiled.is_quadratic_program:
-            for name in ("hessian_constant", "jac_c_constant", "jac_d_constant"):
-                self.problem.add_option(name, "yes")
-        for name, value in options.items():
+        own = _FOR_QUADRATIC if program.compiled.is_quadratic_program else FOR_NONLINEAR
+        for name, value in {**own, **options}.items():
             self.problem.add_option(name, value)
 
 

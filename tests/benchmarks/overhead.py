@@ -13,7 +13,7 @@ import simplex_pyomo as sp
 from simplex_pyomo.experiments.problem5 import generate
 from simplex_pyomo.report.tables import aligned
 from simplex_pyomo.solvers import instance, scipy_solvers
-from simplex_pyomo.solvers.ipopt import QUIET, TUNED
+from simplex_pyomo.solvers.ipopt import FOR_NONLINEAR, QUIET, TUNED
 from simplex_pyomo.subproblems.min_volume import min_volume_model
 from tests import suite
 
@@ -68,7 +68,9 @@ def against_solver_factory():
             model.a.store_values(points)
             model.u.set_values(start)
             pyo.assert_optimal_termination(
-                pyo.SolverFactory("cyipopt").solve(model, options={**QUIET, **TUNED})
+                pyo.SolverFactory("cyipopt").solve(
+                    model, options={**QUIET, **TUNED, **FOR_NONLINEAR}
+                )
             )
         return len(solved)
 
