@@ -68,7 +68,7 @@ def test_result_is_the_serial_one_to_the_last_bit_and_data_travel_once(executor)
     Part.sent = 0
     result = solved(executor, method="base")
     assert result.to_json() == solved(None, method="base").to_json()
-    assert Part.sent <= 4 * 4 < result.nfev
+    assert Part.sent <= 4 * 4 < result.nfev  # Dask pickles a task more than once to submit it.
 
 
 def test_failing_part_is_named(executor):
@@ -77,6 +77,11 @@ def test_failing_part_is_named(executor):
             sp.minimize(sp.functions.Sum([bowl, broken], where), bounds=BOX)
         assert isinstance(caught.value.__cause__, KeyError)
         assert caught.value.result.nfev == 1
+
+
+def test_process_pool_refuses_a_part_that_does_not_pickle():
+    with ProcessPoolExecutor(1) as pool, pytest.raises(ValueError, match="top level"):
+        sp.functions.Sum([lambda x: bowl(x)], pool)
 
 
 def test_killed_worker_does_not_change_the_answer(client):

@@ -1,22 +1,19 @@
 """Evaluate parts on an executor without sending their data at every call."""
 
 import copy
-import uuid
-from collections import OrderedDict
+import pickle
+import shutil
+import tempfile
+import weakref
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
+from simplex_pyomo.errors import InputError
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.oracle import Oracle, failure
-
-# In a pool's worker: the parts that it has been sent, for the few sums that it served last.
-_resident: OrderedDict[str, dict[int, Oracle]] = OrderedDict()
-_RESIDENT_SUMS = 8
-
-
-class _NotResident:
-    """A pool worker's reply when it has not been sent the part yet."""
 
 
 class _Parcel:
@@ -26,61 +23,70 @@ class _Parcel:
         self.part = part
 
 
+class _FiledParcel:
+    """A part in a private temporary file, which each worker of a pool reads once."""
+
+    def __init__(self, part: Oracle, path: Path) -> None:
+        self._path = path
+        try:
+            path.write_bytes(pickle.dumps(part))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"A process pool needs parts that pickle: {error}. Define them at the top level "
+                "of a module, or use threads or Dask."
+            ) from error
+
+    @property
+    def part(self) -> Oracle:
+        loaded = _loaded_from(self._path.parent)
+        if self._path not in loaded:
+            loaded[self._path] = pickle.loads(self._path.read_bytes())
+        return loaded[self._path]
+
+
+@lru_cache(maxsize=8)
+def _loaded_from(folder: Path) -> dict[Path, Oracle]:
+    """A worker keeps the parts of the few sums that it served last."""
+    return {}
+
+
 class RemoteParts:
     """Threads share the parts, a process pool caches them, and Dask holds them as task results."""
 
     def __init__(self, parts: Sequence[Oracle], executor: Executor) -> None:
-        self._executor, self._parts = executor, parts
-        self._key = uuid.uuid4().hex
+        self._executor = executor
         self._parcels: list[Any] = [_Parcel(part) for part in parts]
         # Dask's executor offers no public way back to its client.
         client: Any = getattr(executor, "_client", None)
         if hasattr(client, "scatter"):
             # Unlike scattered data, a task's result is recomputed when its worker dies.
             self._parcels = [client.submit(_identity, item, pure=False) for item in self._parcels]
+        elif isinstance(executor, ProcessPoolExecutor):
+            folder = Path(tempfile.mkdtemp(prefix="simplex-pyomo-"))
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self._parcels = [_FiledParcel(part, folder / str(k)) for k, part in enumerate(parts)]
 
     def answers(self, x: Array, names: Sequence[str]) -> list[Any]:
         """Each part's raw answer at x, in order."""
         futures: list[Future[Any]] = []
-        index = 0
+        answers: list[Any] = []
         try:
-            for index in range(len(names)):
-                futures.append(self._submit(index, x))
-            for index, future in enumerate(futures):
-                if future.result() is _NotResident:
-                    futures[index] = self._executor.submit(
-                        _call_resident, self._key, index, x, self._parts[index]
-                    )
-            answers = []
-            for index in range(len(names)):
-                answers.append(futures[index].result())
-            return answers
+            for parcel in self._parcels:
+                futures.append(self._executor.submit(_call, parcel, x))
+            for future in futures:
+                answers.append(future.result())
         except Exception as error:
-            raise failure(error, x, names[index]) from error
+            raise failure(error, x, names[len(answers)]) from error
         finally:
             for future in futures:
                 future.cancel()
-
-    def _submit(self, index: int, x: Array) -> Future[Any]:
-        if isinstance(self._executor, ProcessPoolExecutor):
-            return self._executor.submit(_call_resident, self._key, index, x)
-        return self._executor.submit(_call, self._parcels[index], x)
+        return answers
 
 
 def _identity(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-def _call(parcel: _Parcel, x: Array) -> Any:
+def _call(parcel: _Parcel | _FiledParcel, x: Array) -> Any:
     # The copies keep parts that share a process from overwriting each other's buffers.
     return copy.deepcopy(parcel.part(x.copy()))
-
-
-def _call_resident(key: str, index: int, x: Array, part: Oracle | None = None) -> Any:
-    parts = _resident.setdefault(key, {})
-    _resident.move_to_end(key)
-    if len(_resident) > _RESIDENT_SUMS:
-        _resident.popitem(last=False)
-    if part is not None:
-        parts[index] = part
-    return parts[index](x) if index in parts else _NotResident
