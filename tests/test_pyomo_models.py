@@ -107,6 +107,12 @@ def test_logistic_loss_does_not_overflow_and_a_logarithm_may_start_on_its_bound(
     assert solve(barrier).incumbent_objective == pytest.approx(0.75)
 
 
+def test_row_in_one_variable_guards_a_logarithm(method):
+    model = plane(lambda x, y: x - pyo.log(x))
+    model.positive = pyo.Constraint(expr=-2 * model.x <= 0)
+    assert solve(model, method=method).incumbent_objective == pytest.approx(1)
+
+
 def test_pieces_are_offered_only_where_the_rest_stays_convex():
     def switches(objective):
         return Translation(plane(objective)).problem.fun._switches(np.array([1.0, 2.0]))

@@ -31,6 +31,6 @@ def _listed(terms: tuple[Any, ...], name: str) -> tuple[Any, ...]:
             terms = tuple(only.values())
         elif isinstance(only, Iterable):
             terms = tuple(only)
-    if not terms:
-        raise InputError(f"{name} needs at least one expression.")
+    if not terms or any(isinstance(term, list | tuple) for term in terms):
+        raise InputError(f"{name} takes one or more expressions, or one list of them, and no more.")
     return terms

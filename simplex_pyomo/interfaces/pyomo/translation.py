@@ -29,6 +29,7 @@ class Translation:
         _check_components(model)
         self._graph = Graph()
         self._rows: list[tuple[Form, float, float]] = []
+        self._tightened: dict[int, tuple[float, float]] = {}
         self._nonlinear: dict[str, Form] = {}
         self.sign, objective = self._read_objective(model)
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
@@ -51,7 +52,7 @@ class Translation:
         if self._nonlinear:
             tape = Tape(list(self._nonlinear.values()), atoms, positions, n)
             constraints.append(Constraints(tape, list(self._nonlinear)))
-        bounds = [_bounds(variable) for variable in self.variables] or [(0.0, 0.0)]
+        bounds = [self._bounds_of(slot) for slot in slots] or [(0.0, 0.0)]
         fun = Objective(objective, atoms, positions, n)
         self.problem = Problem(fun, self._start(bounds), bounds, constraints)
 
@@ -73,9 +74,7 @@ class Translation:
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         form = self._graph.read(body)
         if not form.atoms:
-            self._rows.append(
-                (form, -np.inf if low is None else low, np.inf if high is None else high)
-            )
+            self._add_row(form, -np.inf if low is None else low, np.inf if high is None else high)
         elif low is not None and high is not None:
             raise InputError(
                 "a nonlinear expression that is set equal to a value, or limited on both sides, "
@@ -85,6 +84,20 @@ class Translation:
             sign, limit = (1.0, high) if low is None else (-1.0, low)
             name = f"The constraint {constraint.name!r}"
             self._nonlinear[name] = combine([(sign, form)], -sign * limit)
+
+    def _bounds_of(self, slot: int) -> tuple[float, float]:
+        return self._tightened.get(slot) or _bounds(self._graph.variables[slot])
+
+    def _add_row(self, form: Form, low: float, high: float) -> None:
+        """A row in one variable becomes its bounds, which is how a logarithm is kept defined."""
+        if len(form.weights) == 1 and low <= high:
+            ((slot, weight),) = form.weights.items()
+            least, most = sorted((limit - form.constant) / weight for limit in (low, high))
+            floor, ceiling = self._bounds_of(slot)
+            if max(least, floor) <= min(most, ceiling):  # Otherwise the run reports infeasibility.
+                self._tightened[slot] = max(least, floor), min(most, ceiling)
+                return
+        self._rows.append((form, low, high))
 
     def _start(self, bounds: list[tuple[float, float]]) -> Array | None:
         """The variables' values, moved off the bounds if a logarithm or root might fail there."""
