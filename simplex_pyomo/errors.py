@@ -37,7 +37,7 @@ def choose(name: object, valid: Iterable[str], what: str) -> str:
     if spelling(name) in names:
         return names[spelling(name)]
     message = f"Unknown {what} {name!r}."
-    for nearest in difflib.get_close_matches(spelling(name), names, n=1, cutoff=0):
+    for nearest in difflib.get_close_matches(spelling(name), names, n=1, cutoff=0.45):
         message += f" The nearest valid one is {names[nearest]!r}."
     if len(names) <= 20:
         message += f" Choose from: {', '.join(names.values()) or '(none)'}."

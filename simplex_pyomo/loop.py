@@ -21,13 +21,14 @@ class Loop:
         self.method = methods.create(state)
         self.observers: list[Callable[[], object]] = []
         self.ending: stopping.Ending | None = None
+        self._doubting = False
         self._started = time.monotonic()
 
     def propose(self) -> Array | None:
         """The next feasible point, or None at the end. Infeasible ones are cut off on the way."""
         state = self.state
         while self.test() is None:
-            z = state.region.start if self._at_x0() else self.method.propose()
+            z = self._next_point()
             cut = state.feasibility.violated(z)
             if cut is None:
                 return z
@@ -50,13 +51,20 @@ class Loop:
             if state.simplex is before:
                 break
             self.method.restart()
-        if self.ending is None:
-            self.ending = stopping.limit_reached(state, time.monotonic() - self._started)
+        limit = stopping.limit_reached(state, time.monotonic() - self._started)
+        self._doubting = limit is None and stopping.is_hasty(state, self.ending)
+        self.ending = None if self._doubting else self.ending or limit
         return self.ending
+
+    def _next_point(self) -> Array:
+        state = self.state
+        if self._doubting:
+            return state.region.near(state.best.z if state.best else state.region.start, state.nit)
+        return state.region.start if self._at_x0() else self.method.propose()
 
     def _advance(self, z: Array, cut: Cut) -> None:
         state = self.state
-        step = self.method.update(cut, not self._at_x0())
+        step = None if self._doubting else self.method.update(cut, not self._at_x0())
         state.history.append(_record(state, z, cut, step))
         state.nit += 1
         if step is not None:

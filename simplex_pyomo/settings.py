@@ -119,7 +119,7 @@ class Settings:
     feasibility_tol: float | None = declared(
         None,
         amount,
-        "The largest violation of a constraint that counts as feasible. Unset, it is 1e-9 of "
+        "The largest violation of a constraint that counts as feasible. Unset, it is 1e-12 of "
         "that constraint's terms.",
     )
     max_iter: int | None = declared(None, _limit(count), "Stop after this many cuts.")

@@ -17,6 +17,8 @@ from simplex_pyomo.settings import Settings
 
 # The default atol is what the objective changes when x moves by this fraction of itself.
 _RESOLUTION = 1e-11
+_LARGE_SHARE = 3e-3
+_SHARPER = 1e-5
 
 
 class Evaluation(NamedTuple):
@@ -64,14 +66,15 @@ class State:
         self.last_gap = 0.0
         """The search ends at this gap: the tolerance, or the rounding error if that is larger."""
         self._zero = self.space.spans(self.region.unit * self.region.trust)
-        # In a narrow box far from 0, it is the width that the user cares about.
-        widths = problem._high - problem._low
-        self._largest = np.where(widths > 0, 100 * widths, np.inf)
+        self._unit = self.space.spans(self.region.unit)
         self._noise = 0.0
         self.first_value = math.nan
         self.steepest = np.zeros(len(free))
         """The largest slope seen along each axis; tracked only if the region is open."""
         self.inner_proof: Proof | None = None
+        self.sharpened = False
+        self.global_bound = -math.inf
+        """A lower bound that owes nothing to the region's open faces."""
         self.nit = self.nfev = 0
         self.history: list[Record] = []
         self.subproblem_solves = self.subproblem_failures = 0
@@ -108,8 +111,18 @@ class State:
         sizes, steepness = self.space.magnitudes(best.z), np.abs(best.slope)
         terms = abs(best.value) + float(steepness.dot(sizes + ROUNDING * self._zero))
         self._noise = 4 * ROUNDING * terms
-        self.tolerance = self._tolerance(np.minimum(np.maximum(sizes, self._zero), self._largest))
+        # A large x may be a mere offset, such as a timestamp: aim nearly at its rounding error.
+        counted = np.maximum(np.minimum(sizes, self._unit), _LARGE_SHARE * sizes)
+        self.tolerance = self._tolerance(np.maximum(counted, self._zero))
         self.last_gap = max(self.tolerance, self._noise)
+        if self.sharpened:
+            self.last_gap = min(self.last_gap, max(_SHARPER * self.tolerance, 30 * self._noise))
+
+    def sharpen(self) -> None:
+        """Aim well below the tolerance from now on, to tell a gentle slope from a flat one."""
+        assert self.best is not None
+        self.sharpened = True
+        self.improve(self.best)
 
     def final_tolerance(self) -> float:
         """What a default atol settles for when no more digits are to be had."""

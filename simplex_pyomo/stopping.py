@@ -17,6 +17,8 @@ _PRESSED = 0.9
 _CONFIRMATION = 100.0
 # An axis counts as explored once the objective can vary along it by this many tolerances.
 _VISIBLE = 1e3
+_FEWEST_ITERATIONS = 4
+_IN_REGION = " The bound is proven within `region`; widening the search brought no gain."
 
 
 class Ending(NamedTuple):
@@ -39,7 +41,10 @@ def conclude(state: State) -> Ending | None:
         return None
     if state.best is None:
         return _without_feasible_point(state)
-    if not state.region.is_open or is_enclosed(state):
+    holds_everywhere = state.best_value - state.global_bound <= max(gap, state.tolerance)
+    if holds_everywhere:
+        state.lower_bound = state.global_bound
+    if holds_everywhere or not state.region.is_open or is_enclosed(state):
         return _by_gap(state)
     return _in_open_region(state)
 
@@ -53,6 +58,19 @@ def limit_reached(state: State, seconds: float) -> Ending | None:
     if settings.time_limit is not None and seconds >= settings.time_limit:
         return _limit(Status.TIME_LIMIT, "time_limit", settings.time_limit)
     return None
+
+
+def is_hasty(state: State, ending: Ending | None) -> bool:
+    """Whether a verdict rests on too few evaluations for the convexity check to have had a say.
+
+    The middle of a symmetric box is often stationary: for a concave function, a maximum.
+    """
+    return (
+        ending is not None
+        and ending.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        and state.nit < _FEWEST_ITERATIONS
+        and len(state.space.free) > 0
+    )
 
 
 def is_enclosed(state: State) -> bool:
@@ -72,11 +90,11 @@ def _limit(status: Status, name: str, value: float) -> Ending:
     return Ending(status, f"Stopped at {name} = {value:g}. Raise it to go on.")
 
 
-def _by_gap(state: State) -> Ending:
+def _by_gap(state: State, caveat: str = "") -> Ending:
     gap = state.best_value - state.proven_bound
     tolerance = state.tolerance if gap <= state.tolerance else state.final_tolerance()
     if gap <= tolerance:
-        return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.")
+        return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.{caveat}")
     return Ending(
         Status.PRECISION_LIMIT,
         f"Double precision ran out at a gap of {gap:.2g}, short of {state.tolerance:.2g}. The "
@@ -121,16 +139,19 @@ def _in_open_region(state: State) -> Ending | None:
     unseen = (state.steepest > 0) & (state.steepest * region.radius < _VISIBLE * state.tolerance)
     if _grow(state, np.where(unseen, _GROWTH, 1.0) * region.radius):
         return None
-    slack = max(state.tolerance, state.best_value - state.lower_bound)
-    if inner is not None and inner.best_value <= state.best_value + slack:
-        if state.stalled and inner.lower_bound > state.lower_bound:
+    gap = state.best_value - state.lower_bound
+    if inner is not None and inner.best_value <= state.best_value + max(state.last_gap, gap):
+        if gap > state.tolerance and inner.lower_bound > state.lower_bound:
             # The wider region gave nothing, and its size cost digits: report the narrower one.
             region.resize(inner.radius)
             state.lower_bound = inner.lower_bound
-        return _by_gap(state)
+        return _by_gap(state, _IN_REGION)
     pressed = bool(reach.max() > _PRESSED)
+    if not (pressed or state.sharpened):
+        state.sharpen()
+        return conclude(state)
     radius = _radius_around_best(state) if pressed else _CONFIRMATION * region.radius
-    return None if _grow(state, radius, confirming=not pressed) else _by_gap(state)
+    return None if _grow(state, radius, confirming=not pressed) else _by_gap(state, _IN_REGION)
 
 
 def _radius_around_best(state: State) -> Array:

@@ -105,6 +105,14 @@ def test_same_code_with_other_data_is_another_problem(tmp_path):
         sp.minimize(distance_to(1, 3), bounds=BOX, checkpoint=tmp_path / "run.json")
 
 
+def test_finished_run_is_not_taken_for_one_that_differs_in_another_piece(tmp_path):
+    arguments = {"x0": [3], "bounds": [(-5, 15)], "checkpoint": tmp_path / "run.json"}
+    sp.minimize(sp.functions.MaxAffine([[1], [-1]], [0, 0]), **arguments)
+    for constants in ([0, -4], [-4, 0]):
+        with pytest.raises(ValueError, match="another problem"):
+            sp.minimize(sp.functions.MaxAffine([[1], [-1]], constants), **arguments)
+
+
 def test_infeasible_run_is_not_taken_for_one_with_other_constraints(tmp_path):
     arguments = {"bounds": BOX, "checkpoint": tmp_path / "run.json"}
     assert sp.minimize(bowl, constraints=affine([1, 0], 9), **arguments).status == "infeasible"

@@ -26,6 +26,21 @@ def test_slope_too_gentle_to_see_in_the_first_region(method):
     assert_proves(sp.minimize(fun, [0, 0], method=method), 5)
 
 
+def test_gentle_valley_across_the_axes(method):
+    fun = sp.functions.AbsSum([[1, -1], [1, 1], [0, 0]], [0, 1e9, 1e3], [1, 1e-7, 1])
+    assert_proves(sp.minimize(fun, method=method), 1000)
+
+
+def test_large_offsets_erase_neither_constraints_nor_the_gap(method):
+    lead = LinearConstraint([-1, 1], lb=3)
+    result = sp.minimize(
+        affine([-1, 1]), bounds=[(1.7e9, 1.8e9)] * 2, constraints=lead, method=method
+    )
+    assert_proves(result, 3, within=0.01)
+    steep = sp.functions.AbsSum([[1, -1], [1, 1], [0, 0]], [0, 2e3, 1], [1e6, 1, 1])
+    assert_proves(sp.minimize(steep, method=method), 1, within=1e-3)
+
+
 def test_unbounded(method):
     row = LinearConstraint([2, 1], lb=1)
     result = sp.minimize(affine([-1, -1]), bounds=Bounds(0, np.inf), constraints=row, method=method)

@@ -87,6 +87,18 @@ def test_not_convex_names_two_points_and_claims_no_bound(method, oracle):
     assert result.fun == min(fun.values)
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"fun": lambda x: (-x @ x, -2 * x)},
+        {"fun": lambda x: (x[0] * x[1], x[::-1])},
+        {"fun": bowl, "constraints": lambda x: (1 - x @ x, -2 * x)},
+    ],
+)
+def test_stationary_start_does_not_hide_nonconvexity(method, arguments):
+    assert sp.minimize(x0=[0, 0], bounds=BOX, method=method, **arguments).status == "not_convex"
+
+
 def test_constraint_that_is_not_convex(method):
     outside_disc = [lambda x: (4 - x @ x, -2 * x)]
     result = sp.minimize(bowl, bounds=BOX, constraints=outside_disc, method=method, x0=[1, 0])

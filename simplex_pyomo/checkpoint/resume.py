@@ -14,6 +14,7 @@ from simplex_pyomo.settings import Settings
 from simplex_pyomo.state import Evaluation, State
 
 _PROBE_STEP = 1e-6
+_MOST_PROBES = 10
 
 
 def check_data(
@@ -27,9 +28,9 @@ def check_data(
 
 
 def check_functions(path: Path, state: State) -> None:
-    """Spend one call right beside the best point, where convexity pins the value down.
+    """Call the functions right beside stored points, where convexity pins their values down.
 
-    The best point itself would do, but a cache in front of the oracle could answer for it.
+    The points themselves would do, but a cache in front of the oracle could answer for them.
     """
     try:
         if state.best is None:
@@ -48,16 +49,20 @@ def _check_constraints(state: State) -> None:
 
 
 def _check_objective(path: Path, state: State, best: Evaluation) -> None:
-    evaluated = state.objective_watch.table[:, state.space.free]
-    z = best.z + _PROBE_STEP * (evaluated.mean(axis=0) - best.z)
-    if state.feasibility.violated(z) is not None:
-        raise refusal(path, "belongs to another problem: its best point is infeasible here")
-    x = state.space.clip(state.space.lift(z))
-    state.nfev += 1
-    value, slope = oracle.evaluate(state.problem.fun, x, "The objective")
-    state.objective_watch.add(best.x, best.value, best.slope)
-    state.objective_watch.add(x, value, slope)
-    state.record(z, x, value, slope)
+    watch, free = state.objective_watch, state.space.free
+    watch.add(best.x, best.value, best.slope)
+    evaluated = watch.table[:, free]
+    # A run that goes on meets the other pieces by itself. A finished one would never look again.
+    finished = state.stalled or best.value - state.lower_bound <= state.last_gap
+    for stored in evaluated[::-1][: 2 + min(len(free) + 1, _MOST_PROBES) if finished else 1]:
+        z = stored + _PROBE_STEP * (evaluated.mean(axis=0) - stored)
+        if state.feasibility.violated(z) is not None:
+            raise refusal(path, "belongs to another problem: its points are infeasible here")
+        x = state.space.clip(state.space.lift(z))
+        state.nfev += 1
+        value, slope = oracle.evaluate(state.problem.fun, x, "The objective")
+        watch.add(x, value, slope)
+        state.record(z, x, value, slope)
 
 
 def other_functions(path: Path) -> Exception:

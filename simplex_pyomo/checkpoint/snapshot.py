@@ -16,11 +16,11 @@ from simplex_pyomo.result import Record
 from simplex_pyomo.state import Evaluation, Proof, State
 
 _COUNTS_AND_FLAGS = (
-    "nit", "nfev", "subproblem_solves", "subproblem_failures", "stalled", "on_trial"
+    "nit", "nfev", "subproblem_solves", "subproblem_failures", "stalled", "on_trial", "sharpened"
 )  # fmt: skip
 _ARRAYS = ("simplex", "steepest")
 # Stored as arrays, because JSON has no infinity.
-_NUMBERS = ("lower_bound", "first_value")
+_NUMBERS = ("lower_bound", "global_bound", "first_value")
 _RECORD_NUMBERS = 6
 
 

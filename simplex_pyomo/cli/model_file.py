@@ -54,5 +54,8 @@ def _execute(path: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        raise InputError(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error
+        message = f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            message += f". Install the package that provides {error.name.partition('.')[0]}."
+        raise InputError(message) from error
     return module

@@ -7,6 +7,8 @@ import numpy as np
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.numerics import ROUNDING, Array
 
+_CANCELLED = 1e-12
+
 
 class Bundle:
     """When it is full, a new cut takes the slot of the one that has been idle longest."""
@@ -50,8 +52,12 @@ class Bundle:
         total = weights[self.is_objective].sum()
         if total > 0:
             weights = weights / total
-        noise = ROUNDING * (weights @ (np.abs(self.offsets) + np.abs(self.slopes) @ extent))
-        return Cut(float(weights @ self.offsets - noise), weights @ self.slopes, bool(total > 0))
+        slope, terms = weights @ self.slopes, weights @ np.abs(self.slopes)
+        # A slope that has all but cancelled becomes an exact 0, at the offset's expense.
+        residue = np.where(np.abs(slope) <= _CANCELLED * terms, slope, 0.0)
+        noise = ROUNDING * (weights @ np.abs(self.offsets) + terms @ extent)
+        offset = float(weights @ self.offsets - noise - np.abs(residue) @ extent)
+        return Cut(offset, slope - residue, bool(total > 0))
 
     def memory(self) -> dict[str, Array]:
         return {"cuts": np.column_stack([self.slopes, self.offsets, self.is_objective, self.idle])}

@@ -135,6 +135,9 @@ class Level(Base):
         least = max(aggregate.minimum(low, high), float(aggregate.heights(vertices).min()))
         if aggregate.is_objective:
             state.raise_bound(least)
+            if state.region.is_open and state.region.is_bounded_along(-aggregate.slope):
+                everywhere = aggregate.minimum(state.region.low, state.region.high)
+                state.global_bound = max(state.global_bound, everywhere)
             if -self._pace.reachable <= state.last_gap < state.best_value - state.lower_bound:
                 # The model has converged, and only rounding across the box holds the bound back.
                 # Unless that will do, shrink the box by steps at the centre.

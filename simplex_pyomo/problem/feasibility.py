@@ -15,8 +15,10 @@ from simplex_pyomo.problem.region import Region
 from simplex_pyomo.problem.space import Space
 
 # The default tolerance, relative to a constraint's terms; and its floor, for terms that are all 0.
-_RELATIVE_TOLERANCE = 1e-9
+_RELATIVE_TOLERANCE = 1e-12
 _FLOOR = 1e-14
+# Redundant equalities often agree only to the digits with which they were typed.
+_TYPED_TOLERANCE = 1e-9
 _WATCHED_ROWS = 8
 
 
@@ -42,6 +44,8 @@ class Feasibility:
         self._matrix, self._limits = np.vstack([matrix, -matrix])[finite], limits[finite]
         self._sizes = np.abs(self._matrix)
         self._is_bound = np.tile(np.arange(len(matrix)) >= len(rows.matrix), 2)[finite]
+        is_equality = np.tile(np.append(rows.low == rows.high, np.zeros(len(dependent), bool)), 2)
+        self._typed = _TYPED_TOLERANCE * np.abs(self._limits) * is_equality[finite]
         self._norms = positive_or_one(np.abs(space.restrict(self._matrix)) @ region.unit)
         self._floor = _FLOOR * space.spans(region.unit)
         self.watches: dict[str, ConvexityWatch] = {}
@@ -83,6 +87,8 @@ class Feasibility:
             rounding = allowed * (16 * ROUNDING / _RELATIVE_TOLERANCE)
             tolerated = np.maximum(self._tolerance, rounding)
             allowed = np.where(self._is_bound, np.minimum(allowed, tolerated), tolerated)
+        else:
+            allowed += self._typed
         broken = excess > allowed
         if broken.any():
             return self._row_cut(int(np.where(broken, excess / self._norms, -1.0).argmax()), z)

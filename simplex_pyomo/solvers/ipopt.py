@@ -31,13 +31,12 @@ TUNED = {
     "bound_relax_factor": 0.0,
     # The adaptive barrier halves the time for problem (4) at n = 10.
     "mu_strategy": "adaptive",
-    "mu_oracle": "probing",
     "nlp_scaling_method": "none",  # The models come scaled.
     "max_iter": 500,
 }
 _FOR_QUADRATIC = {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
-# A step is still refined when its residual asks for it. Degenerate LPs need it every time.
-FOR_NONLINEAR = {"min_refinement_steps": 0}
+# Cheaper iterations, with which degenerate LPs would fail now and then.
+FOR_NONLINEAR = {"min_refinement_steps": 0, "mu_oracle": "probing"}
 _LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}
 _CALLBACKS = (
     "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian",

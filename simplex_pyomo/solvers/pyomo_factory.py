@@ -96,7 +96,7 @@ def _why_absent(name: str) -> str:
     """Pyomo reports a program that cannot load as missing, so ask the program itself."""
     program = shutil.which(name)
     if program is None:
-        return "it is not installed"
+        return "nothing of that name is installed"
     try:
         ran = subprocess.run([program, "-v"], input="", capture_output=True, text=True, timeout=10)
     except (OSError, ValueError, subprocess.TimeoutExpired) as error:

@@ -38,7 +38,7 @@ KNOWN = {
     "cyipopt": Entry(
         "pyomo:cyipopt",
         "Pyomo's own cyipopt interface",
-        "build pynumero_ASL with: python -m pyomo.contrib.pynumero.build",
+        "build pynumero_ASL with `make asl` in a clone; docs/solvers.md lists what that needs",
     ),
     "ipopt-program": Entry(
         "pyomo:ipopt",
