@@ -48,7 +48,7 @@ _SOLVED = (0, 1)  # To the desired and to the acceptable tolerance.
 cyipopt.set_logging_level(logging.WARNING)
 
 
-class _Session:
+class _Relay:
     """A `cyipopt.Problem` that calls whichever `program` is current.
 
     Setting one up costs a tenth of a small solve, so it is kept while its bounds stay the same.
@@ -58,10 +58,10 @@ class _Session:
         self.program, self.limits = program, _limits(program)
         owner = weakref.proxy(self)  # A cycle would keep Ipopt's memory until a full collection.
 
-        def relay(name: str) -> Any:
+        def forward(name: str) -> Any:
             return lambda *arguments: getattr(owner.program, name)(*arguments)
 
-        callbacks = SimpleNamespace(**{name: relay(name) for name in _CALLBACKS})
+        callbacks = SimpleNamespace(**{name: forward(name) for name in _CALLBACKS})
         self.problem = cyipopt.Problem(
             program.n, program.m, callbacks, program.low, program.high,
             program.row_low, program.row_high,
@@ -81,7 +81,7 @@ class Ipopt(Solver):
     def __init__(self, options: Mapping[str, Any]) -> None:
         # An ipopt.opt lying in the working folder is read only when it is asked for by name.
         self._options = {**QUIET, **TUNED, "option_file_name": "", **checked_options(options)}
-        self._sessions: dict[CompiledModel, _Session] = {}
+        self._relays: dict[CompiledModel, _Relay] = {}
         if _LOAD_LIBRARIES & set(self._options):
             _check_start(tuple(self._options.items()))
 
@@ -90,13 +90,13 @@ class Ipopt(Solver):
 
     def _solve(self, instance: Instance) -> Array:
         program = instance.program()
-        session = self._sessions.pop(program.compiled, None)
-        if session is None or session.limits != _limits(program):
-            session = _Session(program, self._options)
-        session.program = program
+        relay = self._relays.pop(program.compiled, None)
+        if relay is None or relay.limits != _limits(program):
+            relay = _Relay(program, self._options)
+        relay.program = program
         with np.errstate(all="ignore"):
-            x, info = session.problem.solve(instance.start)
-        self._sessions[program.compiled] = session  # Not after an exception, which it would keep.
+            x, info = relay.problem.solve(instance.start)
+        self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
         if info["status"] not in _SOLVED:
             raise SolveError(info["status_msg"].decode())
         return x
