@@ -88,9 +88,9 @@ def _drive(run: Run) -> None:
             guard.waiting = True
             guard.check()
             state.nfev += 1
-            answer = oracle.call(fun, x, "The objective")
+            answer = oracle.call(fun, x, oracle.OBJECTIVE)
             guard.waiting = False
-            run.tell(x, answer)
+            run.tell(x, *oracle.checked(answer, x, oracle.OBJECTIVE))
 
 
 def _start(problem: Problem, settings: Settings) -> tuple[Run, Callable[[], None]]:

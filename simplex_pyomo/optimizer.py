@@ -116,14 +116,14 @@ class Optimizer:
             raise OrderError("tell() was called with no point waiting. Call ask() first.")
         self._may_ask = True
         try:
-            answer = oracle.checked((value, subgradient), x, "The objective")
+            answer = oracle.checked((value, subgradient), x, oracle.OBJECTIVE)
         except OracleError as error:  # The point still waits: tell it again, or ask for it again.
             error.result = self.result
             raise
         with InterruptGuard() as guard:
             self._may_tell = False
             self._run.state.nfev += 1
-            self._run.tell(x, answer)
+            self._run.tell(x, *answer)
         guard.check()
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -123,7 +123,7 @@ def _contours(ax: Any, fun: oracle.Oracle, low: Array, high: Array) -> None:
     values = np.full((len(ys), len(xs)), np.nan)
     for i, j in np.ndindex(values.shape):
         with suppress(OracleError), np.errstate(all="ignore"):  # Leave a gap where it is undefined.
-            values[i, j] = oracle.evaluate(fun, np.array([xs[j], ys[i]]), "The objective")[0]
+            values[i, j] = oracle.evaluate(fun, np.array([xs[j], ys[i]]), oracle.OBJECTIVE)[0]
     if np.isfinite(values).any():
         levels = np.unique(np.nanquantile(values, np.linspace(0.05, 0.95, 12) ** 2))
         ax.contour(xs, ys, values, levels, colors="0.7", linewidths=0.6)

@@ -13,7 +13,6 @@ from simplex_pyomo.checkpoint import file, resume, snapshot
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.loop import Loop
 from simplex_pyomo.numerics import Array
-from simplex_pyomo.problem import oracle
 from simplex_pyomo.problem.convexity import NotConvexError
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.report.iteration import Iteration
@@ -70,16 +69,15 @@ class Run:
                 self._refute(error)
         if self.pending is None:
             return None
-        return self.state.space.clip(self.state.space.lift(self.pending))
+        return self.state.space.point(self.pending)
 
     def test(self) -> None:
         """Find out whether the run has ended, without proposing a point."""
         self._check_waiting()
         self.loop.test()
 
-    def tell(self, x: Array, answer: Any) -> None:
-        """Take the objective's raw answer at `next_point`, once the call has been counted."""
-        value, slope = oracle.checked(answer, x, "The objective")
+    def tell(self, x: Array, value: float, slope: Array) -> None:
+        """Take the objective's checked answer at `next_point`, once the call has been counted."""
         assert self.pending is not None
         z, self.pending = self.pending, None
         try:
@@ -164,8 +162,7 @@ class Run:
 
     def _check_waiting(self) -> None:
         try:
-            for watch in self.state.feasibility.watches.values():
-                watch.check()
+            self.state.feasibility.check_watches()
         except NotConvexError as error:
             self.loop.ending = Ending(Status.NOT_CONVEX, str(error))
 

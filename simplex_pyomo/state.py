@@ -10,6 +10,7 @@ from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.numerics import ROUNDING, Array
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.problem.feasibility import Feasibility
+from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.problem.region import Region
 from simplex_pyomo.problem.space import Space
 from simplex_pyomo.result import Record
@@ -53,7 +54,7 @@ class State:
             problem._low[free], problem._high[free], None if guess is None else guess[free]
         )
         self.feasibility = Feasibility(problem, self.space, self.region, settings.feasibility_tol)
-        self.objective_watch = self.feasibility.watch("The objective")
+        self.objective_watch = self.feasibility.watch(OBJECTIVE)
         is_level = settings.method == "level"
         self._central = settings.cut == "central" and not is_level
         # `level` takes its norm from the simplex, which should then treat all variables alike.
@@ -153,6 +154,11 @@ class State:
     def proven_bound(self) -> float:
         """The best value is itself known only up to rounding, so the bound stays that far below."""
         return min(self.lower_bound, self.best_value - self._noise)
+
+    def is_exhausted(self) -> bool:
+        """Whether the search of the present region has nothing more to give."""
+        gap = self.best_value - self.lower_bound
+        return gap <= self.last_gap or self.lower_bound == math.inf or self.stalled
 
     def _start_from(self, vertices: Array) -> None:
         region = self.region

@@ -29,13 +29,11 @@ class Ending(NamedTuple):
 def conclude(state: State) -> Ending | None:
     """How the search ends, if it does. It may instead restart `state` in a larger region."""
     gap = state.best_value - state.lower_bound
-    finished = gap <= state.last_gap or state.lower_bound == math.inf or state.stalled
-    if not finished:
+    if not state.is_exhausted():
         if state.region.is_open and state.best is not None and not state.on_trial:
             _grow_if_pressed(state, gap)
         return None
-    for watch in state.feasibility.watches.values():
-        watch.check()
+    state.feasibility.check_watches()
     if state.on_trial and not is_enclosed(state):
         state.restart()
         return None

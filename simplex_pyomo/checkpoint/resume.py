@@ -53,14 +53,14 @@ def _check_objective(path: Path, state: State, best: Evaluation) -> None:
     watch.add(best.x, best.value, best.slope)
     evaluated = watch.table[:, free]
     # A run that goes on meets the other pieces by itself. A finished one would never look again.
-    finished = state.stalled or best.value - state.lower_bound <= state.last_gap
-    for stored in evaluated[::-1][: 2 + min(len(free) + 1, _MOST_PROBES) if finished else 1]:
+    probes = 2 + min(len(free) + 1, _MOST_PROBES) if state.is_exhausted() else 1
+    for stored in evaluated[::-1][:probes]:
         z = stored + _PROBE_STEP * (evaluated.mean(axis=0) - stored)
         if state.feasibility.violated(z) is not None:
             raise refusal(path, "belongs to another problem: its points are infeasible here")
-        x = state.space.clip(state.space.lift(z))
+        x = state.space.point(z)
         state.nfev += 1
-        value, slope = oracle.evaluate(state.problem.fun, x, "The objective")
+        value, slope = oracle.evaluate(state.problem.fun, x, oracle.OBJECTIVE)
         watch.add(x, value, slope)
         state.record(z, x, value, slope)
 

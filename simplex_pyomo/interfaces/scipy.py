@@ -1,13 +1,14 @@
 """`scipy.optimize.minimize(..., method=scipy_method)`."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from simplex_pyomo.api import Callback, solve
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem.inputs import one_or_several
 from simplex_pyomo.report.iteration import Iteration
 from simplex_pyomo.result import Status
 
@@ -45,9 +46,7 @@ def scipy_method(
     def oracle(x: Array) -> tuple[Any, Any]:
         return fun(x.copy(), *args), jac(x, *args)
 
-    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping)
-    listed = constraints if several else [] if constraints is None else [constraints]
-    converted = ScipyConstraints(listed, Problem(oracle, x0, bounds))
+    converted = ScipyConstraints(one_or_several(constraints), Problem(oracle, x0, bounds))
     problem = Problem(oracle, x0, bounds, converted.constraints)
     result = solve(problem, callback=callback and _adapted(callback), **settings)
     if result.x is not None:

@@ -28,10 +28,9 @@ class Workshop:
     def __init__(self, settings: Settings, tally: Tally) -> None:
         self._settings, self._tally = settings, tally
         self._solvers: dict[Role, Solver] = {}
-        self._roles: dict[Callable[..., Any], Role] = {}
+        self._solver_for: dict[Callable[..., Any], Solver] = {}
         self._instances: dict[tuple[Hashable, ...], Instance] = {}
         self._warned = False
-        self._last_solver = ""
         self.solved: dict[str, Instance] = {}
         """This iteration's subproblems, by name."""
         for role in _ROLES:
@@ -43,7 +42,7 @@ class Workshop:
     ) -> None:
         """Assign the models of `build` to a solver, and check the match on a small `shape`."""
         solver = self._solvers.get(role) or self._open(role, default)
-        self._roles[build] = role
+        self._solver_for[build] = solver
         compiled = self.instance(build, *shape).compiled
         if not solver.accepts(compiled):
             raise InputError(
@@ -73,14 +72,12 @@ class Workshop:
         """Whether the solver delivered a feasible point. If not, the failure is accounted for."""
         from simplex_pyomo.solvers.base import SolveError
 
-        solver = self._solvers[self._roles[instance.build]]
-        self._last_solver = solver.name
         self._tally.subproblem_solves += 1
         self.solved[instance.name] = instance
         if self._settings.export_dir is not None:
             self._export(instance)
         try:
-            solver.solve(instance)
+            self._solver_for[instance.build].solve(instance)
         except SolveError as error:
             self.reject(instance, str(error))
             return False
@@ -95,8 +92,9 @@ class Workshop:
         where = f"It is in {self._file(instance)}."
         if self._settings.export_dir is None:
             where = f"To get it, run again with export_dir set; its file is {self._file(instance)}."
+        solver = self._solver_for[instance.build]
         warnings.warn(
-            f"The solver {self._last_solver!r} failed on the {instance.name} model of iteration "
+            f"The solver {solver.name!r} failed on the {instance.name} model of iteration "
             f"{self._tally.nit + 1}: {reason.rstrip('.')}. The run goes on without that answer and "
             f"stays correct; subproblem_failures counts such cases. {where}",
             SubproblemWarning,

@@ -1,6 +1,5 @@
 """The statement of problem (1)."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -64,10 +63,7 @@ def _is_linear(constraint: Any) -> bool:
 
 
 def _listed(constraints: Any) -> tuple[Any, ...]:
-    if constraints is None:
-        return ()
-    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping)
-    listed = tuple(constraints) if several else (constraints,)
+    listed = inputs.one_or_several(constraints)
     for index, item in enumerate(listed):
         if not (callable(item) or _is_linear(item) or isinstance(item, ConstraintBlock)):
             raise InputError(

@@ -75,6 +75,11 @@ class Feasibility:
             self.watches[name] = ConvexityWatch(name, len(self._space.low))
         return self.watches[name]
 
+    def check_watches(self) -> None:
+        """Raise `NotConvexError` if an evaluation that is still waiting contradicts another."""
+        for watch in self.watches.values():
+            watch.check()
+
     def _default_tolerance(self, sizes: Array, z: Array) -> Array:
         return sizes @ (_RELATIVE_TOLERANCE * self._space.magnitudes(z) + self._floor)
 
@@ -101,7 +106,7 @@ class Feasibility:
         return self._space.tangent(z, x, excess, self._matrix[row], is_objective=False)
 
     def _violated_oracle(self, z: Array) -> Cut | None:
-        x = self._space.clip(self._space.lift(z))
+        x = self._space.point(z)
         for name, value, slope in self._evaluations(x):
             self.watch(name).add(x, value, slope)
             allowed = self._tolerance

@@ -1,7 +1,7 @@
 """Turn the user's arrays, bounds and linear constraints into checked NumPy arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,7 +80,19 @@ def read_bounds(bounds: Any) -> tuple[Array, Array]:
             f"bounds[{j}] is ({low[j]}, {high[j]}), which holds no number. "
             "Give low <= high, with None for no bound."
         )
+    return _opened(low, high)
+
+
+def _opened(low: Array, high: Array) -> tuple[Array, Array]:
     return np.where(low <= -_INFINITE, -np.inf, low), np.where(high >= _INFINITE, np.inf, high)
+
+
+def one_or_several(constraints: Any) -> tuple[Any, ...]:
+    """SciPy's convention: None, one constraint (which may be a dict), or a sequence of them."""
+    if constraints is None:
+        return ()
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping)
+    return tuple(constraints) if several else (constraints,)
 
 
 def read_simplex(simplex: Any) -> Array:
@@ -117,6 +129,5 @@ def read_rows(linear: Sequence[Any], n: int) -> Rows:
                 "A LinearConstraint has a limit that is NaN or infinite on the wrong side. "
                 "Use lb=-inf or ub=inf for no limit."
             )
-        low = np.where(low <= -_INFINITE, -np.inf, low)
-        blocks.append(Rows(matrix, low, np.where(high >= _INFINITE, np.inf, high)))
+        blocks.append(Rows(matrix, *_opened(low, high)))
     return Rows(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))

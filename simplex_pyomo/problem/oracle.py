@@ -11,6 +11,8 @@ from simplex_pyomo.errors import OracleError, show_point
 from simplex_pyomo.numerics import Array
 
 Oracle: TypeAlias = Callable[[Array], tuple[Any, Any]]
+# Its name in messages, and the key of its evaluations in a checkpoint.
+OBJECTIVE = "The objective"
 
 
 class ConstraintBlock(ABC):

@@ -63,7 +63,7 @@ class Space:
         return np.where(np.abs(reduced) > _CANCELLED * terms, reduced, 0.0)
 
     def tangent(self, z: Array, x: Array, value: float, slope: Array, is_objective: bool) -> Cut:
-        """The cut from an evaluation at x, which is lift(z) clipped to the bounds."""
+        """The cut from an evaluation at x, which is `point(z)`."""
         noise = ROUNDING * (abs(value) + np.abs(slope).dot(self.magnitudes(z)))
         if not self._is_whole:
             value += slope.dot(self.lift(z) - x)
@@ -73,6 +73,10 @@ class Space:
     def clip(self, x: Array) -> Array:
         """Remove the tolerated excess of dependent variables over their bounds."""
         return x if self._is_whole else np.clip(x, self.low, self.high)
+
+    def point(self, z: Array) -> Array:
+        """The x at which the user's functions are called: lifted, and within the bounds."""
+        return self.clip(self.lift(z))
 
     def box(self, low: Array, high: Array) -> Array:
         """(low, high) rows in x that admit the same feasible points as this box in z."""
