@@ -51,7 +51,8 @@ def solve(
         **settings: Fields of `Settings`; they override `config`.
 
     Raises:
-        ValueError: An argument or setting is unusable. No oracle has been called.
+        ValueError: An argument or setting is unusable. No oracle has been called, except to
+            find that a checkpoint belongs to another problem.
         OracleError: An oracle failed. Its `result` holds the best point so far.
     """
     if not isinstance(problem, Problem):
