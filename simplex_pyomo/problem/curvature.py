@@ -1,0 +1,22 @@
+"""What is known about a function's convexity before it is called."""
+
+from typing import Any, NamedTuple
+
+
+class Convexity(NamedTuple):
+    """An oracle declares this as its `_convexity`. The default describes a black box."""
+
+    proven: bool = False
+    """Convex by construction, so whatever contradicts that is rounding."""
+    refutation: str | None = None
+    """A message that shows it not to be convex. The run ends with it before the first call."""
+    assumption: str | None = None
+    """A sentence for the result's message, if convexity could be neither proven nor refuted."""
+    exact_slopes: bool = False
+    """The package derives the subgradients itself, so a contradiction is not their fault."""
+    name: str | None = None
+    """What messages call an objective that has a name of its own."""
+
+
+def convexity_of(function: Any) -> Convexity:
+    return getattr(function, "_convexity", Convexity())
