@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from simplex_pyomo.checkpoint import file, resume, snapshot
-from simplex_pyomo.checkpoint.signature import signature
 from simplex_pyomo.errors import InputError, OracleError
 from simplex_pyomo.interrupts import InterruptGuard
 from simplex_pyomo.problem import oracle
@@ -96,15 +95,10 @@ def _drive(run: Run) -> None:
 
 def _start(problem: Problem, settings: Settings) -> tuple[Run, Callable[[], None]]:
     """A new or resumed run, and the check that is still owed if it may be another problem's."""
-    if settings.checkpoint is None:
+    if settings.checkpoint is None or not (path := Path(settings.checkpoint)).exists():
         return Run(problem, settings), lambda: None
-    path, functions = Path(settings.checkpoint), signature([problem.fun, problem._oracles])
-    if not path.exists():
-        return Run(problem, settings, signature=functions), lambda: None
     saved = file.read(path)
     resume.check_data(path, saved, problem, settings, same_x0=False)
     problem = snapshot.rebuild(saved["problem"], problem.fun, problem._oracles)
-    run = Run(problem, settings, saved, functions)
-    if functions is not None and functions == saved["signature"]:
-        return run, lambda: None
+    run = Run(problem, settings, saved)
     return run, lambda: resume.check_functions(path, run.state)

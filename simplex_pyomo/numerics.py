@@ -40,10 +40,17 @@ def row_norms(rows: Array) -> Array:
 
 
 def equilibrate(matrix: Array) -> tuple[Array, Array]:
-    """Row and column divisors that bring the entries near 1, whatever the user's units."""
+    """Row and column divisors that bring the entries near 1, whatever the user's units.
+
+    Geometric means come first, because maxima alone leave one huge column in charge of its rows.
+    """
     sizes = np.abs(matrix)
-    rows, columns = np.ones(len(matrix)), np.ones(matrix.shape[1])
-    for _ in range(3):
-        rows = positive_or_one((sizes / columns).max(axis=1, initial=0.0))
-        columns = positive_or_one((sizes / rows[:, None]).max(axis=0, initial=0.0))
-    return rows, columns
+    present = (sizes > 0).astype(float)
+    logs = np.log(positive_or_one(sizes))
+    in_row, in_column = positive_or_one(present.sum(axis=1)), positive_or_one(present.sum(axis=0))
+    row_sums, column_sums, of_rows = logs.sum(axis=1), logs.sum(axis=0), np.zeros(len(matrix))
+    for _ in range(20):
+        of_columns = (column_sums - of_rows @ present) / in_column
+        of_rows = (row_sums - present @ of_columns) / in_row
+    rows = positive_or_one((sizes / np.exp(of_columns)).max(axis=1, initial=0.0))
+    return rows, positive_or_one((sizes / rows[:, None]).max(axis=0, initial=0.0))

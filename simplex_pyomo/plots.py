@@ -26,12 +26,16 @@ def convergence(result: Result, ax: Any = None) -> Any:
     """The best value and the proven bound against oracle calls, measured from where they end."""
     ax = ax or _new_axes()
     calls, best, bound = np.array([record[1:4] for record in result.history]).reshape(-1, 3).T
-    middle = (result.fun + result.lower_bound) / 2
+    local = np.array([record.region_bound for record in result.history])
+    middle, gap = (result.fun + result.region_bound) / 2, result.fun - result.region_bound
     middle = middle if np.isfinite(middle) else 0.0
-    finest = int(np.ceil(np.log10(result.gap))) if 0 < result.gap < np.inf else -9
+    finest = int(np.ceil(np.log10(gap))) if 0 < gap < np.inf else -9
     ax.set_yscale("symlog", linthresh=10.0**finest)
     ax.step(calls, best - middle, where="post", color=_BLUE, label="best value")
     ax.step(calls, bound - middle, where="post", color=_ORANGE, label="proven lower bound")
+    if (local > bound).any():
+        label = "bound within the search box"
+        ax.step(calls, local - middle, ":", where="post", color=_ORANGE, label=label)
     low, high = ax.get_ylim()
     decades = np.arange(finest, np.log10(max(-low, high)))
     stride = len(decades) // 5 + 1

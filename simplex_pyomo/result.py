@@ -27,15 +27,12 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
 
 
-class Record(NamedTuple):
-    """One iteration. The last three fields are None without the setting `keep_simplices`."""
-
+class _RecordFields(NamedTuple):
     nit: int
     nfev: int
     fun: float
     """The best value so far."""
     lower_bound: float
-    """Proven in the region of that moment."""
     volume_ratio: float
     """The simplex's volume after the iteration over its volume before."""
     kept: int
@@ -48,9 +45,21 @@ class Record(NamedTuple):
     """[slope, offset]: points with slope'x + offset > 0 were removed."""
 
 
+class Record(_RecordFields):
+    """One iteration. The last three fields are None without the setting `keep_simplices`."""
+
+    region_bound: float
+    """The bound in the region of that moment. It is no field: programs unpack the nine above."""
+
+    def __new__(cls, *fields: Any, region_bound: float = -math.inf, **named: Any) -> "Record":
+        record = super().__new__(cls, *fields, **named)
+        record.region_bound = region_bound
+        return record
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best feasible point evaluated, and a bound that no point of `region` beats."""
+    """The best feasible point evaluated, and a bound that no feasible point beats."""
 
     x: Array | None
     fun: float
@@ -65,6 +74,8 @@ class Result:
     region: Array
     """One (low, high) row for each variable."""
     history: list[Record] = field(repr=False)
+    region_bound: float = -math.inf
+    """The bound within `region`. It may be finite while `lower_bound` is not."""
 
     @property
     def gap(self) -> float:

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from simplex_pyomo import stopping
 from simplex_pyomo.checkpoint import file, resume, snapshot
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.loop import Loop
+from simplex_pyomo.loop import Loop, declared_endings
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.convexity import NotConvexError
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.report.iteration import Iteration
 from simplex_pyomo.report.log import IterationLog
-from simplex_pyomo.result import Result, Status
+from simplex_pyomo.result import Record, Result, Status
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.state import State
 from simplex_pyomo.stopping import Ending
@@ -30,7 +29,6 @@ class Run:
 
     Args:
         saved: The content of a checkpoint to go on from.
-        signature: Identifies the problem's functions in checkpoints.
     """
 
     def __init__(
@@ -38,15 +36,16 @@ class Run:
         problem: Problem,
         settings: Settings,
         saved: dict[str, Any] | None = None,
-        signature: str | None = None,
     ) -> None:
         self.state = State(problem, settings)
         self.loop = Loop(self.state)
         self.pending: Array | None = None
         """The free variables of the point whose value is awaited."""
-        self._signature = signature
         self._checkpoint = None if settings.checkpoint is None else Path(settings.checkpoint)
         self._resumed_at = self._saved_calls = -1
+        refutation, self._assumptions = declared_endings(self.state)
+        if refutation is not None:
+            self.loop.ending = Ending(Status.NOT_CONVEX, refutation)
         if saved is not None:
             self._restore(saved)
         elif self._checkpoint is not None:
@@ -84,6 +83,8 @@ class Run:
             self.loop.update(z, x, value, slope)
         except NotConvexError as error:
             self._refute(error)
+        if self.state.nfev > self._saved_calls:  # A call that tests the proof is no iteration.
+            self._save_if_paid_for()
 
     def close_log(self) -> None:
         if self._log is not None:
@@ -93,10 +94,12 @@ class Run:
     def result(self, unfinished: Ending = _UNFINISHED) -> Result:
         state, best = self.state, self.state.best
         self._check_waiting()
-        status, message = self.loop.ending or unfinished
-        bound = state.proven_bound
-        if status is Status.NOT_CONVEX or (state.on_trial and not stopping.is_enclosed(state)):
-            bound = -math.inf
+        status, message, claimed = self.loop.ending or unfinished
+        bound, local = state.bounds()
+        if status is Status.NOT_CONVEX:
+            bound = local = -math.inf
+        else:
+            bound, message = bound if claimed is None else claimed, message + self._assumptions
         return Result(
             x=None if best is None else best.x.copy(),
             fun=state.best_value,
@@ -109,7 +112,8 @@ class Run:
             subproblem_solves=state.subproblem_solves,
             subproblem_failures=state.subproblem_failures,
             region=state.space.box(state.region.low, state.region.high),
-            history=list(state.history),
+            history=_capped(state.history, bound, status is Status.NOT_CONVEX),
+            region_bound=max(local, bound),
         )
 
     def save(self, path: Path) -> None:
@@ -119,7 +123,6 @@ class Run:
         pending = self.pending
         run = {
             "problem": snapshot.describe(self.state.problem),
-            "signature": self._signature,
             "settings": vars(self.state.settings),
             "state": snapshot.capture(self.loop),
             "pending": None
@@ -156,13 +159,15 @@ class Run:
         if saved["pending"] is not None:
             self.pending = saved["pending"][:-1]
             self.state.feasibility.violation = float(saved["pending"][-1])
+            self.loop.test()  # Finds out again whether that point tests the proof.
+            self.loop.ending = None
         if saved["not_convex"] is not None:
             self.loop.ending = Ending(Status.NOT_CONVEX, saved["not_convex"])
         self._resumed_at = self._saved_calls = self.state.nfev
 
     def _check_waiting(self) -> None:
         try:
-            self.state.feasibility.check_watches()
+            self.state.check_watch()
         except NotConvexError as error:
             self.loop.ending = Ending(Status.NOT_CONVEX, str(error))
 
@@ -172,3 +177,16 @@ class Run:
             # The first new evaluation contradicts the stored ones.
             raise resume.other_functions(self._checkpoint) from error
         self.autosave()
+
+
+def _capped(history: list[Record], bound: float, refuted: bool) -> list[Record]:
+    """The records, without bounds that later evidence of noise or nonconvexity has withdrawn."""
+    capped = []
+    for record in reversed(history):
+        if refuted or record.lower_bound > bound:
+            is_local = record.region_bound > record.lower_bound and not refuted
+            local = record.region_bound if is_local else bound
+            record = Record(*record[:3], bound, *record[4:], region_bound=local)
+        bound = record.lower_bound
+        capped.append(record)
+    return capped[::-1]

@@ -122,6 +122,11 @@ class Settings:
         "The largest violation of a constraint that counts as feasible. Unset, it is 1e-12 of "
         "that constraint's terms.",
     )
+    test_proof: bool = declared(
+        True,
+        switch,
+        "Before claiming a proof for a black box, test it with up to two further calls.",
+    )
     max_iter: int | None = declared(None, _limit(count), "Stop after this many cuts.")
     max_calls: int | None = declared(
         None, _limit(count), "Stop after this many calls of the objective."

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.polyhedron import step_into
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.result import Status
@@ -17,13 +16,14 @@ _PRESSED = 0.9
 _CONFIRMATION = 100.0
 # An axis counts as explored once the objective can vary along it by this many tolerances.
 _VISIBLE = 1e3
-_FEWEST_ITERATIONS = 4
 _IN_REGION = " The bound is proven within `region`; widening the search brought no gain."
 
 
 class Ending(NamedTuple):
     status: Status
     message: str
+    bound: float | None = None
+    """The bound that this verdict claims for the whole problem, if it goes beyond the state's."""
 
 
 def conclude(state: State) -> Ending | None:
@@ -33,70 +33,61 @@ def conclude(state: State) -> Ending | None:
         if state.region.is_open and state.best is not None and not state.on_trial:
             _grow_if_pressed(state, gap)
         return None
-    state.feasibility.check_watches()
-    if state.on_trial and not is_enclosed(state):
+    if state.on_trial and not state.is_enclosed():
         state.restart()
         return None
     if state.best is None:
         return _without_feasible_point(state)
-    holds_everywhere = state.best_value - state.global_bound <= max(gap, state.tolerance)
-    if holds_everywhere:
-        state.lower_bound = state.global_bound
-    if holds_everywhere or not state.region.is_open or is_enclosed(state):
-        return _by_gap(state)
+    everywhere, _ = state.bounds()
+    if (
+        state.best_value - everywhere <= state.tolerance.gap
+        or state.global_bound >= state.lower_bound
+    ):
+        return _by_gap(state, everywhere)
     return _in_open_region(state)
 
 
-def limit_reached(state: State, seconds: float) -> Ending | None:
+def needs_noise_restart(state: State) -> bool:
+    """Whether noise that the cuts do not allow for is what keeps the search from its verdict."""
+    if state.feasibility.cuts_are_suspect:
+        return True
+    if not state.is_exhausted():
+        return False
+    state.check_watch()
+    debt = state.unallowed_noise().at(state.largest_size)
+    gap = state.best_value - state.claimed(state.lower_bound)
+    return debt > 0 and gap > state.tolerance.gap and debt > 1e-3 * gap
+
+
+def limit_reached(state: State, seconds: float, testing: bool) -> Ending | None:
+    """`testing` says that only the calls that test the proof remain, which are no iterations."""
     settings = state.settings
     if settings.max_calls is not None and state.nfev >= settings.max_calls:
         return _limit(Status.CALL_LIMIT, "max_calls", settings.max_calls)
-    if settings.max_iter is not None and state.nit >= settings.max_iter:
+    if settings.max_iter is not None and state.nit >= settings.max_iter and not testing:
         return _limit(Status.ITERATION_LIMIT, "max_iter", settings.max_iter)
     if settings.time_limit is not None and seconds >= settings.time_limit:
         return _limit(Status.TIME_LIMIT, "time_limit", settings.time_limit)
     return None
 
 
-def is_hasty(state: State, ending: Ending | None) -> bool:
-    """Whether a verdict rests on too few evaluations for the convexity check to have had a say.
-
-    The middle of a symmetric box is often stationary: for a concave function, a maximum.
-    """
-    return (
-        ending is not None
-        and ending.status in (Status.OPTIMAL, Status.INFEASIBLE)
-        and state.nit < _FEWEST_ITERATIONS
-        and len(state.space.free) > 0
-    )
-
-
-def is_enclosed(state: State) -> bool:
-    """Whether the remaining candidates keep clear of every limit that is not the user's bound.
-
-    By convexity nothing beyond such a limit is better, so the bound then holds everywhere.
-    """
-    if state.best is None:
-        return False
-    candidates = np.vstack([state.simplex, state.best.z])
-    if state.on_trial and state.problem.simplex is not None:
-        return bool(simplex.barycentric(state.problem.simplex, candidates).min() > 1e-9)
-    return bool((state.region.reach(candidates) < 1 - 1e-9).all())
-
-
 def _limit(status: Status, name: str, value: float) -> Ending:
     return Ending(status, f"Stopped at {name} = {value:g}. Raise it to go on.")
 
 
-def _by_gap(state: State, caveat: str = "") -> Ending:
-    gap = state.best_value - state.proven_bound
-    tolerance = state.tolerance if gap <= state.tolerance else state.final_tolerance()
+def _by_gap(state: State, bound: float, caveat: str = "") -> Ending:
+    gap, wanted = state.best_value - bound, state.tolerance.gap
+    tolerance = wanted if gap <= wanted else state.tolerance.when_stalled(gap)
     if gap <= tolerance:
-        return Ending(Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.{caveat}")
+        message = f"The gap {gap:.2g} is within {tolerance:.2g}.{caveat}"
+        return Ending(Status.OPTIMAL, message, bound)
+    cause, remedy = "Double precision ran out", "tighten the bounds"
+    if state.tolerance.is_noisy(gap):
+        cause, remedy = "The oracle's noise ended the search", "make the oracle more precise"
     return Ending(
         Status.PRECISION_LIMIT,
-        f"Double precision ran out at a gap of {gap:.2g}, short of {state.tolerance:.2g}. The "
-        "bound is valid. Loosen atol, rtol or feasibility_tol, or tighten the bounds.",
+        f"{cause} at a gap of {gap:.2g}{' within `region`' if caveat else ''}, short of "
+        f"{wanted:.2g}. The bound is valid. Loosen atol or rtol, or {remedy}.",
     )
 
 
@@ -111,8 +102,13 @@ def _without_feasible_point(state: State) -> Ending | None:
     step = step_into(state.feasibility.known_cuts(), region.start) if region.is_open else None
     if step is not None and _grow(state, np.maximum(_GROWTH * region.radius, 2 * np.abs(step))):
         return None
-    where = "" if step is None else " in the largest region searched"
-    return Ending(Status.INFEASIBLE, f"No point{where} satisfies the bounds and constraints.")
+    if step is None:
+        return Ending(Status.INFEASIBLE, "No point satisfies the bounds and constraints.", math.inf)
+    return Ending(
+        Status.REGION_LIMIT,
+        f"No point within {region.largest_radius:.0e} of the start is feasible, so the problem is "
+        "probably infeasible. Give bounds to have that proven.",
+    )
 
 
 def _grow_if_pressed(state: State, gap: float) -> None:
@@ -134,22 +130,26 @@ def _in_open_region(state: State) -> Ending | None:
             f"The objective still falls {region.largest_radius:.0e} away from the start, so the "
             "problem is probably unbounded. Add the missing bound or constraint.",
         )
-    unseen = (state.steepest > 0) & (state.steepest * region.radius < _VISIBLE * state.tolerance)
+    unseen = (state.steepest > 0) & (
+        state.steepest * region.radius < _VISIBLE * state.tolerance.gap
+    )
     if _grow(state, np.where(unseen, _GROWTH, 1.0) * region.radius):
         return None
     gap = state.best_value - state.lower_bound
     if inner is not None and inner.best_value <= state.best_value + max(state.last_gap, gap):
-        if gap > state.tolerance and inner.lower_bound > state.lower_bound:
+        if gap > state.tolerance.gap and inner.lower_bound > state.lower_bound:
             # The wider region gave nothing, and its size cost digits: report the narrower one.
             region.resize(inner.radius)
             state.lower_bound = inner.lower_bound
-        return _by_gap(state, _IN_REGION)
+        return _by_gap(state, state.bounds()[1], _IN_REGION)
     pressed = bool(reach.max() > _PRESSED)
-    if not (pressed or state.sharpened):
+    if not (pressed or state.tolerance.sharpened):
         state.sharpen()
         return conclude(state)
     radius = _radius_around_best(state) if pressed else _CONFIRMATION * region.radius
-    return None if _grow(state, radius, confirming=not pressed) else _by_gap(state, _IN_REGION)
+    if _grow(state, radius, confirming=not pressed):
+        return None
+    return _by_gap(state, state.bounds()[1], _IN_REGION)
 
 
 def _radius_around_best(state: State) -> Array:
@@ -165,7 +165,9 @@ def _grow(state: State, radius: Array, confirming: bool = False) -> bool:
         return False
     # Only a growth along every axis can show that the old best value is the end of it.
     state.inner_proof = Proof(
-        region.radius, state.proven_bound, state.best_value if confirming else math.inf
+        region.radius,
+        min(state.lower_bound, state.best_value),
+        state.best_value if confirming else math.inf,
     )
     region.resize(radius)
     state.restart()

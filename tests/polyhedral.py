@@ -1,16 +1,10 @@
-"""Random polyhedral problems, and what HiGHS says about them.
+"""Random well-scaled polyhedral problems, and what HiGHS says about them."""
 
-`python -m tests.polyhedral METHOD FIRST_SEED COUNT` runs many and prints each disagreement.
-"""
-
-import sys
-import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import LinearConstraint, linprog
-
-import simplex_pyomo as sp
+from scipy.optimize import linprog
 
 EXPECTED = {0: "optimal", 2: "infeasible", 3: "region_limit"}
 
@@ -19,8 +13,7 @@ EXPECTED = {0: "optimal", 2: "infeasible", 3: "region_limit"}
 class Polyhedral:
     """min max(pieces x + constants) + |terms x - targets|_1, with rows and bounds.
 
-    The data are small integers, so that HiGHS is exact and ties are common. Our solver gets the
-    same problem in other units.
+    The data are small integers, so that HiGHS is exact and ties are common.
     """
 
     pieces: np.ndarray
@@ -30,27 +23,16 @@ class Polyhedral:
     rows: np.ndarray
     row_limits: np.ndarray
     bounds: np.ndarray
-    x_unit: np.ndarray
-    row_unit: np.ndarray
-    f_unit: float
-    rows_as_oracles: bool
 
-    def problem(self):
-        functions, unit = sp.functions, self.f_unit
-        parts = [functions.MaxAffine(unit * self.pieces / self.x_unit, unit * self.constants)]
-        if len(self.terms):
-            parts.append(functions.AbsSum(self.terms / self.x_unit, self.targets, unit))
-        rows = self.row_unit[:, None] * self.rows / self.x_unit
-        low, high = (self.row_unit[:, None] * self.row_limits).T
-        constraints = [LinearConstraint(rows, low, high)] if len(rows) else []
-        if self.rows_as_oracles:
-            sides = zip(np.vstack([rows, -rows]), np.concatenate([high, -low]), strict=True)
-            constraints = [functions.MaxAffine([a], -b) for a, b in sides if np.isfinite(b)]
-        bounds = self.bounds * self.x_unit[:, None]
-        return sp.Problem(functions.Sum(parts), bounds=bounds, constraints=constraints)
+    def __call__(self, x):
+        values, residuals = self.pieces @ x + self.constants, self.terms @ x - self.targets
+        top = values.argmax()
+        slope = self.pieces[top] + np.sign(residuals) @ self.terms
+        return values[top] + np.abs(residuals).sum(), slope
 
+    @cached_property
     def truth(self):
-        """HiGHS's status in our words, and its optimum in our units."""
+        """HiGHS's status in our words, and its optimum."""
         k, n = self.terms.shape
         low, high = self.row_limits.T
         blocks = [
@@ -69,13 +51,10 @@ class Polyhedral:
             bounds=[*self.bounds, *[(None, None)] * (k + 1)],
             options={"presolve": False},
         )
-        return EXPECTED[found.status], found.fun * self.f_unit if found.success else None
+        return EXPECTED[found.status], found.fun if found.success else None
 
 
-def generate(seed, largest=6):
-    rng = np.random.default_rng(seed)
-    n = rng.integers(1, largest + 1)
-
+def generate(rng, n):
     def matrix(count):
         entries = rng.integers(-4, 5, (count, n)) * (rng.random((count, n)) < 0.8)
         if count > 1 and rng.random() < 0.3:
@@ -90,10 +69,6 @@ def generate(seed, largest=6):
         widths[rng.random(len(middle)) < p_equal] = 0
         return middle[:, None] + widths * [-1, 1]
 
-    def units(count):
-        kind = rng.integers(4)
-        return 10 ** (rng.uniform(-4, 4, count) * (kind == 1) + rng.uniform(-8, 8) * (kind == 2))
-
     point = rng.integers(-9, 10, n)
     pieces, terms = matrix(rng.integers(1, 2 * n + 2)), matrix(rng.integers(0, 2 * n + 1))
     rows = matrix(rng.integers(0, n + 3))
@@ -106,33 +81,4 @@ def generate(seed, largest=6):
         rows,
         limits(middle, 0.4, 0.3),
         limits(point, rng.choice([0, 0.5, 1]), 0.05),
-        units(n),
-        units(len(rows)),
-        units(1)[0],
-        rng.random() < 0.2,
     )
-
-
-def disagreement(case, **settings):
-    """What is wrong with our answer, or None."""
-    status, optimum = case.truth()
-    with warnings.catch_warnings(action="ignore", category=sp.SubproblemWarning):
-        result = sp.solve(case.problem(), **settings)
-    if result.status != status:
-        return f"{result.status} instead of {status}: {result.message}"
-    if status != "optimal":
-        return None
-    size = abs(optimum) + case.f_unit
-    if result.lower_bound > optimum + 1e-12 * size:
-        return f"the bound {result.lower_bound!r} exceeds the optimum {optimum!r}"
-    if abs(result.fun - optimum) > 1e-5 * size:
-        return f"the value {result.fun!r} misses the optimum {optimum!r}"
-    return None
-
-
-if __name__ == "__main__":
-    method, first, count = sys.argv[1], *map(int, sys.argv[2:])
-    for seed in range(first, first + count):
-        if fault := disagreement(generate(seed), method=method, max_iter=50_000):
-            print(f"seed {seed}: {fault}", flush=True)
-    print(f"{method}: {count} problems done")

@@ -66,14 +66,14 @@ def test_save_and_load_at_every_step(method, tmp_path):
         sp.Optimizer.load(path)
 
 
-def test_reload_while_a_hasty_verdict_is_checked(method, tmp_path):
+def test_reload_while_the_proof_is_tested(method, tmp_path):
     optimizer = sp.Optimizer([0, 0], bounds=BOX, method=method)
     while not optimizer.done:
         x = optimizer.ask()
         optimizer.save(tmp_path / "run.json")
         optimizer = sp.Optimizer.load(tmp_path / "run.json")
         optimizer.tell(x @ x, 2 * x)
-    assert (optimizer.result.status, optimizer.result.nfev) == ("optimal", 4)
+    assert (optimizer.result.status, optimizer.result.nfev) == ("optimal", 3)
 
 
 def test_load_can_raise_a_limit(tmp_path):

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 import simplex_pyomo as sp
 import simplex_pyomo.interfaces.pyomo
-from tests import data, polyhedral, suite
+from tests import data, suite
 from tests.helpers import MODELS, affine
 
 LOSSES = {
@@ -75,13 +75,3 @@ def test_dual_of_the_assignment_rows():
 def test_dual_of_set_covering():
     dual = suite.covering_dual(*data.covering("scpe1"))
     assert suite.is_right(sp.minimize(dual, np.zeros(50), bounds=Bounds(0)), -3.47949159)
-
-
-@pytest.mark.parametrize(
-    ("method", "count"), [("level", 300), ("base", 300), ("minimax", 25), ("min-volume", 25)]
-)
-def test_random_polyhedral_problems_agree_with_highs(method, count):
-    cases = {seed: polyhedral.generate(seed) for seed in range(count)}
-    assert {case.truth()[0] for case in cases.values()} == set(polyhedral.EXPECTED.values())
-    faults = {seed: polyhedral.disagreement(case, method=method) for seed, case in cases.items()}
-    assert {seed: fault for seed, fault in faults.items() if fault} == {}

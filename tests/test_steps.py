@@ -32,7 +32,7 @@ def random_cut(n, seed, depth):
 def step_of(method, vertices, cut):
     problem = sp.Problem(affine(cut.slope), simplex=vertices)
     state = State(problem, sp.Settings(method=method))
-    step = create(state).update(cut, proposed=True)
+    step = create(state).update(simplex.centre(vertices), cut, proposed=True)
     assert state.subproblem_failures == 0
     return step
 

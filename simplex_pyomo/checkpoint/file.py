@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from simplex_pyomo.checkpoint.migration import from_version_1
 from simplex_pyomo.errors import InputError
 
 FORMAT = "simplex-pyomo checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 def refusal(path: Path, reason: str) -> InputError:
@@ -49,7 +50,7 @@ def read(path: Path) -> dict[str, Any]:
         raise refusal(path, "is truncated, damaged or not a checkpoint") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise refusal(path, "is not a simplex-pyomo checkpoint")
-    if content.get("version") != VERSION:
+    if content.get("version") not in (1, VERSION):
         raise refusal(
             path,
             f"has format version {content.get('version')!r}, newer than the version {VERSION} "
@@ -57,7 +58,7 @@ def read(path: Path) -> dict[str, Any]:
         )
     if content.get("sha256") != _digest(_text(content.get("run"))):
         raise refusal(path, "is damaged: its checksum does not match")
-    return content["run"]
+    return content["run"] if content["version"] == VERSION else from_version_1(content["run"])
 
 
 def _text(run: Any) -> str:

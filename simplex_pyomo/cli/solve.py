@@ -68,6 +68,7 @@ def _minimize(
             "fun": -result.fun,
             "lower_bound": -result.fun,
             "upper_bound": -result.lower_bound,
+            "region_bound": -result.region_bound,
         }
     return content, _summary(result, loaded), 0 if result.success else 1
 
@@ -82,6 +83,9 @@ def _summary(result: Result, loaded: model_file.ModelFile) -> str:
         "subproblems": f"{result.subproblem_solves}, of which {result.subproblem_failures} failed",
     }
     rows = list(lines.items())
+    if result.region_bound > result.lower_bound:
+        local = f"{loaded.sign * result.region_bound:.12g} (only within the box searched so far)"
+        rows.insert(3, ("region bound", local))
     if result.x is not None and loaded.names is None:
         rows.append(("x", show_point(result.x)))
     elif result.x is not None and loaded.names is not None:

@@ -15,6 +15,8 @@ class Cut(NamedTuple):
     is_objective: bool
     is_temporary: bool = False
     """Whether it holds only until the region grows, and so must not be stored."""
+    size: float = 0.0
+    """The size of the evaluation behind it, which sets how much the oracle's noise can lift it."""
 
     def heights(self, points: Array) -> Array:
         """l at each row of `points`, rounded down so that rounding never removes a point."""

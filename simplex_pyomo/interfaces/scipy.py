@@ -1,7 +1,9 @@
 """`scipy.optimize.minimize(..., method=scipy_method)`."""
 
 import inspect
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from simplex_pyomo.api import Callback, solve
@@ -12,6 +14,9 @@ from simplex_pyomo.problem.inputs import one_or_several
 from simplex_pyomo.report.iteration import Iteration
 from simplex_pyomo.result import Status
 
+_WITHDRAWN: dict[str, Any] = {
+    "status": Status.NOT_CONVEX, "lower_bound": -math.inf, "region_bound": -math.inf, "history": []
+}  # fmt: skip
 _SCIPY_NAMES = {"maxiter": "max_iter", "maxfev": "max_calls", "disp": "verbose"}
 
 
@@ -50,7 +55,11 @@ def scipy_method(
     problem = Problem(oracle, x0, bounds, converted.constraints)
     result = solve(problem, callback=callback and _adapted(callback), **settings)
     if result.x is not None:
-        converted.check_equalities(result.x)
+        try:
+            converted.check_equalities(result.x)
+        except InputError as error:  # The run was on another problem, but its point is kept.
+            vars(error)["result"] = replace(result, **_WITHDRAWN, message=str(error))
+            raise
     return OptimizeResult(
         vars(result),
         gap=result.gap,
@@ -81,7 +90,7 @@ def _adapted(callback: Callable[..., object]) -> Callback:
         if iteration.x is None:
             return
         if wants_result:
-            names = ("x", "fun", "lower_bound", "gap", "nit", "nfev")
+            names = ("x", "fun", "lower_bound", "region_bound", "gap", "nit", "nfev")
             callback(intermediate_result=OptimizeResult({k: getattr(iteration, k) for k in names}))
         else:
             callback(iteration.x)

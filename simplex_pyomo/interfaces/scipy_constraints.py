@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from simplex_pyomo.errors import InputError, choose
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import ROUNDING, Array
 from simplex_pyomo.problem import oracle
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.problem.region import Region
@@ -63,7 +63,7 @@ class ScipyConstraints:
             else:
                 label = f"constraints[{index}]"
                 self._add(_Limited(_as_nonlinear(constraint, label), label), region.start)
-        rng = np.random.default_rng(0)
+        self._start, rng = region.start, np.random.default_rng(0)
         for _ in range(3):
             self.check_equalities(rng.uniform(region.low, region.high))
 
@@ -73,8 +73,9 @@ class ScipyConstraints:
                 oracle.call(block.values, x, block.label), block.limits()[0]
             )
             mismatch = (values - target)[rows] - (linear.A @ x - linear.lb)
-            size = np.abs(linear.A) @ np.abs(x) + np.abs(linear.lb) + np.abs(target[rows])
-            if not (np.abs(mismatch) <= 1e-9 * size).all():
+            # The row was read off at x0, so it carries the rounding error of the terms there.
+            size = np.abs(linear.A) @ (np.abs(x) + np.abs(self._start)) + np.abs(target[rows])
+            if not (np.abs(mismatch) <= 1e-9 * (size + np.abs(linear.lb))).all():
                 raise InputError(
                     f"{block.label} is a nonlinear equality, which does not give a convex set "
                     "(or its jac is wrong). Keep only its convex side, as an inequality."
@@ -89,6 +90,7 @@ class ScipyConstraints:
             rows = np.broadcast_to(low == high, values.shape)
             matrix = oracle.call(block.slopes, x0, block.label)[rows]
             target = (low - values)[rows] + matrix @ x0
+            target[np.abs(target) <= ROUNDING * (np.abs(matrix) @ np.abs(x0))] = 0.0
             self.constraints.append(LinearConstraint(matrix, target, target))
             self._equalities.append((block, rows, self.constraints[-1]))
 

@@ -14,7 +14,7 @@ class Base(Method):
     max_dimension = 2000
     convexity_patience = 64
 
-    def update(self, cut: Cut, proposed: bool) -> Step | None:
+    def update(self, z: Array, cut: Cut, proposed: bool) -> Step | None:
         state = self.state
         heights = cut.heights(state.simplex)
         lowest = float(heights[heights.argmin()])

@@ -6,6 +6,7 @@ import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.problem.convexity import Noise
 
 _CANCELLED = 1e-12
 
@@ -19,6 +20,7 @@ class Bundle:
         self.offsets = np.empty(0)
         self.is_objective = np.empty(0, bool)
         self.idle = np.empty(0)
+        self.sizes = np.empty(0)
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -32,10 +34,17 @@ class Bundle:
             self.offsets = np.append(self.offsets, cut.offset)
             self.is_objective = np.append(self.is_objective, cut.is_objective)
             self.idle = np.append(self.idle, 0.0)
+            self.sizes = np.append(self.sizes, cut.size)
         else:
             slot = int(self.idle.argmax())
             self.offsets[slot], self.slopes[slot], self.is_objective[slot] = cut[:3]
-            self.idle[slot] = 0.0
+            self.idle[slot], self.sizes[slot] = 0.0, cut.size
+
+    def lower(self, noise: Noise) -> None:
+        """Allow for more noise in the objective's cuts, and drop those of the constraints."""
+        self.offsets = self.offsets - noise.absolute - noise.relative * self.sizes
+        kept = self.is_objective
+        self.recall({name: array[kept] for name, array in self.memory().items()})
 
     def values(self, point: Array, level: float) -> Array:
         """Each cut at a point; the objective's cuts are measured from `level`."""
@@ -60,9 +69,11 @@ class Bundle:
         return Cut(offset, slope - residue, bool(total > 0))
 
     def memory(self) -> dict[str, Array]:
-        return {"cuts": np.column_stack([self.slopes, self.offsets, self.is_objective, self.idle])}
+        table = np.column_stack([self.slopes, self.offsets, self.is_objective, self.idle])
+        return {"cuts": table, "sizes": self.sizes}
 
     def recall(self, memory: Mapping[str, Array]) -> None:
         table = memory["cuts"]
         self.slopes, self.offsets = table[:, :-3].copy(), table[:, -3].copy()
         self.is_objective, self.idle = table[:, -2] > 0, table[:, -1].copy()
+        self.sizes = memory["sizes"].copy()

@@ -12,6 +12,7 @@ from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.cut_model import CutModel
 from simplex_pyomo.methods.pace import Pace
 from simplex_pyomo.numerics import Array, row_norms
+from simplex_pyomo.problem.convexity import Noise
 from simplex_pyomo.state import State
 
 _REFITS = 6
@@ -45,15 +46,15 @@ class Level(Base):
         self._query = super().propose() if projected is None else projected
         return self._query
 
-    def update(self, cut: Cut, proposed: bool) -> Step | None:
+    def update(self, z: Array, cut: Cut, proposed: bool) -> Step | None:
         state = self.state
-        self._query = self._query if proposed else state.region.start
+        self._query = z
         self._cuts.add(cut)
         if state.latest is not None:
             evaluation = np.append(self._query, cut.slope)
             self._recent = np.vstack([self._recent, evaluation])[-4 * self._n - 4 :]
             self._pace.observe(state.latest.value if cut.is_objective else None)
-        step = super().update(cut, proposed and self._at_centre)
+        step = super().update(z, cut, proposed and self._at_centre)
         if state.lower_bound == math.inf:
             return step
         step = self._refit(step or Step(state.simplex, 1.0, 0))
@@ -63,9 +64,13 @@ class Level(Base):
 
     def restart(self) -> None:
         self._pace.restart()
+        self._pace.reachable = math.nan
         if len(self._cuts):
             self.state.simplex = self._refit(Step(self.state.simplex, 1.0, 0)).vertices
             self._bound(self.state.simplex)
+
+    def lower_cuts(self, noise: Noise) -> None:
+        self._cuts.lower(noise)
 
     def memory(self) -> dict[str, Array]:
         own = {"recent": self._recent, "query": np.append(self._query, self._at_centre)}
@@ -141,7 +146,9 @@ class Level(Base):
             if -self._pace.reachable <= state.last_gap < state.best_value - state.lower_bound:
                 # The model has converged, and only rounding across the box holds the bound back.
                 # Unless that will do, shrink the box by steps at the centre.
-                state.stalled |= state.best_value - state.lower_bound <= state.final_tolerance()
+                gap = state.best_value - state.lower_bound
+                settles = not state.tolerance.is_near_origin
+                state.stalled |= settles and gap <= state.tolerance.when_stalled(gap)
                 self._pace.reachable = math.nan
         elif least > 0:
             state.raise_bound(math.inf)

@@ -9,6 +9,7 @@ from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.geometry.imbedding import Step
 from simplex_pyomo.methods.workshop import Workshop
 from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem.convexity import Noise
 from simplex_pyomo.state import State
 
 
@@ -28,14 +29,17 @@ class Method(ABC):
         return simplex.centre(self.state.simplex)
 
     @abstractmethod
-    def update(self, cut: Cut, proposed: bool) -> Step | None:
-        """Use a cut. `proposed` is False if it was taken at a point that the method did not choose.
+    def update(self, z: Array, cut: Cut, proposed: bool) -> Step | None:
+        """Use the cut taken at z. `proposed` is False if the method did not choose that point.
 
         Sets `state.stalled` when double precision allows no further progress.
         """
 
     def restart(self) -> None:  # noqa: B027
         """The state has a new, larger region and a simplex around it."""
+
+    def lower_cuts(self, noise: Noise) -> None:  # noqa: B027
+        """The oracles are noisier than the stored cuts allow for. A restart follows."""
 
     def memory(self) -> dict[str, Array]:
         """What a checkpoint must hold beyond the state."""

@@ -9,6 +9,7 @@ from simplex_pyomo.geometry.imbedding import Step, imbed
 from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.bundle import Bundle
 from simplex_pyomo.numerics import ROUNDING, Array, positive_or_one
+from simplex_pyomo.problem.convexity import Noise
 from simplex_pyomo.problem.structured import switches_of
 from simplex_pyomo.state import State
 from simplex_pyomo.subproblems.minimax import minimax_model
@@ -36,6 +37,9 @@ class Minimax(Base):
         if step is None or step.ratio >= closed_form.ratio:
             return closed_form
         return step._replace(kept=closed_form.kept)  # Theorem 1 speaks of the oracle's cut.
+
+    def lower_cuts(self, noise: Noise) -> None:
+        self._recent.lower(noise)
 
     def memory(self) -> dict[str, Array]:
         return self._recent.memory()

@@ -20,3 +20,9 @@ class Convexity(NamedTuple):
 
 def convexity_of(function: Any) -> Convexity:
     return getattr(function, "_convexity", Convexity())
+
+
+def convexity_of_parts(parts: list[Any]) -> Convexity:
+    """What follows for their sum or maximum."""
+    proven = all(convexity_of(part).proven for part in parts)
+    return Convexity(proven=proven, exact_slopes=proven)

@@ -9,14 +9,17 @@ from simplex_pyomo.errors import OracleError
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.numerics import ROUNDING, Array, positive_or_one
 from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.convexity import ConvexityWatch
+from simplex_pyomo.problem.convexity import ConvexityWatch, Noise
+from simplex_pyomo.problem.curvature import Convexity, convexity_of
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.problem.region import Region
 from simplex_pyomo.problem.space import Space
 
 # The default tolerance, relative to a constraint's terms; and its floor, for terms that are all 0.
 _RELATIVE_TOLERANCE = 1e-12
-_FLOOR = 1e-14
+_FLOOR = 1e-26
+# What is left of it once a feasible point is known. With a large offset in x, 1e-12 is a long way.
+_TIGHTENED = 0.03
 # Redundant equalities often agree only to the digits with which they were typed.
 _TYPED_TOLERANCE = 1e-9
 _WATCHED_ROWS = 8
@@ -48,8 +51,12 @@ class Feasibility:
         self._typed = _TYPED_TOLERANCE * np.abs(self._limits) * is_equality[finite]
         self._norms = positive_or_one(np.abs(space.restrict(self._matrix)) @ region.unit)
         self._floor = _FLOOR * space.spans(region.unit)
+        self._share = 1.0
+        self._is_constant = ~space.restrict(self._matrix).any(axis=1)
         self.watches: dict[str, ConvexityWatch] = {}
         self.oracle_cuts: deque[Cut] = deque(maxlen=200 + 20 * len(space.free))
+        self.cuts_are_suspect = False
+        """Whether a constraint has shown noise that its earlier cuts did not allow for."""
         self.violation = 0.0
         """The largest violation at the point that last passed `violated`."""
 
@@ -64,21 +71,20 @@ class Feasibility:
             cut = self._violated_oracle(z)
         return cut
 
+    def tighten(self) -> None:
+        self._share = _TIGHTENED
+
     def known_cuts(self) -> list[Cut]:
         """Cuts that hold whatever the region: the bounds, the rows and recent oracle cuts."""
         start = self._region.start
         rows = [self._row_cut(row, start) for row in range(len(self._limits))]
         return [*self._region.bound_cuts(), *rows, *self.oracle_cuts]
 
-    def watch(self, name: str) -> ConvexityWatch:
+    def watch(self, name: str, convexity: Convexity) -> ConvexityWatch:
         if name not in self.watches:
-            self.watches[name] = ConvexityWatch(name, len(self._space.low))
+            self.watches[name] = ConvexityWatch(name, len(self._space.low), convexity, True)
+        self.watches[name].convexity = convexity
         return self.watches[name]
-
-    def check_watches(self) -> None:
-        """Raise `NotConvexError` if an evaluation that is still waiting contradicts another."""
-        for watch in self.watches.values():
-            watch.check()
 
     def _default_tolerance(self, sizes: Array, z: Array) -> Array:
         return sizes @ (_RELATIVE_TOLERANCE * self._space.magnitudes(z) + self._floor)
@@ -93,7 +99,7 @@ class Feasibility:
             tolerated = np.maximum(self._tolerance, rounding)
             allowed = np.where(self._is_bound, np.minimum(allowed, tolerated), tolerated)
         else:
-            allowed += self._typed
+            allowed = allowed * np.where(self._is_constant, 1.0, self._share) + self._typed
         broken = excess > allowed
         if broken.any():
             return self._row_cut(int(np.where(broken, excess / self._norms, -1.0).argmax()), z)
@@ -103,29 +109,35 @@ class Feasibility:
     def _row_cut(self, row: int, z: Array) -> Cut:
         x = self._space.lift(z)
         excess = float(self._matrix[row] @ x - self._limits[row])
-        return self._space.tangent(z, x, excess, self._matrix[row], is_objective=False)
+        return self._space.tangent(z, x, excess, self._matrix[row], False, Noise())
 
     def _violated_oracle(self, z: Array) -> Cut | None:
-        x = self._space.point(z)
-        for name, value, slope in self._evaluations(x):
-            self.watch(name).add(x, value, slope)
+        x, sizes = self._space.point(z), self._space.magnitudes(z)
+        for watch, value, slope in self.evaluations(x):
+            size = abs(value) + float(np.abs(slope).dot(sizes))
+            before = watch.noise.at(size)
+            watch.add(x, value, slope)
+            noise = watch.noise.at(size)
+            if noise > before + _RELATIVE_TOLERANCE * size and (watch.table[:-1, -1] > 0).any():
+                self.cuts_are_suspect = True
             allowed = self._tolerance
             if allowed is None:
-                allowed = float(self._default_tolerance(np.abs(slope), z))
-            if value > allowed:
-                self.oracle_cuts.append(self._space.tangent(z, x, value, slope, is_objective=False))
+                allowed = self._share * float(self._default_tolerance(np.abs(slope), z))
+            if value > max(allowed, 1.5 * noise):
+                self.oracle_cuts.append(self._space.tangent(z, x, value, slope, False, watch.noise))
                 return self.oracle_cuts[-1]
             self.violation = max(self.violation, value)
         return None
 
-    def _evaluations(self, x: Array) -> Iterator[tuple[str, float, Array]]:
-        """Lazily, so that a constraint is not called where an earlier one fails."""
+    def evaluations(self, x: Array) -> Iterator[tuple[ConvexityWatch, float, Array]]:
+        """Call the constraints lazily, so that none is called where an earlier one fails."""
         for index, constraint in enumerate(self._oracles):
-            name = f"constraint oracle {index}"
+            name, convexity = f"constraint oracle {index}", convexity_of(constraint)
             if isinstance(constraint, oracle.ConstraintBlock):
-                yield from self._block_evaluations(constraint, x, name)
+                for row, value, slope in self._block_evaluations(constraint, x, name):
+                    yield self.watch(row, convexity), value, slope
             else:
-                yield name, *oracle.evaluate(constraint, x, name)
+                yield self.watch(name, convexity), *oracle.evaluate(constraint, x, name)
 
     def _block_evaluations(
         self, block: oracle.ConstraintBlock, x: Array, name: str

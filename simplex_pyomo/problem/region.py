@@ -7,7 +7,7 @@ from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.numerics import ROUNDING, Array
 
 _FIRST_RADIUS = 3.0
-_GROWTH_LIMIT = 1e18
+_GROWTH_LIMIT = 1e26
 
 
 class Region:
@@ -30,8 +30,6 @@ class Region:
         # Default tolerances are relative to x, and near x = 0 to this length. The cap keeps
         # a careless bound of 1e12 from loosening them.
         self.unit = np.minimum(self.first_radius, 1.0)
-        # With neither bounds nor x0 to go by, the user's x may be far smaller than the unit.
-        self.trust = np.where(self.open_axes & (self.start == 0), 1e-4, 1.0)
 
     def resize(self, radius: Array) -> None:
         self.radius = np.minimum(radius, self.largest_radius)

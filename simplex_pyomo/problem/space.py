@@ -4,6 +4,7 @@ import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.numerics import ROUNDING, Array, Indices, equilibrate
+from simplex_pyomo.problem.convexity import Noise
 from simplex_pyomo.problem.inputs import Rows
 
 # A sum this small beside its terms is a zero that rounding has blurred.
@@ -62,13 +63,16 @@ class Space:
         terms = np.abs(own) + np.abs(coupled) @ np.abs(self.coupling)
         return np.where(np.abs(reduced) > _CANCELLED * terms, reduced, 0.0)
 
-    def tangent(self, z: Array, x: Array, value: float, slope: Array, is_objective: bool) -> Cut:
-        """The cut from an evaluation at x, which is `point(z)`."""
-        noise = ROUNDING * (abs(value) + np.abs(slope).dot(self.magnitudes(z)))
+    def tangent(
+        self, z: Array, x: Array, value: float, slope: Array, is_objective: bool, noise: Noise
+    ) -> Cut:
+        """The cut from an evaluation at x, which is `point(z)`, lowered by rounding and noise."""
+        size = abs(value) + float(np.abs(slope).dot(self.magnitudes(z)))
+        error = ROUNDING * size + noise.at(size)
         if not self._is_whole:
             value += slope.dot(self.lift(z) - x)
             slope = self.restrict(slope)
-        return Cut(float(value - slope.dot(z) - noise), slope, is_objective)
+        return Cut(float(value - slope.dot(z) - error), slope, is_objective, size=size)
 
     def clip(self, x: Array) -> Array:
         """Remove the tolerated excess of dependent variables over their bounds."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.numerics import Array, Indices
 from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.curvature import Convexity, convexity_of_parts
 from simplex_pyomo.problem.inputs import real_array, real_vector
 
 
@@ -88,6 +89,8 @@ def _one_for_each_row(values: ArrayLike, matrix: Array, name: str) -> Array:
 
 
 class _Affine(Structured):
+    _convexity = Convexity(proven=True, exact_slopes=True)
+
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         self._matrix = real_array(A, "A")
         if self._matrix.ndim != 2 or not self._matrix.size:
@@ -138,6 +141,7 @@ class Max(Structured):
 
     def __init__(self, parts: Iterable[oracle.Oracle]) -> None:
         self._parts, self._dimension = read_parts(parts, "Max")
+        self._convexity = convexity_of_parts(self._parts)
         self._names = [part_name(*numbered) for numbered in enumerate(self._parts)]
         # Kept so that offering the pieces costs no second evaluation.
         self._last: tuple[Array, list[tuple[float, Array]]] | None = None

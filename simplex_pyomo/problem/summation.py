@@ -9,6 +9,7 @@ import numpy as np
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.curvature import convexity_of_parts
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.problem.structured import (
     Structured,
@@ -30,6 +31,7 @@ class Sum(Structured):
 
     def __init__(self, parts: Iterable[oracle.Oracle], executor: Executor | None = None) -> None:
         self._parts, self._dimension = read_parts(parts, "Sum")
+        self._convexity = convexity_of_parts(self._parts)
         self._names = [part_name(*numbered) for numbered in enumerate(self._parts)]
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError(

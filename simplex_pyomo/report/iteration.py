@@ -10,7 +10,7 @@ class Iteration:
     """The run just after a cut. Raise `StopIteration` from the callback to end it.
 
     Attributes:
-        nit, nfev, x, fun, lower_bound, gap: As in `Result`, so far.
+        nit, nfev, x, fun, lower_bound, region_bound, gap: As in `Result`, so far.
         simplex: The new vertices, in the variables that equalities and fixed bounds leave free.
     """
 
@@ -18,7 +18,8 @@ class Iteration:
         state = loop.state
         self.nit, self.nfev = state.nit, state.nfev
         self.x = None if state.best is None else state.best.x.copy()
-        self.fun, self.lower_bound = state.best_value, state.proven_bound
+        self.fun = state.best_value
+        self.lower_bound, self.region_bound = state.bounds()
         self.gap = math.inf if state.best is None else self.fun - self.lower_bound
         self.simplex = state.simplex.copy()
         self._solved = loop.method.workshop.solved

@@ -7,6 +7,7 @@ from simplex_pyomo.state import State
 
 _HEADINGS = ("iter", "calls", "best value", "lower bound", "gap", "seconds")
 _ROW = "{:>7} {:>7} {:>16} {:>16} {:>9} {:>8}"
+_REGION_HEADINGS, _REGION_COLUMNS = ("region bound", "region gap"), " {:>16} {:>10}"
 
 
 class IterationLog:
@@ -15,26 +16,32 @@ class IterationLog:
     def __init__(self, state: State) -> None:
         self._state = state
         self._started = self._printed_at = time.monotonic()
-        self._printed = -1
+        self._printed = -1, -1
+        self._in_region = state.region.is_open
         n, free = len(state.space.low), len(state.space.free)
         print(f"simplex-pyomo, method {state.settings.method}: {n} variables, {free} of them free")
-        print(_ROW.format(*_HEADINGS), flush=True)
+        if self._in_region:
+            print(
+                "Some bounds are missing: the region bound holds only in the box searched so far."
+            )
+        self._row = _ROW + _REGION_COLUMNS * self._in_region
+        print(self._row.format(*_HEADINGS, *_REGION_HEADINGS), flush=True)
 
     def __call__(self) -> None:
         nit = self._state.nit
         every = 1 if nit <= 20 else 10 ** (len(str(nit)) - 1)
         if nit % every == 0 or time.monotonic() - self._printed_at > 5:
-            self._print(self._state.best_value, self._state.proven_bound)
+            self._print(self._state.best_value, *self._state.bounds())
 
     def close(self, result: Result) -> None:
-        if self._printed != result.nit:
-            self._print(result.fun, result.lower_bound)
+        if self._printed != (result.nit, result.nfev):
+            self._print(result.fun, result.lower_bound, result.region_bound)
         print(f"{result.status}: {result.message}", flush=True)
 
-    def _print(self, best: float, bound: float) -> None:
+    def _print(self, best: float, bound: float, local: float) -> None:
         state = self._state
-        self._printed, self._printed_at = state.nit, time.monotonic()
-        gap = "" if state.best is None else f"{best - bound:.2e}"
+        self._printed, self._printed_at = (state.nit, state.nfev), time.monotonic()
+        gaps = ["" if state.best is None else f"{best - low:.2e}" for low in (bound, local)]
         seconds = f"{self._printed_at - self._started:.2f}"
-        row = _ROW.format(state.nit, state.nfev, f"{best:.9e}", f"{bound:.9e}", gap, seconds)
-        print(row, flush=True)
+        numbers = f"{best:.9e}", f"{bound:.9e}", gaps[0], seconds, f"{local:.9e}", gaps[1]
+        print(self._row.format(state.nit, state.nfev, *numbers), flush=True)

@@ -1,0 +1,102 @@
+"""How small a gap is small enough.
+
+The default `atol` is built from the objective's values and from its terms |slope_i x_i| at the best
+point. Neither changes with the units of a variable.
+"""
+
+import math
+
+import numpy as np
+
+from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.problem.convexity import Noise
+from simplex_pyomo.settings import Settings
+
+# Relative to the terms: what the default aims at, and what a stalled search may blame on rounding.
+_RESOLUTION, _STALLED = 3e-14, 1e-11
+# At x = 0 there are no terms, so each coordinate counts as this share of its unit.
+_ORIGIN = 1e-26
+# The default never exceeds this share of |f|, unless the gap cannot tell f from 0.
+_LOOSEST = 1e-5
+_SHARPER = 1e-5
+
+
+class Tolerance:
+    """The tolerance at the best point so far. `units` are the variables' lengths near 0."""
+
+    def __init__(self, settings: Settings, units: Array) -> None:
+        self._atol, self._rtol, self._units = settings.atol, settings.rtol, units
+        self.reference = math.nan
+        """The objective's size away from its minimum: at the first point, or at 0 if smaller."""
+        self.largest_value = 0.0
+        self.sharpened = False
+        """Whether to aim well below the tolerance, to tell a gentle slope from a flat one."""
+        self.gap = 0.0
+        """A gap that is optimal."""
+        self.target = 0.0
+        """The search ends at this gap. It is larger than `gap` if precision allows no less."""
+        self.error = 0.0
+        """The uncertainty of the best value, from rounding and noise."""
+        self.is_near_origin = False
+        self._value = self._terms = self._noise = self._absolute_noise = 0.0
+        self._effects = np.zeros(len(units))
+
+    def note(self, value: float, is_reference: bool) -> None:
+        self.largest_value = max(self.largest_value, abs(value))
+        if is_reference:
+            self.reference = float(np.fmin(self.reference, abs(value)))
+
+    def update(self, value: float, slope: Array, sizes: Array, noise: Noise) -> None:
+        """Follow the best point, whose coordinates have these sizes."""
+        self._value, self._terms = abs(value), float(np.abs(slope).dot(sizes))
+        self._effects = np.abs(slope) * self._units
+        size, of_units = self._value + self._terms, float(self._effects.sum())
+        self._noise, self._absolute_noise = noise.at(size), noise.absolute
+        rounding = 4 * ROUNDING * size + _ORIGIN * of_units / 4
+        self.error = rounding + self._noise
+        self.is_near_origin = self._atol is None and size < _STALLED * of_units
+        atol = self._atol
+        if atol is None:
+            atol = _RESOLUTION * self._terms + _ORIGIN * of_units
+            if self._value > 2 * atol:  # A large x may be a mere offset, such as a timestamp.
+                atol = min(atol + 3 * self._noise, _LOOSEST * self._value / 10)
+            else:
+                atol = self._beside_the_values_seen(atol)
+        self.gap = atol + self._rtol * self._value
+        self.target = max(self.gap, rounding + 3 * self._noise)
+        if self.sharpened:
+            self.target = min(
+                self.target, max(_SHARPER * self.gap, 30 * rounding + 3 * self._noise)
+            )
+
+    def when_stalled(self, gap: float) -> float:
+        """The gap that counts as optimal once no more digits are to be had."""
+        if self._atol is not None:
+            return self.gap
+        of_terms = _STALLED * self._terms
+        if self._value > 2 * gap:
+            explained = of_terms + _STALLED * float(self._effects.sum()) + 30 * self._noise
+            close_fit = min(of_terms / 10, 1e-13 * self._reference())
+            # The allowance for rounding is generous, so it may come on top.
+            loosest = _LOOSEST * self._value + min(self.error - self._noise, _LOOSEST * self._value)
+            return max(self.gap, min(explained, loosest), close_fit)
+        at_zero = self._beside_the_values_seen(of_terms / 10)
+        if self._noise - self._absolute_noise > 1e-2 * gap:
+            return max(self.gap, at_zero)
+        return max(self.gap, at_zero, _STALLED * self._reference())
+
+    def is_noisy(self, gap: float) -> bool:
+        """Whether the oracle's noise, and not rounding, accounts for a gap."""
+        return self._noise > max(1e-3 * gap, 1e-12 * (self._value + self._terms))
+
+    def _beside_the_values_seen(self, gap: float) -> float:
+        """A gap around 0 must be small beside them, unless they are all 0 up to rounding too."""
+        if self.largest_value <= 2 * self.error:
+            return gap
+        return min(gap, 10 * _LOOSEST * self.largest_value)
+
+    def _reference(self) -> float:
+        if self.reference > 0:
+            return self.reference
+        # With f = 0 at the start, only the slopes give a size. No one variable can inflate this.
+        return float(self._effects[self._effects > 0].min(initial=self._effects.max()))
