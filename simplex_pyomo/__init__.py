@@ -3,11 +3,11 @@
 from simplex_pyomo import functions
 from simplex_pyomo.api import minimize, solve
 from simplex_pyomo.enclosure import minimum_volume_simplex
+from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError, OracleError, SubproblemWarning
 from simplex_pyomo.interfaces.scipy import scipy_method
 from simplex_pyomo.optimizer import Optimizer
 from simplex_pyomo.problem.definition import Problem
-from simplex_pyomo.report.iteration import Iteration
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.settings import Settings
 

@@ -1,21 +1,19 @@
 """`minimize` and `solve`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from simplex_pyomo.checkpoint import file, resume, snapshot
-from simplex_pyomo.errors import InputError, OracleError
-from simplex_pyomo.interrupts import InterruptGuard
-from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.definition import Problem
-from simplex_pyomo.report.iteration import Iteration
+from simplex_pyomo.engine.checkpoint import resume
+from simplex_pyomo.engine.interrupts import InterruptGuard
+from simplex_pyomo.engine.iteration import Iteration
+from simplex_pyomo.engine.run import Run
+from simplex_pyomo.errors import InputError, OracleError, attach_result
+from simplex_pyomo.problem import Problem, Statement, oracle
 from simplex_pyomo.result import Result, Status
-from simplex_pyomo.run import Run
-from simplex_pyomo.settings import Config, Settings, resolve
-from simplex_pyomo.stopping import Ending
+from simplex_pyomo.search import Ending
+from simplex_pyomo.settings import Config, resolve
 
 Callback: TypeAlias = Callable[[Iteration], object]
 
@@ -61,44 +59,31 @@ def solve(
         )
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not {callback!r}.")
-    run, verify = _start(problem, resolve(config, settings))
+    run, stopped = Run.open(Statement.of(problem), resolve(config, settings), same_x0=False), None
     if callback is not None:
-        run.watch(callback)
+        run.observe(lambda: callback(Iteration(run)))
     try:
-        verify()
+        resume.check_functions(run.search)
         _drive(run)
     except (KeyboardInterrupt, StopIteration) as stop:
         cause = "the callback" if isinstance(stop, StopIteration) else "Ctrl-C"
-        run.loop.ending = run.loop.ending or Ending(Status.INTERRUPTED, f"Stopped by {cause}.")
+        stopped = Ending(Status.INTERRUPTED, f"Stopped by {cause}.")
     except Exception as error:
-        result = run.result(Ending(Status.INTERRUPTED, f"Stopped by an error: {error}"))
-        vars(error)["result"] = result
+        attach_result(
+            error, run.result(Ending(Status.INTERRUPTED, f"Stopped by an error: {error}"))
+        )
         if not isinstance(error, OracleError | InputError):
             error.add_note("The best point so far is in this exception's `result`.")
         raise
-    run.close_log()
-    return run.result()
+    return run.finish(stopped)
 
 
 def _drive(run: Run) -> None:
-    state, fun = run.state, run.state.problem.fun
     with InterruptGuard() as guard:
-        run.loop.observers.append(guard.check)
+        run.observe(guard.check)
         while (x := run.next_point()) is not None:
-            guard.waiting = True
             guard.check()
-            state.nfev += 1
-            answer = oracle.call(fun, x, oracle.OBJECTIVE)
-            guard.waiting = False
-            run.tell(x, *oracle.checked(answer, x, oracle.OBJECTIVE))
-
-
-def _start(problem: Problem, settings: Settings) -> tuple[Run, Callable[[], None]]:
-    """A new or resumed run, and the check that is still owed if it may be another problem's."""
-    if settings.checkpoint is None or not (path := Path(settings.checkpoint)).exists():
-        return Run(problem, settings), lambda: None
-    saved = file.read(path)
-    resume.check_data(path, saved, problem, settings, same_x0=False)
-    problem = snapshot.rebuild(saved["problem"], problem.fun, problem._oracles)
-    run = Run(problem, settings, saved)
-    return run, lambda: resume.check_functions(path, run.state)
+            run.search.count_call()
+            with guard.released():
+                answer = oracle.call(run.search.problem.fun, x, oracle.OBJECTIVE)
+            run.tell(oracle.checked(answer, x, oracle.OBJECTIVE))

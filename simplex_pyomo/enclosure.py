@@ -1,8 +1,6 @@
 """Problem (4) on any set of points."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.geometry import simplex
-from simplex_pyomo.methods import method_class
-from simplex_pyomo.methods.workshop import Workshop
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.inputs import affine_rank, real_array
 from simplex_pyomo.settings import Settings, resolve
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.support import Array
 
 _STARTS = 8
 # A start is the best of this many rotations: H = L U cannot follow a simplex through a long turn.
@@ -31,8 +28,8 @@ def minimum_volume_simplex(points: ArrayLike, **settings: Any) -> Array:
     checked to hold every point. The settings `solver`, `solver_options`, `export_dir`,
     `export_format` and `config` apply.
     """
-    workshop = _workshop(resolve(settings.pop("config", None), settings))
-    found = [vertices for vertices in _local_minima(workshop, points) if vertices is not None]
+    subproblems = _runner(resolve(settings.pop("config", None), settings))
+    found = [vertices for vertices in _local_minima(subproblems, points) if vertices is not None]
     if not found:
         raise InputError("The solver failed from every start. Change solver or solver_options.")
     return min(found, key=simplex.log_volume)
@@ -40,23 +37,24 @@ def minimum_volume_simplex(points: ArrayLike, **settings: Any) -> Array:
 
 def first_model(points: ArrayLike, settings: Settings) -> Any:
     """The Pyomo model of the first start, solved."""
-    workshop = _workshop(settings)
-    next(_local_minima(workshop, points))
-    return workshop.solved["min_volume"].model()
+    subproblems = _runner(settings)
+    next(_local_minima(subproblems, points))
+    return subproblems.solved["min_volume"].model()
 
 
-def _workshop(settings: Settings) -> Workshop:
+def _runner(settings: Settings) -> SubproblemRunner:
     from simplex_pyomo.methods.min_volume import prepare
 
-    tally = SimpleNamespace(nit=0, subproblem_solves=0, subproblem_failures=0)
-    workshop = Workshop(replace(settings, method="min-volume"), tally)
-    prepare(workshop)
-    return workshop
+    subproblems = SubproblemRunner(settings)
+    prepare(subproblems)
+    return subproblems
 
 
-def _local_minima(workshop: Workshop, points: ArrayLike) -> Iterator[Array | None]:
+def _local_minima(subproblems: SubproblemRunner, points: ArrayLike) -> Iterator[Array | None]:
     """Searches in coordinates of unit covariance, which undo any affine map but a rotation."""
-    cloud = _checked(points, method_class("min-volume").max_dimension)
+    from simplex_pyomo.methods.min_volume import MinVolume
+
+    cloud = _checked(points, MinVolume.max_dimension)
     mean = cloud.mean(axis=0)
     cloud, to_user = np.linalg.qr(cloud - mean)
     n, rng = cloud.shape[1], np.random.default_rng(0)
@@ -66,11 +64,11 @@ def _local_minima(workshop: Workshop, points: ArrayLike) -> Iterator[Array | Non
             simplex.fit_facets(s, cloud)
             for s in (shapes if attempt else [_inscribed_simplex(cloud)])
         )
-        found = _descend(workshop, min(fitted, key=simplex.log_volume), cloud)
+        found = _descend(subproblems, min(fitted, key=simplex.log_volume), cloud)
         yield None if found is None else mean + found @ to_user
 
 
-def _descend(workshop: Workshop, start: Array, cloud: Array) -> Array | None:
+def _descend(subproblems: SubproblemRunner, start: Array, cloud: Array) -> Array | None:
     """The local minimum near `start`, or None if the solver fails."""
     from simplex_pyomo.methods.min_volume import enclose
 
@@ -80,7 +78,7 @@ def _descend(workshop: Workshop, start: Array, cloud: Array) -> Array | None:
     chosen = np.union1d(chosen, np.union1d(weights.argmin(axis=0), weights.argmax(axis=0)))
     while True:
         support = (tuple(range(1, n + 1)),) * len(chosen)
-        local = enclose(workshop, weights[chosen, 1:], support, largest=1 + 1e-6)
+        local = enclose(subproblems, weights[chosen, 1:], support, largest=1 + 1e-6)
         if local is None:
             return None
         vertices = start[0] + local @ (start[1:] - start[0])

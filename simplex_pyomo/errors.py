@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.support.numerics import Array
 
 if TYPE_CHECKING:
     from simplex_pyomo.result import Result
@@ -24,6 +24,11 @@ class OracleError(RuntimeError):
 
 class SubproblemWarning(UserWarning):
     """A subproblem solver failed and a closed-form step took its place."""
+
+
+def attach_result(error: BaseException, result: "Result") -> None:
+    """Let an exception of any class carry the best point so far, as its `result`."""
+    vars(error)["result"] = result
 
 
 def spelling(name: object) -> str:

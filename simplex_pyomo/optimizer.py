@@ -6,15 +6,14 @@ from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
-from simplex_pyomo.checkpoint import file, resume, snapshot
-from simplex_pyomo.errors import InputError, OracleError
-from simplex_pyomo.interrupts import InterruptGuard
-from simplex_pyomo.numerics import Array
-from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.engine.checkpoint import file, resume
+from simplex_pyomo.engine.interrupts import InterruptGuard
+from simplex_pyomo.engine.run import Run
+from simplex_pyomo.errors import InputError, OracleError, attach_result
+from simplex_pyomo.problem import Problem, Statement, oracle
 from simplex_pyomo.result import Result
-from simplex_pyomo.run import Run
 from simplex_pyomo.settings import Config, resolve
+from simplex_pyomo.support import Array
 
 
 class OrderError(InputError, RuntimeError):
@@ -32,7 +31,6 @@ class Optimizer:
     """
 
     _may_ask: bool
-    _may_tell: bool
 
     def __init__(
         self,
@@ -43,12 +41,8 @@ class Optimizer:
         config: Config = None,
         **settings: Any,
     ) -> None:
-        problem = Problem(_evaluated_elsewhere, x0, bounds, constraints)
-        resolved, saved = resolve(config, settings), None
-        if resolved.checkpoint is not None and (path := Path(resolved.checkpoint)).exists():
-            saved = file.read(path)
-            resume.check_data(path, saved, problem, resolved, same_x0=True)
-        self._attach(Run(problem, resolved, saved))
+        problem = Statement.of(Problem(_evaluated_elsewhere, x0, bounds, constraints))
+        self._attach(Run.open(problem, resolve(config, settings), same_x0=True))
 
     @classmethod
     def load(
@@ -63,19 +57,20 @@ class Optimizer:
         path = Path(path)
         saved = file.read(path)
         described, stored = saved["problem"], saved["settings"]
-        oracles = Problem(_evaluated_elsewhere, None, described["bounds"], constraints)._oracles
+        given = Problem(_evaluated_elsewhere, None, described["bounds"], constraints)
+        oracles = Statement.of(given).oracles
         if len(oracles) != described["constraint_oracles"]:
             raise InputError(
                 f"The run in {path} has {described['constraint_oracles']} constraint oracles, and "
                 f"{len(oracles)} were given. Pass the same ones: load(path, constraints=[...])."
             )
-        problem = snapshot.rebuild(described, _evaluated_elsewhere, oracles)
+        problem = Statement.restored(described, _evaluated_elsewhere, oracles)
         resolved = resolve(
             {**stored, "checkpoint": path if stored["checkpoint"] else None}, settings
         )
         resume.check_data(path, saved, problem, resolved, same_x0=True)
         optimizer = cls.__new__(cls)
-        optimizer._attach(Run(problem, resolved, saved))
+        optimizer._attach(Run(problem, resolved, saved))  # noqa: SLF001
         return optimizer
 
     @property
@@ -91,8 +86,6 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best point and bound so far. Until `done`, its status is `interrupted`."""
-        if self._run.pending is None:
-            self._run.test()
         return self._run.result()
 
     def ask(self) -> Array:
@@ -118,12 +111,12 @@ class Optimizer:
         try:
             answer = oracle.checked((value, subgradient), x, oracle.OBJECTIVE)
         except OracleError as error:  # The point still waits: tell it again, or ask for it again.
-            error.result = self.result
+            attach_result(error, self.result)
             raise
         with InterruptGuard() as guard:
             self._may_tell = False
-            self._run.state.nfev += 1
-            self._run.tell(x, *answer)
+            self._run.search.count_call()
+            self._run.tell(answer)
         guard.check()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -131,17 +124,18 @@ class Optimizer:
         self._run.save(Path(path))
 
     def _attach(self, run: Run) -> None:
+        resume.check_functions(run.search, with_objective=False)
         self._run = run
-        self._may_ask, self._may_tell = True, run.pending is not None
+        self._may_ask, self._may_tell = True, run.search.pending is not None
 
     def _next_point(self) -> Array | None:
         try:
             with InterruptGuard() as guard:
                 x = self._run.next_point()
         except OracleError as error:
-            error.result = self._run.result()
+            attach_result(error, self._run.result())
             raise
         guard.check()
         if x is None:
-            self._run.close_log()
+            self._run.finish()
         return x

@@ -10,11 +10,10 @@ from matplotlib.patches import Polygon
 from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError, OracleError
-from simplex_pyomo.geometry.imbedding import theorem_bound
-from simplex_pyomo.numerics import Array
-from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.geometry import theorem_bound
+from simplex_pyomo.problem import Problem, oracle
 from simplex_pyomo.result import Result
+from simplex_pyomo.support import Array
 
 __all__ = ["convergence", "enclosure", "overview", "simplices", "volumes"]
 
@@ -72,7 +71,8 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
     ax = ax or _new_axes()
     corners = np.vstack([record.simplex for record in records if record.simplex is not None])
     low, high = corners.min(axis=0), corners.max(axis=0)
-    _contours(ax, problem.fun, np.maximum(low, problem._low), np.minimum(high, problem._high))
+    floor, ceiling = np.transpose(problem.bounds)
+    _contours(ax, problem.fun, np.maximum(low, floor), np.minimum(high, ceiling))
     for record in records:
         assert record.simplex is not None and record.point is not None and record.cut is not None
         ax.add_patch(Polygon(record.simplex, facecolor=(_BLUE, 0.07), edgecolor=_BLUE, lw=0.9))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.support import Array
 
 JSON_VERSION = 1
 
@@ -48,13 +48,14 @@ class _RecordFields(NamedTuple):
 class Record(_RecordFields):
     """One iteration. The last three fields are None without the setting `keep_simplices`."""
 
-    region_bound: float
-    """The bound in the region of that moment. It is no field: programs unpack the nine above."""
+    region_bound = -math.inf
 
     def __new__(cls, *fields: Any, region_bound: float = -math.inf, **named: Any) -> "Record":
-        record = super().__new__(cls, *fields, **named)
-        record.region_bound = region_bound
-        return record
+        return super().__new__(cls, *fields, **named)
+
+    def __init__(self, *fields: Any, region_bound: float = -math.inf, **named: Any) -> None:
+        self.region_bound = region_bound
+        """The bound in the region of that moment. It is no field: programs unpack the nine."""
 
 
 @dataclass(frozen=True, eq=False)

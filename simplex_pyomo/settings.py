@@ -8,9 +8,16 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from simplex_pyomo.errors import InputError, choose, spelling
-from simplex_pyomo.toml_file import read_toml
+from simplex_pyomo.support.toml_file import read_toml
 
-METHODS = ("base", "min-volume", "minimax", "level")
+# The registry of methods: each name, and its class under `methods/`. The paper's come first.
+METHOD_CLASSES = {
+    "base": "base.Base",
+    "min-volume": "min_volume.MinVolume",
+    "minimax": "minimax.Minimax",
+    "level": "level.method.Level",
+}
+METHODS = tuple(METHOD_CLASSES)
 CUTS = ("deep", "central")
 EXPORT_FORMATS = ("txt", "gms", "nl", "lp", "json")
 

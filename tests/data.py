@@ -2,17 +2,19 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
+_BESIDE_THE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
+FOLDER = Path(os.environ.get("SIMPLEX_PYOMO_DATA") or _BESIDE_THE_CHECKOUT)
 
 
 def path(name):
     if not (FOLDER / name).exists():
-        pytest.skip(f"the data file ../shared/data/{name} is absent")
+        pytest.skip(f"the data file {name} is absent; set SIMPLEX_PYOMO_DATA (see docs/data.md)")
     return FOLDER / name
 
 

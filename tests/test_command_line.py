@@ -5,7 +5,7 @@ import re
 import pytest
 
 from simplex_pyomo.cli.main import main
-from simplex_pyomo.report.tables import write_csv
+from simplex_pyomo.support.tables import write_csv
 from tests.helpers import MODELS, needs_asl, python
 
 PNG = b"\x89PNG"

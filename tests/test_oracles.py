@@ -127,7 +127,7 @@ def test_switched_pieces_stay_below_the_function(seed):
     fun = Sum([AbsSum(*data(), rng.random(4)), Max([MaxAffine(*data()), AbsSum(*data()), bowl])])
     x, y = rng.normal(size=(2, 2))
     value, slope = fun(x)
-    values, slopes, groups = fun._switches(x)
+    values, slopes, groups = fun.switches(x)
     changes = values + slopes @ (y - x)
     highest = sum(max(0, changes[groups == group].max()) for group in set(groups))
     assert len(set(groups)) == 5

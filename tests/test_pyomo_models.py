@@ -115,7 +115,7 @@ def test_row_in_one_variable_guards_a_logarithm(method):
 
 def test_pieces_are_offered_only_where_the_rest_stays_convex():
     def switches(objective):
-        return Translation(plane(objective)).problem.fun._switches(np.array([1.0, 2.0]))
+        return Translation(plane(objective)).problem.fun.switches(np.array([1.0, 2.0]))
 
     values, slopes, groups = switches(lambda x, y: 3 * abs(x) + maximum(x, y) + x**2)
     assert (values.tolist(), groups.tolist()) == ([0, -6, -1, 0], [0, 0, 1, 1])

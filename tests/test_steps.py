@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize_scalar
 
 import simplex_pyomo as sp
+from simplex_pyomo.engine.run import Run
 from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.geometry.imbedding import imbed, theorem_bound
-from simplex_pyomo.methods import create
-from simplex_pyomo.state import State
+from simplex_pyomo.problem.definition import Statement
+from simplex_pyomo.search.events import Query
 from tests.helpers import affine
 
 seeds = st.integers(0, 10**6)
@@ -31,9 +32,9 @@ def random_cut(n, seed, depth):
 
 def step_of(method, vertices, cut):
     problem = sp.Problem(affine(cut.slope), simplex=vertices)
-    state = State(problem, sp.Settings(method=method))
-    step = create(state).update(simplex.centre(vertices), cut, proposed=True)
-    assert state.subproblem_failures == 0
+    run = Run(Statement.of(problem), sp.Settings(method=method))
+    step = run.method.update(Query(simplex.centre(vertices)), cut).step
+    assert run.subproblems.failures == 0
     return step
 
 

@@ -7,9 +7,10 @@ from simplex_pyomo.api import solve
 from simplex_pyomo.cli import model_file
 from simplex_pyomo.cli.options import add_model_and_settings, given_settings, reserve_stdout
 from simplex_pyomo.enclosure import first_model
+from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.problem.definition import Problem
-from simplex_pyomo.report.iteration import Iteration
+from simplex_pyomo.methods.registry import method_class
+from simplex_pyomo.problem import Problem
 from simplex_pyomo.settings import Settings, resolve
 
 _VIEWS = ("algebra", "latex", "statistics", "diagnostics")
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from simplex_pyomo.report import listing
+    from simplex_pyomo.cli import listing
 
     # A checkpoint would skip the iteration, or be overwritten by this partial run.
     settings = resolve(options.config, {**given_settings(options), "checkpoint": None})
@@ -51,8 +52,10 @@ def run(options: argparse.Namespace) -> int:
 def _models_at(
     problem: Problem, settings: Settings, wanted: int | None
 ) -> tuple[int, dict[str, Any]]:
-    if settings.method == "base":
-        raise InputError("Method 'base' has no subproblems. Use min-volume, minimax or level.")
+    if not method_class(settings.method).has_subproblems:
+        raise InputError(
+            f"Method {settings.method!r} has no subproblems. Use min-volume, minimax or level."
+        )
     if wanted is not None and wanted < 1:
         raise InputError(f"--iteration counts from 1, so {wanted} does not exist.")
     models: dict[str, Any] = {}

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem import Problem
 
 
 class ModelFile(NamedTuple):

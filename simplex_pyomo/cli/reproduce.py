@@ -10,7 +10,7 @@ from simplex_pyomo.errors import InputError
 from simplex_pyomo.experiments.grid import Grid, read_experiment
 from simplex_pyomo.experiments.runner import run_all
 from simplex_pyomo.experiments.summary import Summary
-from simplex_pyomo.report.tables import Row, write_csv
+from simplex_pyomo.support.tables import Row, write_csv
 
 _STANDARD_OUTPUT = Path("-")
 

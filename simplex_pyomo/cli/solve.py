@@ -17,7 +17,7 @@ from simplex_pyomo.cli.options import (
 )
 from simplex_pyomo.enclosure import minimum_volume_simplex
 from simplex_pyomo.errors import OracleError, show_point
-from simplex_pyomo.geometry.simplex import log_volume
+from simplex_pyomo.geometry import log_volume
 from simplex_pyomo.result import Result, plain
 from simplex_pyomo.settings import Settings, resolve
 

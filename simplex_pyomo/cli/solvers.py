@@ -4,7 +4,7 @@ import argparse
 import json
 
 from simplex_pyomo.cli.options import reserve_stdout
-from simplex_pyomo.report.tables import aligned
+from simplex_pyomo.support.tables import aligned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

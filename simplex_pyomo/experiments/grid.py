@@ -6,8 +6,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simplex_pyomo import methods
 from simplex_pyomo.errors import InputError, choose, spelling
+from simplex_pyomo.methods.registry import check_dimension
 from simplex_pyomo.settings import (
     CUTS,
     METHODS,
@@ -20,7 +20,7 @@ from simplex_pyomo.settings import (
     one_of,
     text,
 )
-from simplex_pyomo.toml_file import read_toml
+from simplex_pyomo.support.toml_file import read_toml
 
 _MOST_RUNS = 100_000
 _MOST_ENTRIES = 50_000_000
@@ -86,7 +86,7 @@ class Grid:
                 f"A grid may have {_MOST_RUNS} runs, and n x m up to {_MOST_ENTRIES}. Shrink it."
             )
         for method in self.methods:
-            methods.check_dimension(method, max(self.n))
+            check_dimension(method, max(self.n))
 
     def tasks(self, shared: Mapping[str, Any]) -> list[Task]:
         """`shared` holds further settings for every run."""

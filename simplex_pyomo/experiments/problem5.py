@@ -3,7 +3,7 @@
 import numpy as np
 
 from simplex_pyomo.functions import AbsSum, MaxAffine, Sum
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem import Problem
 
 
 def generate(n: int, m: int, seed: int) -> tuple[Problem, float]:

@@ -12,7 +12,7 @@ from simplex_pyomo.api import solve
 from simplex_pyomo.errors import InputError, SubproblemWarning
 from simplex_pyomo.experiments.grid import Task
 from simplex_pyomo.experiments.problem5 import generate
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Result, Status
 
 _warmed_up: set[tuple[int, str]] = set()

@@ -10,12 +10,11 @@ from statistics import fmean
 from typing import Any
 
 from simplex_pyomo.experiments.grid import Grid, Task
-from simplex_pyomo.report.tables import Row, aligned, write_csv
+from simplex_pyomo.methods.registry import method_class
 from simplex_pyomo.result import plain
+from simplex_pyomo.support.tables import Row, aligned, write_csv
 
 JSON_VERSION = 1
-# The paper's letters: the base method, and its first and second modification. L is ours.
-_LETTERS = {"base": "B", "min-volume": "M1", "minimax": "M2", "level": "L"}
 _GROUP = ("n", "cut", "solver")
 
 
@@ -30,7 +29,9 @@ class Summary:
             self._tables[tuple(group)].append({"m": m, **self._means(members)})
 
     def text(self) -> str:
-        legend = ", ".join(f"{_LETTERS[method]} = {method}" for method in self._grid.methods)
+        legend = ", ".join(
+            f"{method_class(method).symbol} = {method}" for method in self._grid.methods
+        )
         blocks = [
             f"Problem (5): n = {n}, {cut} cuts, solver {solver}, accuracy {self._grid.accuracy:g}"
             f"\n{aligned(table)}\n"
@@ -81,7 +82,7 @@ class Summary:
             for method in self._grid.methods:
                 label = f"{method}, {cut}, {solver}".replace("$", r"\$")
                 for ax, kind in zip(panels[n], "kT", strict=True):
-                    values = [row[kind + _LETTERS[method]] for row in table]
+                    values = [row[kind + method_class(method).symbol] for row in table]
                     ax.plot([row["m"] for row in table], values, "o-", ms=3, label=label)
         for n, (iterations, seconds) in panels.items():
             iterations.set(xscale="log", xlabel="terms m", ylabel="iterations", title=f"n = {n}")
@@ -95,7 +96,9 @@ class Summary:
         for method in self._grid.methods:
             own = [run for run in runs if run["method"] == method]
             for kind, name in (("k", "nit"), ("T", "seconds")):
-                means[kind + _LETTERS[method]] = fmean([run[name] for run in own] or [float("nan")])
+                means[kind + method_class(method).symbol] = fmean(
+                    [run[name] for run in own] or [float("nan")]
+                )
         return means
 
     def _versions(self) -> dict[str, str]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.support import ROUNDING, Array
 
 
 class Cut(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.numerics import ROUNDING, Array, ones
+from simplex_pyomo.support import ROUNDING, Array, ones
 
 # The sum of the b_i is 1 for a cut through the centre, and 0 for one too shallow to gain anything.
 _LEAST_DEPTH = 0.2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.numerics import Array, equilibrate
+from simplex_pyomo.support import Array, equilibrate
 
 
 def step_into(cuts: Sequence[Cut], start: Array) -> Array | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simplex_pyomo.numerics import ROUNDING, Array, ones
+from simplex_pyomo.support import ROUNDING, Array, ones
 
 
 def around_box(low: Array, high: Array) -> Array:

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from simplex_pyomo.api import Callback, solve
-from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.engine.iteration import Iteration
+from simplex_pyomo.errors import InputError, attach_result
+from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.inputs import one_or_several
-from simplex_pyomo.report.iteration import Iteration
 from simplex_pyomo.result import Status
+from simplex_pyomo.support import Array
 
 _WITHDRAWN: dict[str, Any] = {
     "status": Status.NOT_CONVEX, "lower_bound": -math.inf, "region_bound": -math.inf, "history": []
@@ -58,7 +58,7 @@ def scipy_method(
         try:
             converted.check_equalities(result.x)
         except InputError as error:  # The run was on another problem, but its point is kept.
-            vars(error)["result"] = replace(result, **_WITHDRAWN, message=str(error))
+            attach_result(error, replace(result, **_WITHDRAWN, message=str(error)))
             raise
     return OptimizeResult(
         vars(result),

@@ -9,10 +9,9 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from simplex_pyomo.errors import InputError, choose
-from simplex_pyomo.numerics import ROUNDING, Array
-from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.definition import Problem
-from simplex_pyomo.problem.region import Region
+from simplex_pyomo.problem import Problem, oracle
+from simplex_pyomo.search import Region
+from simplex_pyomo.support import ROUNDING, Array
 
 NO_SUBGRADIENT = (
     "Finite differences across a kink are not a subgradient, and would make the bound false."
@@ -56,7 +55,8 @@ class ScipyConstraints:
     def __init__(self, given: Iterable[Any], box: Problem) -> None:
         self.constraints: list[Any] = []
         self._equalities: list[tuple[_Limited, Any, LinearConstraint]] = []
-        region = Region(box._low, box._high, box.x0)
+        low, high = np.array(box.bounds).T
+        region = Region(low, high, box.x0)
         for index, constraint in enumerate(given):
             if isinstance(constraint, LinearConstraint):
                 self.constraints.append(constraint)

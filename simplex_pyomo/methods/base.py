@@ -1,52 +1,36 @@
-"""The base method: cut at the centre and imbed in closed form."""
+"""The paper's base method: cut at the centre and imbed in closed form."""
 
-import math
-
-import numpy as np
-
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.geometry.imbedding import Step, imbed
+from simplex_pyomo.geometry import Cut, Step
+from simplex_pyomo.methods.closed_form import cut_simplex
 from simplex_pyomo.methods.method import Method
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.search import Progress, Purpose, Query
+from simplex_pyomo.support import Array
 
 
-class Base(Method):
-    max_dimension = 2000
-    convexity_patience = 64
+class CentreMethod(Method):
+    """What the paper's three methods share. They differ only in `improve`."""
 
-    def update(self, z: Array, cut: Cut, proposed: bool) -> Step | None:
-        state = self.state
-        heights = cut.heights(state.simplex)
-        lowest = float(heights[heights.argmin()])
-        level = 0.0
-        if cut.is_objective:
-            state.raise_bound(lowest)
-            level = state.cut_level()
-            heights -= level
-        if lowest > level:
-            state.raise_bound(math.inf)
-            return None
-        step = imbed(state.simplex, heights)
-        if step is not None:
-            return self.improve(step, cut, heights)
-        if proposed:
-            step = self._trim()
-            state.stalled = step is None
-        return step
+    def update(self, query: Query, cut: Cut) -> Progress:
+        level = self.objective_level(cut) if cut.is_objective else 0.0
+        at_centre = query.purpose is Purpose.PROPOSED
+        progress = cut_simplex(self.search, self.simplex, cut, level, at_centre, self.improve)
+        self.simplex = progress.step.vertices
+        return progress
+
+    def objective_level(self, cut: Cut) -> float:
+        """A deep cut keeps what may beat the incumbent, a central one what may beat the centre."""
+        incumbent = self.search.incumbent
+        if cut.is_objective and incumbent.latest and self.search.settings.cut == "central":
+            return incumbent.latest.value
+        return incumbent.value
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
-        """The step to take for a cut with these vertex heights. The modifications replace it."""
+        """The step to take for a cut with these vertex heights."""
         return closed_form
 
-    def _trim(self) -> Step | None:
-        """Cut with a face of the region.
 
-        Along a line of minimizers nothing else shortens the simplex, and its length costs digits.
-        """
-        region, vertices = self.state.region, self.state.simplex
-        overhang = np.maximum(region.low - vertices, vertices - region.high).max(axis=0)
-        for axis in np.argsort(-overhang / (region.high - region.low))[:3].tolist():
-            for upper in (False, True):
-                if step := imbed(vertices, region.face(axis, upper).heights(vertices)):
-                    return step
-        return None
+class Base(CentreMethod):
+    symbol = "B"
+    max_dimension = 2000
+    has_subproblems = False
+    convexity_patience = 64

@@ -1,17 +1,18 @@
 """A bounded store of cuts."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.numerics import ROUNDING, Array
-from simplex_pyomo.problem.convexity import Noise
+from simplex_pyomo.geometry import Cut
+from simplex_pyomo.problem import Noise
+from simplex_pyomo.support import ROUNDING, Array, Stateful
 
 _CANCELLED = 1e-12
 
 
-class Bundle:
+class Bundle(Stateful):
     """When it is full, a new cut takes the slot of the one that has been idle longest."""
 
     def __init__(self, n: int, capacity: int) -> None:
@@ -43,8 +44,7 @@ class Bundle:
     def lower(self, noise: Noise) -> None:
         """Allow for more noise in the objective's cuts, and drop those of the constraints."""
         self.offsets = self.offsets - noise.absolute - noise.relative * self.sizes
-        kept = self.is_objective
-        self.recall({name: array[kept] for name, array in self.memory().items()})
+        self.restore({"table": self.save()["table"][self.is_objective]})
 
     def values(self, point: Array, level: float) -> Array:
         """Each cut at a point; the objective's cuts are measured from `level`."""
@@ -68,12 +68,11 @@ class Bundle:
         offset = float(weights @ self.offsets - noise - np.abs(residue) @ extent)
         return Cut(offset, slope - residue, bool(total > 0))
 
-    def memory(self) -> dict[str, Array]:
-        table = np.column_stack([self.slopes, self.offsets, self.is_objective, self.idle])
-        return {"cuts": table, "sizes": self.sizes}
+    def save(self) -> dict[str, Any]:
+        columns = self.slopes, self.offsets, self.is_objective, self.idle, self.sizes
+        return {"table": np.column_stack(columns)}
 
-    def recall(self, memory: Mapping[str, Array]) -> None:
-        table = memory["cuts"]
-        self.slopes, self.offsets = table[:, :-3].copy(), table[:, -3].copy()
-        self.is_objective, self.idle = table[:, -2] > 0, table[:, -1].copy()
-        self.sizes = memory["sizes"].copy()
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.slopes = saved["table"][:, :-4].copy()
+        self.offsets, is_objective, self.idle, self.sizes = saved["table"][:, -4:].T.copy()
+        self.is_objective = is_objective > 0

@@ -2,48 +2,51 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from simplex_pyomo.geometry import simplex
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.geometry.imbedding import Step
-from simplex_pyomo.methods.workshop import Workshop
-from simplex_pyomo.numerics import Array
-from simplex_pyomo.problem.convexity import Noise
-from simplex_pyomo.state import State
+from simplex_pyomo.geometry import Cut, Step, simplex
+from simplex_pyomo.search import Progress, Query, Restart, Search
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.support import Array, Stateful
 
 
-class Method(ABC):
-    """Chooses points and turns their cuts into a smaller simplex and a higher bound."""
+class Method(Stateful, ABC):
+    """Owns the simplex. It reads the search, and reports back through `Progress`."""
 
+    symbol: ClassVar[str]
+    """Its letter in the tables of `reproduce`."""
     max_dimension: ClassVar[int]
+    has_subproblems: ClassVar[bool] = True
     convexity_patience: ClassVar[int] = 0
     """How many evaluations may wait for the convexity check, to keep iterations cheap."""
 
-    def __init__(self, state: State) -> None:
-        self.state = state
-        self.workshop = Workshop(state.settings, state)
+    def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
+        self.search, self.subproblems = search, subproblems
+        self.simplex = (
+            self.around_region() if search.first_simplex is None else search.first_simplex
+        )
+
+    def around_region(self) -> Array:
+        return simplex.around_box(self.search.region.low, self.search.region.high)
 
     def propose(self) -> Array:
         """The next point to evaluate."""
-        return simplex.centre(self.state.simplex)
+        return simplex.centre(self.simplex)
 
     @abstractmethod
-    def update(self, z: Array, cut: Cut, proposed: bool) -> Step | None:
-        """Use the cut taken at z. `proposed` is False if the method did not choose that point.
+    def update(self, query: Query, cut: Cut) -> Progress:
+        """Shrink the simplex with the cut that was taken at `query`."""
 
-        Sets `state.stalled` when double precision allows no further progress.
-        """
+    def restart(self, event: Restart) -> Progress:
+        """Begin again with a simplex around the search's new region."""
+        self.simplex = self.around_region()
+        return Progress(Step(self.simplex, 1.0, 0), [])
 
-    def restart(self) -> None:  # noqa: B027
-        """The state has a new, larger region and a simplex around it."""
+    def save(self) -> dict[str, Any]:
+        return {"class": type(self).__name__, "simplex": self.simplex, "own": super().save()}
 
-    def lower_cuts(self, noise: Noise) -> None:  # noqa: B027
-        """The oracles are noisier than the stored cuts allow for. A restart follows."""
-
-    def memory(self) -> dict[str, Array]:
-        """What a checkpoint must hold beyond the state."""
-        return {}
-
-    def recall(self, memory: Mapping[str, Array]) -> None:  # noqa: B027
-        """Take back what `memory` returned."""
+    def resume(self, saved: Mapping[str, Any]) -> None:
+        """Any method can go on from another one's simplex."""
+        self.simplex = saved["simplex"]
+        if saved["class"] == type(self).__name__:
+            self.restore(saved["own"])

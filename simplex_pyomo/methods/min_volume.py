@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from simplex_pyomo.geometry import simplex
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.geometry.imbedding import Step, theorem_bound
-from simplex_pyomo.methods.base import Base
-from simplex_pyomo.methods.workshop import Workshop
-from simplex_pyomo.numerics import Array
-from simplex_pyomo.state import State
+from simplex_pyomo.geometry import Cut, Step, simplex, theorem_bound
+from simplex_pyomo.methods.base import CentreMethod
+from simplex_pyomo.search import Search
+from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.min_volume import Support, min_volume_model, truncated_support
+from simplex_pyomo.support import Array
 
 # Theorem 1 can hold with equality, and a solver stops just short of its optimum.
 _SOLVER_ACCURACY = 1e-6
@@ -18,13 +16,13 @@ _DEEPEST = 1e4
 _WORST_CONDITION = 1e12
 
 
-class MinVolume(Base):
+class MinVolume(CentreMethod):
+    symbol = "M1"
     max_dimension = 20
-    convexity_patience = 0
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        prepare(self.workshop)
+    def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
+        super().__init__(search, subproblems)
+        prepare(self.subproblems)
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
         """Pose (4) in the simplex's own coordinates, which is well scaled however thin it is."""
@@ -33,37 +31,39 @@ class MinVolume(Base):
         order = np.argsort(heights)
         corners = simplex.truncated_corners(heights[order[:kept]], heights[order[kept:]])
         largest = max(theorem_bound(kept), closed_form.ratio) * (1 + _SOLVER_ACCURACY)
-        found = enclose(self.workshop, corners[:, 1:], truncated_support(n, kept), largest)
+        found = enclose(self.subproblems, corners[:, 1:], truncated_support(n, kept), largest)
         if found is None:
             return closed_form
-        apex, *others = self.state.simplex[order]
+        apex, *others = self.simplex[order]
         ratio = float(np.exp(simplex.log_volume(found)))
         return Step(apex + found @ (others - apex), ratio, kept)
 
 
-def prepare(workshop: Workshop) -> None:
-    workshop.prepare("solver", "ipopt", min_volume_model, 1, truncated_support(1, 1))
+def prepare(subproblems: SubproblemRunner) -> None:
+    subproblems.prepare("solver", "ipopt", min_volume_model, 1, truncated_support(1, 1))
 
 
-def enclose(workshop: Workshop, points: Array, support: Support, largest: float) -> Array | None:
+def enclose(
+    subproblems: SubproblemRunner, points: Array, support: Support, largest: float
+) -> Array | None:
     """Solve (4) from the unit simplex, which must hold the points.
 
     Returns vertices that are checked to hold them too, with at most `largest` times its volume.
     """
     n = points.shape[1]
-    instance = workshop.instance(min_volume_model, n, support)
+    instance = subproblems.instance(min_volume_model, n, support)
     entries = [points[i, k - 1] for i, coordinates in enumerate(support) for k in coordinates]
     instance.set_parameters(a=entries)
     instance.set_start(u=points)
-    if not workshop.solve(instance):
+    if not subproblems.solve(instance):
         return None
     H = instance["H"].reshape(n, n)
     if np.linalg.cond(H) > _WORST_CONDITION:
-        workshop.reject(instance, "its matrix H is singular")
+        subproblems.reject(instance, "its matrix H is singular")
         return None
     reported = np.linalg.solve(H, (instance["v"] + np.eye(n + 1, n, -1)).T).T
     vertices = simplex.fit_facets(reported.astype(float), points)
     if not simplex.log_volume(vertices) <= np.log(largest):
-        workshop.reject(instance, "its simplex is too large to be the minimal one")
+        subproblems.reject(instance, "its simplex is too large to be the minimal one")
         return None
     return vertices

@@ -1,35 +1,33 @@
 """The paper's second modification: imbed with the best combination of several valid cuts."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.geometry.imbedding import Step, imbed
-from simplex_pyomo.methods.base import Base
+from simplex_pyomo.geometry import Cut, Step, imbed
+from simplex_pyomo.methods.base import CentreMethod
 from simplex_pyomo.methods.bundle import Bundle
-from simplex_pyomo.numerics import ROUNDING, Array, positive_or_one
-from simplex_pyomo.problem.convexity import Noise
 from simplex_pyomo.problem.structured import switches_of
-from simplex_pyomo.state import State
+from simplex_pyomo.search import Progress, Restart, Search
+from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.minimax import minimax_model
+from simplex_pyomo.support import ROUNDING, Array, positive_or_one
 
 
-class Minimax(Base):
+class Minimax(CentreMethod):
+    STATE = ("_recent",)
+    symbol = "M2"
     max_dimension = 200
-    convexity_patience = 0
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self._n = len(state.space.free)
+    def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
+        super().__init__(search, subproblems)
+        self._n = len(search.space.free)
         self._recent = Bundle(self._n, capacity=3 * self._n)
         self._switch_count = 2 * self._n
-        self.workshop.prepare("lp_solver", "ipopt", minimax_model, 1, 1, 1)
+        self.subproblems.prepare("lp_solver", "ipopt", minimax_model, 1, 1, 1)
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
-        vertices = self.state.simplex
+        vertices = self.simplex
         switches, alternatives = self._switches(cut, heights)
-        level = self.state.cut_level() if cut.is_objective else self.state.best_value
+        level = self.objective_level(cut)
         cuts = np.vstack([heights, self._recent.heights(vertices, level), alternatives])
         self._recent.add(cut)
         resulting = self._resulting_cut(cuts, switches)
@@ -38,25 +36,21 @@ class Minimax(Base):
             return closed_form
         return step._replace(kept=closed_form.kept)  # Theorem 1 speaks of the oracle's cut.
 
-    def lower_cuts(self, noise: Noise) -> None:
-        self._recent.lower(noise)
-
-    def memory(self) -> dict[str, Array]:
-        return self._recent.memory()
-
-    def recall(self, memory: Mapping[str, Array]) -> None:
-        self._recent.recall(memory)
+    def restart(self, event: Restart) -> Progress:
+        if event.noise is not None:
+            self._recent.lower(event.noise)
+        return super().restart(event)
 
     def _switches(self, cut: Cut, heights: Array) -> tuple[Array, Array]:
         """Vertex heights for the pieces nearest their kink, relative to their spread.
 
         Returns the nearest switch of each group, and the others applied to the current cut.
         """
-        state, space, at = self.state, self.state.space, self.state.latest
+        space, at = self.search.space, self.search.incumbent.latest
         if not cut.is_objective or at is None:
             return np.empty((0, len(heights))), np.empty((0, len(heights)))
-        values, slopes, groups = switches_of(state.problem.fun, at.x)
-        lifted = np.array([space.lift(vertex) for vertex in state.simplex])
+        values, slopes, groups = switches_of(self.search.problem.fun, at.x)
+        lifted = np.array([space.lift(vertex) for vertex in self.simplex])
         changes = slopes @ (lifted - at.x).T
         spread = changes.max(axis=1, initial=0.0)
         reachable = np.flatnonzero(values + spread > 0)
@@ -75,12 +69,12 @@ class Minimax(Base):
         cuts, switches = cuts / scales[:, None], switches / scales[0]
         pivot_first = np.argsort(cuts[0])
         slots = 1 + self._recent.capacity + self._switch_count
-        instance = self.workshop.instance(minimax_model, self._n, slots, self._switch_count)
+        instance = self.subproblems.instance(minimax_model, self._n, slots, self._switch_count)
         instance.set_parameters(
             cut=_padded(cuts, slots)[:, pivot_first],
             switch=_padded(switches, self._switch_count)[:, pivot_first],
         )
-        if not self.workshop.solve(instance):
+        if not self.subproblems.solve(instance):
             return None
         mu = np.maximum(instance["mu"][: len(cuts)], 0.0)
         nu = np.clip(instance["nu"][: len(switches)], 0.0, mu[0])

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 
 class Convexity(NamedTuple):
-    """An oracle declares this as its `_convexity`. The default describes a black box."""
+    """An oracle declares this as its `convexity`. The default describes a black box."""
 
     proven: bool = False
     """Convex by construction, so whatever contradicts that is rounding."""
@@ -19,7 +19,8 @@ class Convexity(NamedTuple):
 
 
 def convexity_of(function: Any) -> Convexity:
-    return getattr(function, "_convexity", Convexity())
+    declared = getattr(function, "convexity", None)
+    return declared if isinstance(declared, Convexity) else Convexity()
 
 
 def convexity_of_parts(parts: list[Any]) -> Convexity:

@@ -1,6 +1,7 @@
-"""The statement of problem (1)."""
+"""Problem (1), as the user gives it and as the solver reads it."""
 
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import inputs
 from simplex_pyomo.problem.oracle import ConstraintBlock, Oracle
+from simplex_pyomo.problem.structured import dimension_of
+from simplex_pyomo.support import Array
 
 
 class Problem:
@@ -35,10 +38,8 @@ class Problem:
         self.x0 = None if x0 is None else inputs.real_vector(x0, "x0")
         self.simplex = None if simplex is None else inputs.read_simplex(simplex)
         self.constraints = _listed(constraints)
-        linear = [item for item in self.constraints if _is_linear(item)]
-        self._oracles = [item for item in self.constraints if not _is_linear(item)]
         limits = (np.full(1, -np.inf), np.full(1, np.inf))
-        sizes = {"fun": getattr(fun, "_dimension", None)}
+        sizes = {"fun": dimension_of(fun)}
         if bounds is not None:
             limits = inputs.read_bounds(bounds)
             if len(limits[0]) != 1 or not hasattr(bounds, "lb"):  # Bounds(0, 1) fits any n.
@@ -46,16 +47,53 @@ class Problem:
         sizes["x0"] = None if self.x0 is None else len(self.x0)
         sizes["simplex"] = None if self.simplex is None else self.simplex.shape[1]
         for index, item in enumerate(self.constraints):
-            size = np.shape(item.A)[-1] if _is_linear(item) else getattr(item, "_dimension", None)
+            size = np.shape(item.A)[-1] if _is_linear(item) else dimension_of(item)
             sizes[f"constraints[{index}]"] = size
         n = _agreed_size(sizes, default=None if bounds is None else 1)
-        self._low, self._high = (np.broadcast_to(limit, n).copy() for limit in limits)
-        self._rows = inputs.read_rows(linear, n)
+        self._bounds = np.column_stack([np.broadcast_to(limit, n) for limit in limits])
+        Statement.of(self)  # Refuses bad linear constraints now.
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
         """One `(low, high)` pair for each variable, infinite where there is no bound."""
-        return list(zip(self._low.tolist(), self._high.tolist(), strict=True))
+        return [(low, high) for low, high in self._bounds.tolist()]
+
+
+class Statement(NamedTuple):
+    """A `Problem` as checked arrays, with its linear rows apart from its constraint oracles."""
+
+    fun: Oracle
+    x0: Array | None
+    simplex: Array | None
+    low: Array
+    high: Array
+    rows: inputs.Rows
+    oracles: list[Any]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Statement":
+        low, high = np.array(problem.bounds).T.copy()
+        rows = inputs.read_rows(list(filter(_is_linear, problem.constraints)), len(low))
+        oracles = [item for item in problem.constraints if not _is_linear(item)]
+        return cls(problem.fun, problem.x0, problem.simplex, low, high, rows, oracles)
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any], fun: Oracle, oracles: list[Any]) -> "Statement":
+        table = saved["linear_constraints"]
+        rows = SimpleNamespace(A=table[:, :-2], lb=table[:, -2], ub=table[:, -1])
+        return cls.of(
+            Problem(fun, saved["x0"], saved["bounds"], [rows, *oracles], saved["simplex"])
+        )
+
+    def save(self) -> dict[str, Any]:
+        """Everything but the functions."""
+        return {
+            "bounds": np.column_stack([self.low, self.high]),
+            "linear_constraints": np.column_stack(self.rows),
+            "constraint_oracles": len(self.oracles),
+            "simplex": self.simplex,
+            "x0": self.x0,
+        }
 
 
 def _is_linear(constraint: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array, positive_or_one
+from simplex_pyomo.support import Array, positive_or_one
 
 MAX_VARIABLES = 5000
 _MOST_ENTRIES = 50_000_000

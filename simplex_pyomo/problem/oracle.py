@@ -1,4 +1,4 @@
-"""Call a user's function and trust nothing about its answer."""
+"""Call a user's function and check its answer."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from simplex_pyomo.errors import OracleError, show_point
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem.answer import Answer
+from simplex_pyomo.support import Array
 
 Oracle: TypeAlias = Callable[[Array], tuple[Any, Any]]
-# Its name in messages, and the key of its evaluations in a checkpoint.
 OBJECTIVE = "The objective"
 
 
@@ -43,7 +43,7 @@ def failure(error: Exception, x: Array, name: str) -> OracleError:
     return OracleError(f"{name} raised {type(error).__name__} at x = {show_point(x)}: {error}")
 
 
-def checked(answer: Any, x: Array, name: str) -> tuple[float, Array]:
+def checked(answer: Any, x: Array, name: str) -> Answer:
     """An oracle's answer as a finite value and a private, finite subgradient shaped like x."""
     try:
         raw_value, raw_slope = answer
@@ -68,10 +68,10 @@ def checked(answer: Any, x: Array, name: str) -> tuple[float, Array]:
     if np.count_nonzero(np.isfinite(slope)) < len(x):
         j = np.isfinite(slope).argmin()
         raise _not_finite(f"{name} returned a subgradient with {_word(slope[j])} in entry {j}", x)
-    return value, slope
+    return Answer(value, slope)
 
 
-def evaluate(oracle: Oracle, x: Array, name: str) -> tuple[float, Array]:
+def evaluate(oracle: Oracle, x: Array, name: str) -> Answer:
     return checked(call(oracle, x, name), x, name)
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.oracle import Oracle, failure
+from simplex_pyomo.support import Array
 
 
 class _Parcel:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.numerics import ROUNDING, Array, Indices, equilibrate
-from simplex_pyomo.problem.convexity import Noise
+from simplex_pyomo.geometry import Cut
+from simplex_pyomo.problem.answer import Answer, Noise
 from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.support import ROUNDING, Array, Indices, equilibrate
 
 # A sum this small beside its terms is a zero that rounding has blurred.
 _CANCELLED = 1e-13
@@ -32,11 +32,11 @@ class Space:
         pivots, others, self.coupling, solved = _eliminate(matrix[:, movable], target)
         self.dependent, self.free = movable[pivots], movable[others]
         self.origin[self.dependent] = solved
-        self._is_whole = len(self.free) == len(low)
+        self.is_whole = len(self.free) == len(low)
 
     def lift(self, z: Array) -> Array:
         """The user's x for the free variables z."""
-        if self._is_whole:
+        if self.is_whole:
             return z
         x = self.origin.copy()
         x[self.free] = z
@@ -45,7 +45,7 @@ class Space:
 
     def magnitudes(self, z: Array) -> Array:
         """The size of the terms that make up each x, which sets its rounding error."""
-        return np.abs(z) if self._is_whole else np.abs(self.origin) + self.spans(np.abs(z))
+        return np.abs(z) if self.is_whole else np.abs(self.origin) + self.spans(np.abs(z))
 
     def spans(self, lengths: Array) -> Array:
         """How far each x can move when each z moves by at most its length."""
@@ -56,27 +56,26 @@ class Space:
 
     def restrict(self, slopes: Array) -> Array:
         """Slopes in x, one or one a row, as slopes in z."""
-        if self._is_whole:
+        if self.is_whole:
             return slopes
         own, coupled = slopes[..., self.free], slopes[..., self.dependent]
         reduced = own + coupled @ self.coupling
         terms = np.abs(own) + np.abs(coupled) @ np.abs(self.coupling)
         return np.where(np.abs(reduced) > _CANCELLED * terms, reduced, 0.0)
 
-    def tangent(
-        self, z: Array, x: Array, value: float, slope: Array, is_objective: bool, noise: Noise
-    ) -> Cut:
+    def tangent(self, z: Array, x: Array, answer: Answer, is_objective: bool, noise: Noise) -> Cut:
         """The cut from an evaluation at x, which is `point(z)`, lowered by rounding and noise."""
+        value, slope = answer
         size = abs(value) + float(np.abs(slope).dot(self.magnitudes(z)))
         error = ROUNDING * size + noise.at(size)
-        if not self._is_whole:
+        if not self.is_whole:
             value += slope.dot(self.lift(z) - x)
             slope = self.restrict(slope)
         return Cut(float(value - slope.dot(z) - error), slope, is_objective, size=size)
 
     def clip(self, x: Array) -> Array:
         """Remove the tolerated excess of dependent variables over their bounds."""
-        return x if self._is_whole else np.clip(x, self.low, self.high)
+        return x if self.is_whole else np.clip(x, self.low, self.high)
 
     def point(self, z: Array) -> Array:
         """The x at which the user's functions are called: lifted, and within the bounds."""

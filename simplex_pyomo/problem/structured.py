@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array, Indices
 from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.answer import Answer
 from simplex_pyomo.problem.curvature import Convexity, convexity_of_parts
 from simplex_pyomo.problem.inputs import real_array, real_vector
+from simplex_pyomo.support import Array, Indices
 
 
 class Switches(NamedTuple):
@@ -42,19 +43,23 @@ class Switches(NamedTuple):
 class Structured(ABC):
     """An oracle that offers its pieces to the `minimax` method."""
 
-    _dimension: int | None = None
+    dimension: int | None = None
 
     @abstractmethod
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and a subgradient at x."""
 
     @abstractmethod
-    def _switches(self, x: Array) -> Switches:
+    def switches(self, x: Array) -> Switches:
         """The alternatives to the subgradient that the last call, at x, returned."""
 
 
+def dimension_of(function: Any) -> int | None:
+    return function.dimension if isinstance(function, Structured) else None
+
+
 def switches_of(function: Any, x: Array) -> Switches:
-    return function._switches(x) if isinstance(function, Structured) else Switches.none(len(x))
+    return function.switches(x) if isinstance(function, Structured) else Switches.none(len(x))
 
 
 def switches_among(values: Array, slopes: Array) -> Switches:
@@ -70,7 +75,7 @@ def read_parts(parts: Iterable[oracle.Oracle], owner: str) -> tuple[list[Any], i
     listed = list(parts) if isinstance(parts, Iterable) else []
     if not listed or not all(map(callable, listed)):
         raise InputError(f"{owner} needs a list of one or more oracles, not {parts!r:.200}.")
-    sizes = {getattr(part, "_dimension", None) for part in listed} - {None}
+    sizes = {dimension_of(part) for part in listed} - {None}
     if len(sizes) > 1:
         raise InputError(f"The parts of {owner} differ in their number of variables: {sizes}.")
     return listed, next(iter(sizes), None)
@@ -89,14 +94,14 @@ def _one_for_each_row(values: ArrayLike, matrix: Array, name: str) -> Array:
 
 
 class _Affine(Structured):
-    _convexity = Convexity(proven=True, exact_slopes=True)
+    convexity = Convexity(proven=True, exact_slopes=True)
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         self._matrix = real_array(A, "A")
         if self._matrix.ndim != 2 or not self._matrix.size:
             raise InputError(f"A must be a matrix, one row a term; its shape is {np.shape(A)}.")
         self._constants = _one_for_each_row(b, self._matrix, "b")
-        self._dimension = self._matrix.shape[1]
+        self.dimension = self._matrix.shape[1]
 
 
 class AbsSum(_Affine):
@@ -118,7 +123,7 @@ class AbsSum(_Affine):
         residuals = self._matrix.dot(x) - self._constants
         return residuals, np.copysign(self._weights, residuals)
 
-    def _switches(self, x: Array) -> Switches:
+    def switches(self, x: Array) -> Switches:
         residuals, signed_weights = self._terms(x)
         flips = -2 * signed_weights
         return Switches(flips * residuals, flips[:, None] * self._matrix, np.arange(len(flips)))
@@ -132,7 +137,7 @@ class MaxAffine(_Affine):
         active = values.argmax()
         return float(values[active]), self._matrix[active].copy()
 
-    def _switches(self, x: Array) -> Switches:
+    def switches(self, x: Array) -> Switches:
         return switches_among(self._matrix.dot(x) + self._constants, self._matrix)
 
 
@@ -140,11 +145,11 @@ class Max(Structured):
     """The largest of several oracles."""
 
     def __init__(self, parts: Iterable[oracle.Oracle]) -> None:
-        self._parts, self._dimension = read_parts(parts, "Max")
-        self._convexity = convexity_of_parts(self._parts)
+        self._parts, self.dimension = read_parts(parts, "Max")
+        self.convexity = convexity_of_parts(self._parts)
         self._names = [part_name(*numbered) for numbered in enumerate(self._parts)]
         # Kept so that offering the pieces costs no second evaluation.
-        self._last: tuple[Array, list[tuple[float, Array]]] | None = None
+        self._last: tuple[Array, list[Answer]] | None = None
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         x = np.array(x, float)
@@ -156,7 +161,7 @@ class Max(Structured):
         value, slope = max(answers, key=lambda answer: answer[0])
         return value, slope.copy()
 
-    def _switches(self, x: Array) -> Switches:
+    def switches(self, x: Array) -> Switches:
         last = self._last
         if last is None or not np.array_equal(last[0], x):
             return Switches.none(len(x))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem import oracle
 from simplex_pyomo.problem.curvature import convexity_of_parts
 from simplex_pyomo.problem.remote import RemoteParts
@@ -18,6 +17,7 @@ from simplex_pyomo.problem.structured import (
     read_parts,
     switches_of,
 )
+from simplex_pyomo.support import Array
 
 
 class Sum(Structured):
@@ -30,8 +30,8 @@ class Sum(Structured):
     """
 
     def __init__(self, parts: Iterable[oracle.Oracle], executor: Executor | None = None) -> None:
-        self._parts, self._dimension = read_parts(parts, "Sum")
-        self._convexity = convexity_of_parts(self._parts)
+        self._parts, self.dimension = read_parts(parts, "Sum")
+        self.convexity = convexity_of_parts(self._parts)
         self._names = [part_name(*numbered) for numbered in enumerate(self._parts)]
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError(
@@ -55,5 +55,5 @@ class Sum(Structured):
             slope += part_slope
         return total, slope
 
-    def _switches(self, x: Array) -> Switches:
+    def switches(self, x: Array) -> Switches:
         return Switches.joined((switches_of(part, x) for part in self._parts), len(x))

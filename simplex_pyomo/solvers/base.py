@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from simplex_pyomo.errors import InputError, choose
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.compiler import CompiledModel
 from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.support import Array
 
 _LARGEST_VIOLATION = 1e-4
 
@@ -26,12 +26,12 @@ class Solver(ABC):
     def solve(self, instance: Instance) -> None:
         """Set `instance.solution` to a feasible point, or raise `SolveError`."""
         try:
-            instance.solution = self._solve(instance)
+            instance.set_solution(point := self._solve(instance))
         except SolveError:
             raise
         except Exception as error:
             raise SolveError(f"{type(error).__name__}: {error}") from error
-        violation = instance.program().violation(instance.solution, _LARGEST_VIOLATION)
+        violation = instance.program().violation(point, _LARGEST_VIOLATION)
         if violation > _LARGEST_VIOLATION:
             raise SolveError(f"it reported success at a point that is off by {violation:.2g}")
 

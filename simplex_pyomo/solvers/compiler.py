@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.repn import generate_standard_repn
 
-from simplex_pyomo.numerics import Indices
 from simplex_pyomo.solvers.expressions import Coefficients, Evaluator, Symbols
+from simplex_pyomo.support import Indices
 
 
 class Term(NamedTuple):

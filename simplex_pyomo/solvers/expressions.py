@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from pyomo.core.expr import NegationExpression, ProductExpression
 
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.support import Array
 
 Evaluator: TypeAlias = Callable[[Array, Array], float]
 """From the variables and the parameters to a number."""
@@ -28,7 +28,7 @@ class Symbols:
             number = float(node)
             return lambda x, p: number
         children = [self.evaluator(child) for child in node.args]
-        apply = node._apply_operation
+        apply = node._apply_operation  # noqa: SLF001
         if len(children) == 1:
             return lambda x, p: apply((children[0](x, p),))
         return lambda x, p: apply([child(x, p) for child in children])

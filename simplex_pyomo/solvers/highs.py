@@ -7,11 +7,11 @@ import highspy
 import numpy as np
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
 from simplex_pyomo.solvers.compiler import CompiledModel
 from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.solvers.program import Program
+from simplex_pyomo.support import Array
 
 _DEFAULTS = {
     "output_flag": False,

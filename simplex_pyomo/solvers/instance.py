@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.compiler import CompiledModel, members
 from simplex_pyomo.solvers.program import Program
+from simplex_pyomo.support import Array
 
 
 @lru_cache(maxsize=64)
@@ -42,6 +42,9 @@ class Instance:
     def set_start(self, **values: ArrayLike) -> None:
         for name, value in values.items():
             self.start[self.compiled.variable_slices[name]] = np.ravel(value)
+
+    def set_solution(self, point: Array) -> None:
+        self.solution = point
 
     def __getitem__(self, variable: str) -> Array:
         """The solved values of one Pyomo variable, flat, in the order of its index set."""

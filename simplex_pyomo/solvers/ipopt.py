@@ -19,11 +19,11 @@ import numpy as np
 from pyomo.common.tee import capture_output
 
 from simplex_pyomo.errors import InputError, choose
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
 from simplex_pyomo.solvers.compiler import CompiledModel
 from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.solvers.program import Program
+from simplex_pyomo.support import Array
 
 QUIET = {"sb": "yes", "print_level": 0}
 TUNED = {
@@ -70,6 +70,11 @@ class _Relay:
         for name, value in {**own, **options}.items():
             self.problem.add_option(name, value)
 
+    def solve(self, program: Program, start: Array) -> tuple[Array, dict[str, Any]]:
+        self.program = program
+        with np.errstate(all="ignore"):
+            return self.problem.solve(start)
+
 
 def _limits(program: Program) -> bytes:
     return np.concatenate([program.low, program.high, program.row_low, program.row_high]).tobytes()
@@ -93,9 +98,7 @@ class Ipopt(Solver):
         relay = self._relays.pop(program.compiled, None)
         if relay is None or relay.limits != _limits(program):
             relay = _Relay(program, self._options)
-        relay.program = program
-        with np.errstate(all="ignore"):
-            x, info = relay.problem.solve(instance.start)
+        x, info = relay.solve(program, instance.start)
         self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
         if info["status"] not in _SOLVED:
             raise SolveError(info["status_msg"].decode())

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array, Indices
 from simplex_pyomo.solvers.compiler import CompiledModel, Term
+from simplex_pyomo.support import Array, Indices
 
 
 class Program:

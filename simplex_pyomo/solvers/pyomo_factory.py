@@ -16,10 +16,10 @@ from pyomo.common import Executable
 from pyomo.common.log import LoggingIntercept
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.base import SolveError, Solver, UnavailableError
 from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.solvers.probe import tiny_model
+from simplex_pyomo.support import Array
 
 # These packages register their solver with Pyomo when they are imported.
 _PLUGINS = {"pounce": "pyomo_pounce", "ripopt": "pyomo_ripopt"}
@@ -28,7 +28,7 @@ _SOLVED = ("optimal", "locallyOptimal", "globallyOptimal", "feasible")
 
 
 class PyomoSolver(Solver):
-    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, options: Mapping[str, Any], alias: str) -> None:
         self.name = name
         if name in _PLUGINS:
             with suppress(ImportError):
@@ -47,6 +47,7 @@ class PyomoSolver(Solver):
                 raise UnavailableError(f"it cannot start ({_told(error, log)})") from error
         if options:
             self._add_options(options)
+        self.name = alias  # What the user called it.
 
     def version(self) -> str:
         with suppress(Exception), _pyomo_log():

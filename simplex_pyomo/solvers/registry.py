@@ -96,9 +96,7 @@ def _open(name: str, options: Mapping[str, Any]) -> Solver:
     entry = _entry(name)
     source = entry.source if entry else name
     if entry is None or source.startswith(_PYOMO_PREFIX):
-        solver = PyomoSolver(_pyomo_name(source), options)
-        solver.name = name
-        return solver
+        return PyomoSolver(_pyomo_name(source), options, name)
     module, _, kind = source.partition(".")
     try:
         bridge = getattr(importlib.import_module(f"{__package__}.{module}"), kind)

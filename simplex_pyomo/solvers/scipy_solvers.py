@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 from scipy.optimize import Bounds, minimize, nnls
 
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
 from simplex_pyomo.solvers.compiler import CompiledModel
 from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.support import Array
 
 # "The line search cannot improve": at our tight tolerance, the usual way for SLSQP to finish.
 _NO_DESCENT = 8

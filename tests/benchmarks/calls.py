@@ -12,21 +12,21 @@ import pytest
 from matplotlib.figure import Figure
 
 import simplex_pyomo as sp
-from simplex_pyomo.methods import norm
-from simplex_pyomo.methods.level import Level
-from simplex_pyomo.report.tables import aligned, write_csv
+from simplex_pyomo.methods.level import metric
+from simplex_pyomo.methods.level.method import Level
+from simplex_pyomo.support.tables import aligned, write_csv
 from tests import suite
 from tests.benchmarks import fresh, rivals
 
 # `level` with parts of its norm switched off.
 VARIANTS = {
-    "level": lambda: mock.patch.object(norm, "with_curvature", norm.with_curvature),
-    "simplex only": lambda: mock.patch.object(norm, "with_curvature", lambda axes, *_: axes),
+    "level": lambda: mock.patch.object(metric, "with_curvature", metric.with_curvature),
+    "simplex only": lambda: mock.patch.object(metric, "with_curvature", lambda axes, *_: axes),
     "curvature only": lambda: mock.patch.object(
-        norm, "simplex_axes", lambda v, _: np.eye(len(v) - 1)
+        metric, "simplex_axes", lambda v, _: np.eye(len(v) - 1)
     ),
     "Euclidean": lambda: mock.patch.object(
-        Level, "axes", lambda self: np.diag(self.state.region.high - self.state.region.low)
+        Level, "axes", lambda self: np.diag(self.search.region.high - self.search.region.low)
     ),
 }
 OURS = ("level", "Euclidean", "base", "min-volume", "minimax")

@@ -11,7 +11,7 @@ import numpy as np
 from distributed import Client
 
 import simplex_pyomo as sp
-from simplex_pyomo.report.tables import aligned
+from simplex_pyomo.support.tables import aligned
 
 PARTS = 8
 

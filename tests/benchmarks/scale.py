@@ -12,7 +12,7 @@ import numpy as np
 
 import simplex_pyomo as sp
 from simplex_pyomo.experiments.problem5 import generate
-from simplex_pyomo.report.tables import aligned
+from simplex_pyomo.support.tables import aligned
 from tests import suite
 
 

@@ -1,6 +1,6 @@
 """Importing this registers `SolverFactory("simplex_imbeddings")`, legacy and new."""
 
-from simplex_pyomo.interfaces.pyomo import solver  # noqa: F401
+from simplex_pyomo.interfaces.pyomo import solver
 from simplex_pyomo.interfaces.pyomo.helpers import maximum, minimum, norm
 
 __all__ = ["maximum", "minimum", "norm"]

@@ -94,7 +94,7 @@ class Graph:
         if node.is_named_expression_type() or isinstance(node, nodes.Expr_ifExpression):
             return forms[0]
         if not any(form.weights for form in forms):
-            return Form(float(node._apply_operation([form.constant for form in forms])), {})
+            return Form(float(node._apply_operation([form.constant for form in forms])), {})  # noqa: SLF001
         if isinstance(node, nodes.SumExpression):
             return combine((1.0, form) for form in forms)
         if isinstance(node, nodes.NegationExpression):

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array, Indices
+from simplex_pyomo.support import Array, Indices
 
 _Elementwise: TypeAlias = Callable[[Array], Array]
 

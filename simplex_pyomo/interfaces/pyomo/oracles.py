@@ -7,9 +7,9 @@ import numpy as np
 from simplex_pyomo.interfaces.pyomo import operations
 from simplex_pyomo.interfaces.pyomo.graph import Atom, Form, combine
 from simplex_pyomo.interfaces.pyomo.tape import Affine, Tape, reachable
-from simplex_pyomo.numerics import Array
 from simplex_pyomo.problem.oracle import ConstraintBlock
 from simplex_pyomo.problem.structured import Structured, Switches
+from simplex_pyomo.support import Array
 
 
 class Constraints(ConstraintBlock):
@@ -40,7 +40,7 @@ class Objective(Structured):
         values, slope_of = self._tape.evaluate(x)
         return float(values[0]), slope_of(0)
 
-    def _switches(self, x: Array) -> Switches:
+    def switches(self, x: Array) -> Switches:
         if not len(self._owners):
             return Switches.none(len(x))
         values, slopes, owners = self._pieces(x), self._pieces.dense(len(x)), self._owners

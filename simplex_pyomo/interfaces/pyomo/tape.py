@@ -9,7 +9,7 @@ from scipy import sparse
 
 from simplex_pyomo.interfaces.pyomo import operations
 from simplex_pyomo.interfaces.pyomo.graph import Atom, Form
-from simplex_pyomo.numerics import ROUNDING, Array, Indices
+from simplex_pyomo.support import ROUNDING, Array, Indices
 
 
 class Affine:

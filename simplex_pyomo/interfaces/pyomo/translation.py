@@ -12,8 +12,8 @@ from simplex_pyomo.errors import InputError
 from simplex_pyomo.interfaces.pyomo.graph import Form, Graph, combine
 from simplex_pyomo.interfaces.pyomo.oracles import Constraints, Objective
 from simplex_pyomo.interfaces.pyomo.tape import Affine, Tape
-from simplex_pyomo.numerics import Array
-from simplex_pyomo.problem.definition import Problem
+from simplex_pyomo.problem import Problem
+from simplex_pyomo.support import Array
 
 _UNDERSTOOD = (
     pyo.Block, pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Objective,

@@ -1,17 +1,23 @@
 """The box being searched: the bounds where there are any, a growing guess where there are none."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.numerics import ROUNDING, Array
+from simplex_pyomo.geometry import Cut
+from simplex_pyomo.problem import Statement
+from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful
 
 _FIRST_RADIUS = 3.0
 _GROWTH_LIMIT = 1e26
 
 
-class Region:
+class Region(Stateful):
     """The bounds, with start +- radius standing in for each missing one (an *open* face)."""
+
+    STATE = ("radius",)
 
     def __init__(self, floor: Array, ceiling: Array, x0: Array | None) -> None:
         self.floor, self.ceiling = floor, ceiling
@@ -26,15 +32,33 @@ class Region:
         typical = np.median(sizes) if sizes.size else 1.0
         self.largest_radius = _GROWTH_LIMIT * max(1.0, sizes.max(initial=0.0))
         self.resize(_FIRST_RADIUS * np.maximum(np.abs(self.start), typical))
-        self.first_radius = (self.high - self.low) / 2
-        # Default tolerances are relative to x, and near x = 0 to this length. The cap keeps
-        # a careless bound of 1e12 from loosening them.
-        self.unit = np.minimum(self.first_radius, 1.0)
+        self.unit = np.minimum((self.high - self.low) / 2, 1.0)
+        """A length for each variable, for the tolerances to fall back on at x = 0."""
+
+    @classmethod
+    def of(cls, problem: Statement, free: Indices) -> "Region":
+        """The first region. It holds the user's first simplex, if there is one."""
+        x0, vertices = problem.x0, problem.simplex
+        guess = vertices.mean(axis=0) if x0 is None and vertices is not None else x0
+        region = cls(problem.low[free], problem.high[free], None if guess is None else guess[free])
+        if vertices is not None:
+            region.resize(region.radius * np.maximum(1.0, region.reach(vertices[:, free])))
+        return region
 
     def resize(self, radius: Array) -> None:
         self.radius = np.minimum(radius, self.largest_radius)
-        self.low = np.where(np.isinf(self.floor), self.start - self.radius, self.floor)
-        self.high = np.where(np.isinf(self.ceiling), self.start + self.radius, self.ceiling)
+        self.low, self.high = self.limits()
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.resize(saved["radius"])
+
+    def limits(self, radius: Array | None = None) -> tuple[Array, Array]:
+        radius = self.radius if radius is None else radius
+        low = np.where(np.isinf(self.floor), self.start - radius, self.floor)
+        return low, np.where(np.isinf(self.ceiling), self.start + radius, self.ceiling)
+
+    def is_clear_of_open_faces(self, *points: Array) -> bool:
+        return all(self.reach(some).max(initial=0.0) < 1 - 1e-9 for some in points)
 
     def reach(self, points: Array) -> Array:
         """For each axis, how far the points go toward an open face: 0 at the start, 1 on it."""

@@ -2,23 +2,23 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
 
 class InterruptGuard:
-    """Notes the first Ctrl-C in `pressed` instead of raising, unless `waiting` on an oracle.
+    """Notes the first Ctrl-C instead of raising, except while an oracle is running.
 
     An exception raised inside a solver's callback can be swallowed by the solver, and one raised
     in mid-update would leave half a state. A second Ctrl-C always raises.
     """
 
     def __init__(self) -> None:
-        self.pressed = self.waiting = False
-        self._installed = False
+        self._pressed = self._waiting = self._installed = False
 
     def __enter__(self) -> "InterruptGuard":
-        self.pressed = False
         self._installed = (
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -33,10 +33,17 @@ class InterruptGuard:
 
     def check(self) -> None:
         """Raise now, at a safe point, if Ctrl-C was pressed."""
-        if self.pressed:
+        if self._pressed:
             raise KeyboardInterrupt
 
+    @contextmanager
+    def released(self) -> Iterator[None]:
+        """Let Ctrl-C break in at once."""
+        self._waiting = True
+        yield
+        self._waiting = False
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        again, self.pressed = self.pressed, True
-        if again or self.waiting:
+        again, self._pressed = self._pressed, True
+        if again or self._waiting:
             raise KeyboardInterrupt

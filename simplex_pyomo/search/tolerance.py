@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from simplex_pyomo.numerics import ROUNDING, Array
-from simplex_pyomo.problem.convexity import Noise
+from simplex_pyomo.problem import Noise, Space
+from simplex_pyomo.search.incumbent import Evaluation
 from simplex_pyomo.settings import Settings
+from simplex_pyomo.support import ROUNDING, Array, Stateful
 
 # Relative to the terms: what the default aims at, and what a stalled search may blame on rounding.
 _RESOLUTION, _STALLED = 3e-14, 1e-11
@@ -19,41 +20,55 @@ _ORIGIN = 1e-26
 # The default never exceeds this share of |f|, unless the gap cannot tell f from 0.
 _LOOSEST = 1e-5
 _SHARPER = 1e-5
+# A black box may be noisier than it has shown. Its bound is held back by a share of the gap, and
+# by a share of the tolerance that is at most the third number times the value.
+_GAP_RESERVE, _TOLERANCE_RESERVE, _VALUE_RESERVE = 1e-3, 0.25, 2.5e-8
 
 
-class Tolerance:
-    """The tolerance at the best point so far. `units` are the variables' lengths near 0."""
+class Tolerance(Stateful):
+    """The tolerance at the incumbent. `units` are the variables' lengths near 0."""
 
-    def __init__(self, settings: Settings, units: Array) -> None:
-        self._atol, self._rtol, self._units = settings.atol, settings.rtol, units
-        self.reference = math.nan
+    STATE = ("_reference", "_largest_value", "is_sharpened")
+
+    def __init__(self, settings: Settings, space: Space, units: Array, is_exact: bool) -> None:
+        self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
+        self._units, self._gap_reserve = space.spans(units), 0.0 if is_exact else _GAP_RESERVE
+        self._reference = math.nan
         """The objective's size away from its minimum: at the first point, or at 0 if smaller."""
-        self.largest_value = 0.0
-        self.sharpened = False
+        self._largest_value = 0.0
+        self.is_sharpened = False
         """Whether to aim well below the tolerance, to tell a gentle slope from a flat one."""
         self.gap = 0.0
         """A gap that is optimal."""
         self.target = 0.0
         """The search ends at this gap. It is larger than `gap` if precision allows no less."""
-        self.error = 0.0
-        """The uncertainty of the best value, from rounding and noise."""
         self.is_near_origin = False
         self._value = self._terms = self._noise = self._absolute_noise = 0.0
-        self._effects = np.zeros(len(units))
+        self._effects = np.zeros(len(self._units))
+        self._best = self._error = self._reserve = 0.0
 
-    def note(self, value: float, is_reference: bool) -> None:
-        self.largest_value = max(self.largest_value, abs(value))
+    def note(self, value: float, is_reference: bool) -> bool:
+        """Take in a value of the objective, and return whether it is the largest so far."""
+        self._largest_value = max(self._largest_value, abs(value))
         if is_reference:
-            self.reference = float(np.fmin(self.reference, abs(value)))
+            self._reference = float(np.fmin(self._reference, abs(value)))
+        return abs(value) == self._largest_value
 
-    def update(self, value: float, slope: Array, sizes: Array, noise: Noise) -> None:
-        """Follow the best point, whose coordinates have these sizes."""
-        self._value, self._terms = abs(value), float(np.abs(slope).dot(sizes))
+    def sharpen(self) -> None:
+        self.is_sharpened = True
+        self.update(*self._basis)
+
+    def update(self, best: Evaluation | None, noise: Noise) -> None:
+        self._basis = best, noise
+        if best is None:
+            return
+        self._best, self._value, slope = best.value, abs(best.value), best.slope
+        self._terms = float(np.abs(slope).dot(self._space.magnitudes(best.z)))
         self._effects = np.abs(slope) * self._units
         size, of_units = self._value + self._terms, float(self._effects.sum())
         self._noise, self._absolute_noise = noise.at(size), noise.absolute
         rounding = 4 * ROUNDING * size + _ORIGIN * of_units / 4
-        self.error = rounding + self._noise
+        self._error = rounding + self._noise
         self.is_near_origin = self._atol is None and size < _STALLED * of_units
         atol = self._atol
         if atol is None:
@@ -64,10 +79,22 @@ class Tolerance:
                 atol = self._beside_the_values_seen(atol)
         self.gap = atol + self._rtol * self._value
         self.target = max(self.gap, rounding + 3 * self._noise)
-        if self.sharpened:
+        if self.is_sharpened:
             self.target = min(
                 self.target, max(_SHARPER * self.gap, 30 * rounding + 3 * self._noise)
             )
+        if self._gap_reserve:
+            self._reserve = min(_TOLERANCE_RESERVE * self.gap, _VALUE_RESERVE * self._value)
+            self.target = max(
+                (self.target - self._reserve) * (1 - 2 * _GAP_RESERVE), self.target / 2
+            )
+
+    def held_back(self, bound: float) -> float:
+        """A bound, less the incumbent's own uncertainty and the reserve for a black box."""
+        bound = min(bound, self._best - self._error)
+        if self._gap_reserve:
+            bound -= self._reserve + self._gap_reserve * (self._best - bound)
+        return bound
 
     def when_stalled(self, gap: float) -> float:
         """The gap that counts as optimal once no more digits are to be had."""
@@ -76,14 +103,16 @@ class Tolerance:
         of_terms = _STALLED * self._terms
         if self._value > 2 * gap:
             explained = of_terms + _STALLED * float(self._effects.sum()) + 30 * self._noise
-            close_fit = min(of_terms / 10, 1e-13 * self._reference())
+            close_fit = min(of_terms / 10, 1e-13 * self._size_at_start())
             # The allowance for rounding is generous, so it may come on top.
-            loosest = _LOOSEST * self._value + min(self.error - self._noise, _LOOSEST * self._value)
+            loosest = _LOOSEST * self._value + min(
+                self._error - self._noise, _LOOSEST * self._value
+            )
             return max(self.gap, min(explained, loosest), close_fit)
         at_zero = self._beside_the_values_seen(of_terms / 10)
         if self._noise - self._absolute_noise > 1e-2 * gap:
             return max(self.gap, at_zero)
-        return max(self.gap, at_zero, _STALLED * self._reference())
+        return max(self.gap, at_zero, _STALLED * self._size_at_start())
 
     def is_noisy(self, gap: float) -> bool:
         """Whether the oracle's noise, and not rounding, accounts for a gap."""
@@ -91,12 +120,12 @@ class Tolerance:
 
     def _beside_the_values_seen(self, gap: float) -> float:
         """A gap around 0 must be small beside them, unless they are all 0 up to rounding too."""
-        if self.largest_value <= 2 * self.error:
+        if self._largest_value <= 2 * self._error:
             return gap
-        return min(gap, 10 * _LOOSEST * self.largest_value)
+        return min(gap, 10 * _LOOSEST * self._largest_value)
 
-    def _reference(self) -> float:
-        if self.reference > 0:
-            return self.reference
+    def _size_at_start(self) -> float:
+        if self._reference > 0:
+            return self._reference
         # With f = 0 at the start, only the slopes give a size. No one variable can inflate this.
         return float(self._effects[self._effects > 0].min(initial=self._effects.max()))

@@ -1,12 +1,12 @@
-"""The norm in which `level` projects: the simplex's shape, corrected by observed curvature.
+"""The metric in which `level` projects: the simplex's shape, corrected by observed curvature.
 
-A norm is given by its axes M: the step M u has length |u|. Everything here is in coordinates in
+A metric is given by its axes M: the step M u has length |u|. Everything here is in coordinates in
 which the region is a cube.
 """
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array, middle, row_norms
+from simplex_pyomo.support import Array, middle, row_norms
 
 # The simplex only bounds the level set from outside, so its shape is not taken at full strength,
 # and hardly at all until this many cuts for each variable have replaced its first facets.

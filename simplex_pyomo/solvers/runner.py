@@ -3,10 +3,11 @@
 import warnings
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal
 
 from simplex_pyomo.errors import InputError, SubproblemWarning
 from simplex_pyomo.settings import Settings
+from simplex_pyomo.support import Stateful
 
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.base import Solver
@@ -16,26 +17,27 @@ Role = Literal["solver", "lp_solver"]
 _ROLES: tuple[Role, ...] = ("solver", "lp_solver")
 
 
-class Tally(Protocol):
-    nit: int
-    subproblem_solves: int
-    subproblem_failures: int
-
-
-class Workshop:
+class SubproblemRunner(Stateful):
     """Pyomo is imported on first use, so that `base` runs without it."""
 
-    def __init__(self, settings: Settings, tally: Tally) -> None:
-        self._settings, self._tally = settings, tally
+    STATE = ("solves", "failures")
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._solvers: dict[Role, Solver] = {}
         self._solver_for: dict[Callable[..., Any], Solver] = {}
         self._instances: dict[tuple[Hashable, ...], Instance] = {}
         self._warned = False
-        self.solved: dict[str, Instance] = {}
-        """This iteration's subproblems, by name."""
+        self.solves = self.failures = 0
+        self.begin_iteration(1)
         for role in _ROLES:
             if getattr(settings, role):  # A misspelt solver is an error even if it is not needed.
                 self._open(role, getattr(settings, role))
+
+    def begin_iteration(self, number: int) -> None:
+        self._iteration = number
+        self.solved: dict[str, Instance] = {}
+        """This iteration's subproblems, by name."""
 
     def prepare(
         self, role: Role, default: str, build: Callable[..., Any], *shape: Hashable
@@ -46,8 +48,8 @@ class Workshop:
         compiled = self.instance(build, *shape).compiled
         if not solver.accepts(compiled):
             raise InputError(
-                f"{role} = {solver.name!r} cannot solve the {compiled.name} model of method "
-                f"{self._settings.method!r}. Use {role} = 'ipopt'."
+                f"{role} = {solver.name!r} cannot solve the {compiled.name} model. "
+                f"Use {role} = 'ipopt'."
             )
         if self._settings.export_dir is None:
             return
@@ -72,7 +74,7 @@ class Workshop:
         """Whether the solver delivered a feasible point. If not, the failure is accounted for."""
         from simplex_pyomo.solvers.base import SolveError
 
-        self._tally.subproblem_solves += 1
+        self.solves += 1
         self.solved[instance.name] = instance
         if self._settings.export_dir is not None:
             self._export(instance)
@@ -85,7 +87,7 @@ class Workshop:
 
     def reject(self, instance: "Instance", reason: str) -> None:
         """Count the last solve as failed, and warn the first time."""
-        self._tally.subproblem_failures += 1
+        self.failures += 1
         if self._warned:
             return
         self._warned = True
@@ -95,7 +97,7 @@ class Workshop:
         solver = self._solver_for[instance.build]
         warnings.warn(
             f"The solver {solver.name!r} failed on the {instance.name} model of iteration "
-            f"{self._tally.nit + 1}: {reason.rstrip('.')}. The run goes on without that answer and "
+            f"{self._iteration}: {reason.rstrip('.')}. The run goes on without that answer and "
             f"stays correct; subproblem_failures counts such cases. {where}",
             SubproblemWarning,
             stacklevel=2,
@@ -108,8 +110,8 @@ class Workshop:
         return self._solvers[role]
 
     def _file(self, instance: "Instance") -> Path:
-        tally, settings = self._tally, self._settings
-        name = f"{tally.subproblem_solves:05d}-iteration-{tally.nit + 1}-{instance.name}"
+        settings = self._settings
+        name = f"{self.solves:05d}-iteration-{self._iteration}-{instance.name}"
         return Path(settings.export_dir or "", f"{name}.{settings.export_format}")
 
     def _export(self, instance: "Instance") -> None:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from simplex_pyomo.loop import Loop
+from simplex_pyomo.engine.run import Run
 
 
 class Iteration:
@@ -14,15 +14,14 @@ class Iteration:
         simplex: The new vertices, in the variables that equalities and fixed bounds leave free.
     """
 
-    def __init__(self, loop: Loop) -> None:
-        state = loop.state
-        self.nit, self.nfev = state.nit, state.nfev
-        self.x = None if state.best is None else state.best.x.copy()
-        self.fun = state.best_value
-        self.lower_bound, self.region_bound = state.bounds()
-        self.gap = math.inf if state.best is None else self.fun - self.lower_bound
-        self.simplex = state.simplex.copy()
-        self._solved = loop.method.workshop.solved
+    def __init__(self, run: Run) -> None:
+        search, best = run.search, run.search.incumbent.best
+        self.nit, self.nfev = search.nit, search.nfev
+        self.x, self.fun = None if best is None else best.x.copy(), search.incumbent.value
+        self.lower_bound, self.region_bound = search.claims()
+        self.gap = math.inf if best is None else self.fun - self.lower_bound
+        self.simplex = run.method.simplex.copy()
+        self._solved = run.subproblems.solved
 
     @property
     def models(self) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """Compare a function's evaluations: small contradictions are noise, large ones refute convexity."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simplex_pyomo.errors import show_point
-from simplex_pyomo.numerics import ROUNDING, Array
-from simplex_pyomo.problem.curvature import Convexity
+from simplex_pyomo.problem import Answer, Convexity, Noise
+from simplex_pyomo.support import ROUNDING, Array, Stateful
 
 _FIRST_KEPT = 32
 _RECENT_KEPT = 96
@@ -16,26 +17,13 @@ _TYPICAL = 8
 _DOUBLE_ROOM, _SINGLE_ROOM, _VALUE_ROOM = 1e-8, 1e-6, 1e-4
 _VARIATION_ROOM = 1e-3
 _SOLVER_TOLERANCE = 1e-6
-# The noise allowed for is this multiple of the noise seen.
-_SAFETY = 8.0
-SINGLE_PRECISION = 5e-7
+# The noise allowed for is this multiple of the noise seen, or of a single sample of it.
+_SAFETY, _ONE_SAMPLE = 8.0, 100.0
+_SINGLE_PRECISION = 5e-7
 
 
 class NotConvexError(Exception):
     """Two evaluations contradict each other by more than noise."""
-
-
-class Noise(NamedTuple):
-    """An allowance for an oracle's error, which grows with the size of an evaluation."""
-
-    relative: float = 0.0
-    absolute: float = 0.0
-
-    def at(self, size: float) -> float:
-        return self.absolute + self.relative * size
-
-    def joined(self, other: "Noise") -> "Noise":
-        return Noise(*map(max, self, other))
 
 
 class Evaluations(NamedTuple):
@@ -58,16 +46,18 @@ class Evaluations(NamedTuple):
         return self.values + np.einsum("ij,ij->i", self.slopes, x - self.points)
 
 
-class ConvexityWatch:
+class ConvexityCheck(Stateful):
     """Compares each evaluation of one function with its earliest and its latest ones.
 
     Each row of `table` is [x, subgradient, value].
     """
 
-    def __init__(self, name: str, n: int, convexity: Convexity, is_constraint: bool) -> None:
-        self.name, self.convexity, self._is_constraint = name, convexity, is_constraint
+    STATE = ("table", "_shown")
+
+    def __init__(self, name: str, n: int, declared: Convexity, is_constraint: bool = False) -> None:
+        self.name, self.declared, self._is_constraint = name, declared, is_constraint
         self.table = np.empty((0, 2 * n + 1))
-        self.shown = Noise()
+        self._shown = Noise()
         """What the contradictions so far call for."""
         self.noise = Noise()
         """The same, or single precision if the values' bits show that."""
@@ -77,9 +67,9 @@ class ConvexityWatch:
     def evaluations(self) -> Evaluations:
         return Evaluations.of(self.table)
 
-    def add(self, x: Array, value: float, slope: Array, patience: int = 0) -> None:
+    def add(self, x: Array, answer: Answer, patience: int = 0) -> None:
         """Note an evaluation. Up to `patience` of them may wait to be checked together."""
-        self._waiting.append((x, slope, value))
+        self._waiting.append((x, answer.slope, answer.value))
         if len(self._waiting) > patience:
             self.check()
 
@@ -91,19 +81,38 @@ class ConvexityWatch:
         self._waiting = []
         table = np.vstack([self.table, fresh])
         self.table = np.vstack([table[:_FIRST_KEPT], table[_FIRST_KEPT:][-_RECENT_KEPT:]])
-        self.allow(Noise(absolute=_SAFETY * self._rounded_zero()))
+        self._allow(Noise(absolute=_SAFETY * self._rounded_zero()))
         with np.errstate(all="ignore"):
             self._compare(Evaluations.of(fresh), Evaluations.of(table))
             self._compare(Evaluations.of(table), Evaluations.of(fresh))
 
-    def allow(self, noise: Noise) -> None:
+    def measure_noise(self, x: Array, answer: Answer, y: Array, beside: Answer) -> None:
+        """Allow for what two evaluations show that are too close to differ by anything else."""
+        pair = Evaluations.of(
+            np.array([[*p, *a.slope, a.value] for p, a in ((x, answer), (y, beside))])
+        )
+        size = float(pair.sizes().max())
+        excess = max(pair.tangents_at(x)[1] - answer.value, pair.tangents_at(y)[0] - beside.value)
+        if excess > 8 * ROUNDING * size:
+            # Equal values mean that they are rounded to few digits.
+            share = 1.0 if answer.value == beside.value else _ONE_SAMPLE * excess / size
+            self._allow(Noise(min(_SINGLE_PRECISION, share)))
+
+    def declare(self, declared: Convexity) -> None:
+        self.declared = declared
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        super().restore(saved)
+        self._allow(Noise())
+
+    def _allow(self, noise: Noise) -> None:
         """Take the oracle to be at least this noisy."""
-        self.shown = self.shown.joined(noise)
-        self.noise = self.shown.joined(Noise(SINGLE_PRECISION * self._is_single_precision()))
+        self._shown = self._shown.joined(noise)
+        self.noise = self._shown.joined(Noise(_SINGLE_PRECISION * self._is_single_precision()))
 
     def _rounded_zero(self) -> float:
         """A constraint's tiny value without a slope: what an inner solver makes of 0."""
-        if not self._is_constraint or self.convexity.exact_slopes:
+        if not self._is_constraint or self.declared.exact_slopes:
             return 0.0
         _, slopes, values = self.evaluations
         tiny = np.abs(values[~slopes.any(axis=1) & (np.abs(values) <= _SOLVER_TOLERANCE)])
@@ -113,7 +122,7 @@ class ConvexityWatch:
 
     def _is_single_precision(self) -> bool:
         values = self.table[:, -1]
-        if self.convexity.exact_slopes or not len(values) or np.frexp(values[-1])[0] * 2**24 % 1:
+        if self.declared.exact_slopes or not len(values) or np.frexp(values[-1])[0] * 2**24 % 1:
             return False
         # Round numbers fit in single precision too, but they do not use its last bits.
         digits = np.frexp(values)[0]
@@ -131,10 +140,8 @@ class ConvexityWatch:
             if excess[i, j] <= self.noise.at(sizes[i, j]) / 3:
                 continue
             value_size, is_flat = abs(values[i]) + abs(actual[j]), not slopes[i].any()
-            if self.convexity.proven or excess[i, j] <= self._room(
-                sizes[i, j], value_size, is_flat
-            ):
-                self.allow(self._noise_behind(float(excess[i, j]), float(sizes[i, j])))
+            if self.declared.proven or excess[i, j] <= self._room(sizes[i, j], value_size, is_flat):
+                self._allow(self._noise_behind(float(excess[i, j]), float(sizes[i, j])))
             elif not self._is_constraint or self.table[:, -1].max() > 0:
                 # A constraint that was never violated has made no cut that could be wrong.
                 raise NotConvexError(self._message(x[i], y[j], actual[j], excess[i, j]))
@@ -155,7 +162,7 @@ class ConvexityWatch:
         rounding = _DOUBLE_ROOM * (2 * size + 1e-3 * self.evaluations.sizes().max())
         noise = _SINGLE_ROOM * (4 * size + typical) + _VALUE_ROOM * value_size
         if not self._is_single_precision():  # A large offset must not pass curvature off as noise.
-            noise = min(noise, _VARIATION_ROOM * variation + SINGLE_PRECISION * value_size)
+            noise = min(noise, _VARIATION_ROOM * variation + _SINGLE_PRECISION * value_size)
         # A flat tangent has no terms to go by: it is an inner solver's word for "feasible".
         return max(rounding, noise, self.noise.at(size), _SOLVER_TOLERANCE * is_flat)
 
@@ -172,7 +179,7 @@ class ConvexityWatch:
             f"at {show_point(x)} is {actual + excess:.10g} at {show_point(y)}, where the value is "
             f"{actual:.10g}"
         )
-        if self.convexity.exact_slopes:
+        if self.declared.exact_slopes:
             return (
                 f"{name} is not convex: its tangent {clash}. Reformulate it, or bound it tighter."
             )

@@ -1,0 +1,117 @@
+"""Decide whether a checkpoint belongs to the problem at hand."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simplex_pyomo.engine.checkpoint.file import refusal
+from simplex_pyomo.problem import Answer, Statement, oracle
+from simplex_pyomo.search import ConvexityCheck, Evaluations, NotConvexError, Purpose, Query, Search
+from simplex_pyomo.settings import Settings
+from simplex_pyomo.support import Array, positive_or_one
+
+_STEP = 1e-12
+# Values that agree to this share come from the same function.
+_SAME = 1e-7
+
+
+def check_data(
+    path: Path, run: dict[str, Any], problem: Statement, settings: Settings, same_x0: bool
+) -> None:
+    for name, value in problem.save().items():
+        if not np.array_equal(value, run["problem"][name]) and (name != "x0" or same_x0):
+            raise refusal(path, f"belongs to another problem: they differ in {name}")
+    if settings.feasibility_tol != run["settings"]["feasibility_tol"]:
+        raise refusal(path, f"needs feasibility_tol = {run['settings']['feasibility_tol']}")
+
+
+def check_functions(search: Search, with_objective: bool = True) -> None:
+    """Evaluate the functions at stored points, and refuse the checkpoint if they have changed."""
+    with suppress(NotConvexError):
+        is_unused = not with_objective or search.incumbent.best is None
+        if _constraints_agree(search) and (is_unused or _objective_agrees(search)):
+            return
+    raise other_functions(search.settings)
+
+
+def _constraints_agree(search: Search) -> bool:
+    """Each constraint is called where it last made a cut, and at the incumbent."""
+    constraints, best = search.constraints, search.incumbent.best
+    for check in list(constraints.checks.values()):
+        known = check.evaluations
+        for row in np.flatnonzero(known.values > 0)[-1:]:
+            x = search.space.point(_beside(known, row)[search.space.free])
+            now = next((answer for own, answer in constraints.evaluations(x) if own is check), None)
+            if now is None or not _agrees(check, row, x, now):
+                return False
+    return best is None or all(
+        value <= best.violation + _SAME * size + 2 * check.noise.at(size)
+        for check, (value, slope) in constraints.evaluations(best.x)
+        for size in [float(np.abs(slope) @ np.abs(best.x))]
+    )
+
+
+def _objective_agrees(search: Search) -> bool:
+    """Two calls for a black box. A function of our own is cheap, and repeats all stored ones."""
+    check, space, region = search.convexity, search.space, search.region
+    known = check.evaluations
+    if check.declared.exact_slopes:
+        answers = [oracle.evaluate(search.problem.fun, x, oracle.OBJECTIVE) for x in known.points]
+        return all(
+            _agrees(check, row, known.points[row], answer)
+            and np.allclose(answer.slope, known.slopes[row], rtol=1e-9, atol=0)
+            for row, answer in enumerate(answers)
+        )
+    best, calls = int(known.values.argmin()), []
+    for row in dict.fromkeys([best, _most_unlike(known, best)]):
+        z = _beside(known, row)[space.free]
+        z = z if search.constraints.violated(z) is None else known.points[row, space.free]
+        calls.append((z, _call(search, z)))
+        if not _agrees(check, row, space.point(z), calls[-1][1]):
+            return False
+    z, (_, slope) = calls[0]
+    if len(calls) == 1 and not np.allclose(slope, known.slopes[best], rtol=1e-6, atol=0):
+        # Either a kink or other data. In the second case, the stored tangent is too high this way.
+        upward = space.restrict(known.slopes[best] - slope) > 0
+        z = z + 0.01 * (np.where(upward, region.high, region.low) - z)
+        if search.constraints.violated(z) is None:
+            calls.append((z, _call(search, z)))
+    for z, answer in calls:
+        search.take(Query(z, Purpose.CONVEXITY_TEST), answer)
+    return True
+
+
+def _call(search: Search, z: Array) -> Answer:
+    search.count_call()
+    return oracle.evaluate(search.problem.fun, search.space.point(z), oracle.OBJECTIVE)
+
+
+def _most_unlike(known: Evaluations, best: int) -> int:
+    """The far evaluation that the proof leans on from the side opposite to the best one."""
+    heights = known.tangents_at(known.points[best])
+    scaled = known.slopes / positive_or_one(np.abs(known.slopes).max(axis=0))
+    active = np.argsort(-heights)[: scaled.shape[1] + 2]
+    return int(active[np.abs(scaled[active] - scaled[best]).sum(axis=1).argmax()])
+
+
+def _beside(known: Evaluations, row: int) -> Array:
+    """Not the stored point itself, for which a cache in front of the oracle could answer."""
+    x, middle = known.points[row], known.points.mean(axis=0)
+    step = np.clip(_STEP * (middle - x), -_STEP * np.abs(x), _STEP * np.abs(x))
+    return np.where(x + step == x, np.nextafter(x, middle), x + step)
+
+
+def _agrees(check: ConvexityCheck, row: int, x: Array, answer: Answer) -> bool:
+    known, (value, slope) = check.evaluations, answer
+    size, step = float(known.sizes()[row]), x - known.points[row]
+    typical = float(np.median(known.sizes()[:8]))
+    allowed = _SAME * abs(known.values[row]) + 1e-11 * (size + typical) + check.noise.at(size)
+    allowed += (np.abs(slope) + np.abs(known.slopes[row])) @ np.abs(step)
+    return bool(abs(value - known.values[row]) <= allowed)
+
+
+def other_functions(settings: Settings) -> Exception:
+    path = Path(settings.checkpoint or "that was loaded")
+    return refusal(path, "belongs to another problem: these functions contradict its evaluations")

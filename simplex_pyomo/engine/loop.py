@@ -1,0 +1,30 @@
+"""The outer loop."""
+
+from collections.abc import Generator
+
+from simplex_pyomo.methods.method import Method
+from simplex_pyomo.problem import Answer
+from simplex_pyomo.search import Ending, Query, Restart, Search, Sharpening
+from simplex_pyomo.search.verdict import judge
+
+Loop = Generator[Query | None, Answer | None, Ending]
+
+
+def iterate(search: Search, method: Method) -> Loop:
+    """Yield each point at which the objective is needed, and None after each cut."""
+    while not isinstance(verdict := judge(search), Ending):
+        if isinstance(verdict, Sharpening):
+            search.tolerance.sharpen()
+        elif isinstance(verdict, Restart):
+            search.restart(verdict)
+            search.accept(method.restart(verdict))
+        else:
+            # The simplex's centre, for the paper's methods.
+            query = verdict or Query(method.propose())
+            # A violated constraint gives the cut, and otherwise the objective's subgradient does.
+            cut = search.record(query, search.violated(query) or (yield query))
+            if cut is not None:
+                # Imbed what the cut leaves of the simplex in a smaller one.
+                search.advance(query, cut, method.simplex, method.update(query, cut))
+            yield None
+    return verdict

@@ -1,0 +1,154 @@
+"""One run: the loop with its observers and its checkpoint, and the result that it has so far."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from simplex_pyomo.engine.checkpoint import file, resume
+from simplex_pyomo.engine.log import IterationLog
+from simplex_pyomo.engine.loop import Loop, iterate
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.methods import registry
+from simplex_pyomo.problem import Answer, Statement
+from simplex_pyomo.result import Result, Status
+from simplex_pyomo.search import Ending, NotConvexError, Search
+from simplex_pyomo.search.verdict import judge
+from simplex_pyomo.settings import Settings
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.support import Array
+
+_UNFINISHED = Ending(Status.INTERRUPTED, "The run has not finished.")
+
+
+class Run:
+    """What `solve` and `Optimizer` both drive. `saved` is a checkpoint's content to go on from."""
+
+    def __init__(
+        self, problem: Statement, settings: Settings, saved: dict[str, Any] | None = None
+    ) -> None:
+        patience = registry.method_class(settings.method).convexity_patience
+        self.search = Search(problem, settings, patience)
+        self.subproblems = SubproblemRunner(settings)
+        self.method = registry.create(self.search, self.subproblems)
+        self._checkpoint = None if settings.checkpoint is None else Path(settings.checkpoint)
+        self._ending: Ending | None = None
+        self._loop: Loop | None = None
+        if saved is not None:
+            self.search.restore(saved["search"])
+            self.subproblems.restore(saved["subproblems"])
+            self.method.resume(saved["method"])
+        elif self._checkpoint is not None:
+            self.save(self._checkpoint)  # Find out now, not after a costly call, if it cannot be.
+        self._resumed_at = self._saved_calls = self.search.nfev
+        self._observed = self.search.nit
+        self.subproblems.begin_iteration(self.search.nit + 1)
+        self._log = IterationLog(self.search) if settings.verbose else None
+        self._observers: list[Callable[[], object]] = [] if self._log is None else [self._log]
+
+    @classmethod
+    def open(cls, problem: Statement, settings: Settings, same_x0: bool) -> "Run":
+        """A new run, or the one in the checkpoint that the settings name."""
+        if settings.checkpoint is None or not Path(settings.checkpoint).exists():
+            return cls(problem, settings)
+        saved = file.read(Path(settings.checkpoint))
+        resume.check_data(Path(settings.checkpoint), saved, problem, settings, same_x0)
+        return cls(
+            Statement.restored(saved["problem"], problem.fun, problem.oracles), settings, saved
+        )
+
+    def observe(self, observer: Callable[[], object]) -> None:
+        """Have `observer` called after every iteration."""
+        self._observers.append(observer)
+
+    def next_point(self) -> Array | None:
+        """Where the objective is needed, or None at the end."""
+        while self._ending is None:
+            query = self.search.pending
+            if self._loop is not None and query is not None and query.needs_objective:
+                return self.search.space.point(query.z)
+            self._step(None)
+        return None
+
+    def tell(self, answer: Answer) -> None:
+        """Take the objective's checked answer at `next_point`."""
+        self._step(answer)
+
+    def finish(self, stopped: Ending | None = None) -> Result:
+        """The result, with which the log closes."""
+        result = self.result(stopped)
+        if self._log is not None:
+            self._log.close(result)
+            self._log = None
+        return result
+
+    def result(self, unfinished: Ending | None = None) -> Result:
+        search, best = self.search, self.search.incumbent.best
+        self._check_waiting()
+        verdict = self._ending or unfinished or judge(search)
+        if search.refutation is not None:
+            verdict = judge(search)
+        status, message, claimed, radius = verdict if isinstance(verdict, Ending) else _UNFINISHED
+        everywhere, local = search.claims()
+        bound, refuted = everywhere if claimed is None else claimed, status is Status.NOT_CONVEX
+        return Result(
+            x=None if best is None else best.x.copy(),
+            fun=search.incumbent.value,
+            lower_bound=bound,
+            status=status,
+            message=message if refuted else " ".join([message, *search.assumptions]),
+            nit=search.nit,
+            nfev=search.nfev,
+            maxcv=float("inf") if best is None else best.violation,
+            subproblem_solves=self.subproblems.solves,
+            subproblem_failures=self.subproblems.failures,
+            region=search.space.box(*search.region.limits(radius)),
+            history=search.history.records(bound, refuted),
+            region_bound=max(local, bound),
+        )
+
+    def save(self, path: Path) -> None:
+        self._check_waiting()
+        owners = {"search": self.search, "method": self.method, "subproblems": self.subproblems}
+        run = {name: owner.save() for name, owner in owners.items()}
+        run |= {"problem": self.search.problem.save(), "settings": vars(self.search.settings)}
+        file.write(path, run)
+
+    def autosave(self) -> None:
+        self._saved_calls = self.search.nfev
+        try:
+            if self._checkpoint is not None:
+                self.save(self._checkpoint)
+        except InputError as error:  # A full disk must not cost the run.
+            warnings.warn(f"{error} The run goes on, and tries again.", stacklevel=2)
+
+    def _step(self, answer: Answer | None) -> None:
+        """Run the loop to its next pause. It keeps no state, so after an error it starts anew."""
+        search, loop, self._loop = self.search, self._loop, None
+        try:
+            loop = loop or iterate(search, self.method)
+            query, self._loop = loop.send(answer), loop
+        except StopIteration as end:
+            query, self._ending = None, end.value
+        except NotConvexError as error:
+            search.refute(str(error))
+            if self._checkpoint is not None and search.nfev - 1 == self._resumed_at > 0:
+                # The first new evaluation contradicts the stored ones.
+                raise resume.other_functions(search.settings) from error
+            return self.autosave()
+        if query is None and self._ending is None:
+            # Cuts by bounds and linear rows cost no call, so they are not worth a save.
+            if search.nfev > self._saved_calls or search.problem.oracles:
+                self.autosave()
+            if search.nit > self._observed:
+                self._observed = search.nit
+                for observer in self._observers:
+                    observer()
+                self.subproblems.begin_iteration(search.nit + 1)
+        return None
+
+    def _check_waiting(self) -> None:
+        try:
+            self.search.check_waiting()
+        except NotConvexError as error:
+            self.search.refute(str(error))

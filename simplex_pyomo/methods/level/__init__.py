@@ -1,0 +1,1 @@
+"""The level method in a variable metric, for oracles that are expensive."""

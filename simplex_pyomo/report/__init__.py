@@ -1,1 +1,0 @@
-"""Logs, tables and descriptions of models."""

@@ -1,0 +1,71 @@
+"""The values that pass between the search, the loop and a method."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from simplex_pyomo.geometry import Step
+from simplex_pyomo.problem import Noise
+from simplex_pyomo.result import Status
+from simplex_pyomo.search.bounds import Bound
+from simplex_pyomo.support import Array
+
+
+class Purpose(StrEnum):
+    """Why a point is evaluated. Only the first three make an iteration."""
+
+    PROPOSED = "proposed"
+    START = "start"
+    ORIGIN = "origin"
+    CONVEXITY_TEST = "convexity test"
+    NOISE_TEST = "noise test"
+    CONSTRAINT_TEST = "constraint test"
+
+
+class Query(NamedTuple):
+    """A point to evaluate, in the free variables."""
+
+    z: Array
+    purpose: Purpose = Purpose.PROPOSED
+
+    @property
+    def is_iteration(self) -> bool:
+        return self.purpose in (Purpose.PROPOSED, Purpose.START, Purpose.ORIGIN)
+
+    @property
+    def needs_objective(self) -> bool:
+        return self.purpose is not Purpose.CONSTRAINT_TEST
+
+
+class Progress(NamedTuple):
+    """What a method made of a cut or a restart."""
+
+    step: Step
+    """The new simplex. It holds every point of the scope that is as good as the incumbent."""
+    bounds: list[Bound]
+    stalled: bool = False
+    """Whether double precision allows no further progress."""
+    level: float = 0.0
+    """The value at which the cut was applied."""
+
+
+class Restart(NamedTuple):
+    """The search begins again in a region of this radius, and keeps its incumbent."""
+
+    radius: Array
+    confirms: bool = False
+    """Whether the region is widened only to confirm that nothing better lies outside."""
+    noise: Noise | None = None
+    """By how much to lower the stored cuts, if newly shown noise is the reason."""
+
+
+class Sharpening:
+    """The search goes on below its tolerance, to tell a gentle slope from a flat valley."""
+
+
+class Ending(NamedTuple):
+    status: Status
+    message: str
+    bound: float | None = None
+    """The bound to report, where it goes beyond `Search.claims`."""
+    radius: Array | None = None
+    """The region to report, where it is not the last one searched."""

@@ -1,0 +1,117 @@
+"""The points that the search chooses itself: the start, the origin, and tests of a proof."""
+
+import numpy as np
+
+from simplex_pyomo.search.convexity import Evaluations
+from simplex_pyomo.search.events import Purpose, Query
+from simplex_pyomo.search.incumbent import Evaluation
+from simplex_pyomo.search.search import Search
+from simplex_pyomo.support import Array, positive_or_one
+
+_TESTS = 2
+_SHARES = np.linspace(0.1, 0.9, 9)[:, None]
+# The call that looks for noise changes the value by about this share of its size.
+_BESIDE = 1e-9
+
+
+def given_point(search: Search) -> Query | None:
+    """The user's x0; and once, the incumbent with its vanishing coordinates set to 0."""
+    best, region = search.incumbent.best, search.region
+    if search.nit == 0 and search.problem.x0 is not None:
+        return Query(region.start, Purpose.START)
+    if best is None or search.tried_origin or not search.tolerance.is_near_origin:
+        return None
+    origin = np.where(np.abs(best.z) < 1e-8 * region.unit, 0.0, best.z).clip(
+        region.low, region.high
+    )
+    return None if np.array_equal(origin, best.z) else Query(origin, Purpose.ORIGIN)
+
+
+def test(search: Search) -> Query | None:
+    """The next test of a finished proof: two for the objective, then two for the constraints."""
+    if not (search.settings.test_proof and len(search.space.free)):
+        return None
+    best, number = search.incumbent.best, search.proof_tests
+    of_objective = _TESTS * (best is not None and not search.convexity.declared.proven)
+    query = None
+    if best is not None and number < of_objective:
+        query = _objective_test(search, best, number)
+    elif number < of_objective + _TESTS:
+        query = _constraint_test(search, number - of_objective)
+    return query and query._replace(z=query.z.clip(search.region.low, search.region.high))
+
+
+def _objective_test(search: Search, best: Evaluation, number: int) -> Query:
+    known, free, x = search.convexity.evaluations, search.space.free, None
+    if number == 0:
+        x = _halfway(known, best.x, search.tolerance.target)
+    elif _may_be_noisy(search, best) and (x := _beside(known, best)) is not None:
+        return Query(x[free], Purpose.NOISE_TEST)
+    if x is None and len(known.values) > 2:
+        x = _most_suspect(known, best)
+    z = search.region.near(best.z, number + 1) if x is None else x[free]
+    return Query(z, Purpose.CONVEXITY_TEST)
+
+
+def _constraint_test(search: Search, number: int) -> Query | None:
+    """Only a black box that has made a cut can have made a wrong one."""
+    region, best = search.region, search.incumbent.best
+    suspects = [
+        check.evaluations
+        for check in search.constraints.checks.values()
+        if not check.declared.proven and check.evaluations.values.max(initial=0.0) > 0
+    ]
+    if not suspects:
+        return None
+    known = suspects[number % len(suspects)]
+    violated = Evaluations(*(column[known.values > 0] for column in known))
+    x = None if best is None or number >= len(suspects) else _halfway(violated, best.x, 0.0)
+    z = region.near(best.z if best else region.start, number + 1)
+    return Query(z if x is None else x[search.space.free], Purpose.CONSTRAINT_TEST)
+
+
+def _halfway(known: Evaluations, best: Array, gap: float) -> Array | None:
+    """The point halfway to the farthest evaluation whose tangent is nearly active at `best`."""
+    widths = positive_or_one(np.ptp(np.vstack([known.points, best]), axis=0))
+    distances = np.linalg.norm((known.points - best) / widths, axis=1)
+    heights = known.tangents_at(best)
+    slack = heights.max() - heights
+    active = slack <= np.maximum(30 * gap, np.sort(slack)[: len(best) + 3].max())
+    farthest = (distances * active).argmax()
+    return (best + known.points[farthest]) / 2 if distances[farthest] > 1e-6 else None
+
+
+def _most_suspect(known: Evaluations, best: Evaluation) -> Array | None:
+    """The point between the incumbent and another evaluation where a contradiction is likeliest.
+
+    Along each such segment, the values and slopes at its ends fix a cubic. Where that cubic
+    contradicts the ends, a smooth function would probably do the same.
+    """
+    steps, rise, t = known.points - best.x, known.values - best.value, _SHARES
+    first, last = steps @ best.slope, (steps * known.slopes).sum(axis=1)
+    square, cube = 3 * rise - 2 * first - last, first + last - 2 * rise
+    cubic = t * (first + t * (square + t * cube))
+    derivative = first + t * (2 * square + 3 * t * cube)
+    excess = np.maximum(cubic - t * derivative, cubic + (1 - t) * derivative - rise)
+    excess = np.maximum(excess, np.maximum(t * first, rise - (1 - t) * last) - cubic)
+    scores = excess / np.where(last - first > 1e-6 * known.sizes(), last - first, np.inf)
+    row, other = np.unravel_index(scores.argmax(), scores.shape)
+    return best.x + t[row] * steps[other] if scores[row, other] > 0 else None
+
+
+def _may_be_noisy(search: Search, best: Evaluation) -> bool:
+    """False once the trapezoid rule predicts another value from the incumbent to eleven digits."""
+    known = search.convexity.evaluations
+    predicted = ((known.slopes + best.slope) * (known.points - best.x)).sum(axis=1) / 2
+    rise, size = known.values - best.value, abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
+    precise = (np.abs(rise - predicted) <= 1e-11 * size) & (np.abs(rise) > 1e-9 * size)
+    return not (search.convexity.declared.exact_slopes or precise.any())
+
+
+def _beside(known: Evaluations, best: Evaluation) -> Array | None:
+    """A point so near the incumbent that only noise can keep its value off the tangent."""
+    direction = known.points.mean(axis=0) - best.x
+    change = float(np.abs(best.slope) @ np.abs(direction))
+    size = abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
+    point = best.x + min(_BESIDE * size / change, 1e-3) * direction if change else best.x
+    return None if np.array_equal(point, best.x) else point

@@ -1,0 +1,213 @@
+"""The state of a run apart from its method. Only the loop's calls change it."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.geometry import Cut, simplex
+from simplex_pyomo.problem import Answer, Space, Statement, convexity_of
+from simplex_pyomo.problem.oracle import OBJECTIVE
+from simplex_pyomo.result import Record
+from simplex_pyomo.search.bounds import Bound, Bounds, Scope
+from simplex_pyomo.search.constraints import Constraints
+from simplex_pyomo.search.convexity import ConvexityCheck
+from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
+from simplex_pyomo.search.history import History
+from simplex_pyomo.search.incumbent import Evaluation, Incumbent
+from simplex_pyomo.search.region import Region
+from simplex_pyomo.search.tolerance import Tolerance
+from simplex_pyomo.settings import Settings
+from simplex_pyomo.support import Array, Stateful
+
+
+class PreviousRegion(NamedTuple):
+    """What was known when the last region was left for a larger one."""
+
+    radius: Array = np.empty(0)
+    bound: float = math.nan
+    value_to_confirm: float = math.inf
+
+
+class Search(Stateful):
+    """`patience` is how many evaluations may wait for the convexity check."""
+
+    STATE = (
+        "nfev", "stalled", "refutation", "proof_tests", "tried_origin", "previous", "region",
+        "incumbent", "bounds", "tolerance", "convexity", "constraints", "history",
+    )  # fmt: skip
+
+    def __init__(self, problem: Statement, settings: Settings, patience: int) -> None:
+        self.problem, self.settings, self._patience = problem, settings, patience
+        self.space = Space(problem.low, problem.high, problem.rows)
+        self.region = Region.of(problem, self.space.free)
+        self.constraints = Constraints(problem, self.space, self.region, settings.feasibility_tol)
+        declared = [convexity_of(function) for function in (problem.fun, *problem.oracles)]
+        self.convexity = ConvexityCheck(
+            declared[0].name or OBJECTIVE, problem.low.size, declared[0]
+        )
+        self.refutation = next((item.refutation for item in declared if item.refutation), None)
+        self.assumptions = [item.assumption for item in declared if item.assumption]
+        self.incumbent = Incumbent(len(self.space.free))
+        self.tolerance = Tolerance(settings, self.space, self.region.unit, declared[0].exact_slopes)
+        self.history, self.previous = History(), PreviousRegion()
+        self.nfev = self.proof_tests = 0
+        self.stalled = self.tried_origin = False
+        self.pending: Query | None = None
+        """The feasible point whose value is awaited."""
+        self.first_simplex = problem.simplex if self.space.is_whole else None
+        self.bounds = Bounds(self._scope(self.first_simplex))
+        self._started = time.monotonic()
+
+    @property
+    def nit(self) -> int:
+        return len(self.history)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def gap(self) -> float:
+        """The gap that the method is closing. It may be smaller than the one that is claimed."""
+        return self.incumbent.value - self.bounds.current
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the search of the present region has nothing more to give."""
+        return self.gap <= self.tolerance.target or self.bounds.current == math.inf or self.stalled
+
+    def claimed(self, bound: float) -> float:
+        """What may be shown of a bound from the cuts, once rounding and noise are allowed for."""
+        if self.constraints.cuts_are_suspect or self.refutation is not None:
+            return -math.inf
+        if self.incumbent.best is None:
+            return bound
+        return self.tolerance.held_back(bound) - self.bounds.overstatement(self.convexity.noise)
+
+    def claims(self) -> tuple[float, float]:
+        """The lower bounds to show for the whole problem and for the region."""
+        return self.claimed(self.bounds[Scope.EVERYWHERE]), self.claimed(self.bounds[Scope.REGION])
+
+    def violated(self, query: Query) -> Cut | None:
+        """A cut that removes the point. If there is none, the point waits for its value."""
+        cut = None if query is self.pending else self.constraints.violated(query.z)
+        self.pending = query if cut is None else None
+        return cut
+
+    def count_call(self) -> None:
+        self.nfev += 1
+
+    def record(self, query: Query, outcome: Answer | Cut | None) -> Cut | None:
+        """Take in the objective's answer or a constraint's cut, and return the cut to apply."""
+        self.pending = None
+        self.proof_tests += not query.is_iteration
+        self.tried_origin |= query.purpose is Purpose.ORIGIN
+        if isinstance(outcome, Answer):
+            outcome = self.take(query, outcome)
+        return outcome if query.is_iteration else None
+
+    def take(self, query: Query, answer: Answer) -> Cut:
+        """Update the incumbent, the convexity check and the tolerance, and return the tangent."""
+        z, best = query.z, self.incumbent.best
+        x, noise = self.space.point(z), self.convexity.noise
+        if query.purpose is Purpose.NOISE_TEST and best is not None:
+            self.convexity.measure_noise(best.x, Answer(best.value, best.slope), x, answer)
+        try:
+            patience = min(self._patience, self.nfev // 4) if query.is_iteration else 0
+            self.convexity.add(x, answer, patience)
+        finally:  # A contradiction does not make the point any worse.
+            cut = self.space.tangent(z, x, answer, True, self.convexity.noise)
+            self.incumbent.offer(Evaluation(z, x, *answer, self.constraints.violation), cut.slope)
+        self.bounds.note_cut(cut, self.convexity.noise)
+        self.constraints.tighten()
+        is_new = self.tolerance.note(answer.value, best is None or query.purpose is Purpose.ORIGIN)
+        if is_new or best is not self.incumbent.best or noise != self.convexity.noise:
+            self.tolerance.update(self.incumbent.best, self.convexity.noise)
+        return cut
+
+    def accept(self, progress: Progress) -> None:
+        """Take in a method's bounds. They hold everywhere if its simplex is clear of open faces."""
+        self.stalled = progress.stalled
+        for bound in progress.bounds:
+            self.bounds.add(bound)
+        if self.bounds.scope < Scope.EVERYWHERE and self._encloses(progress.step.vertices):
+            self.bounds.extend()
+        if self.is_exhausted:
+            self.check_waiting()
+
+    def advance(self, query: Query, cut: Cut, before: Array, progress: Progress) -> None:
+        """Finish an iteration that began with the simplex `before`."""
+        try:
+            self.accept(progress)
+        finally:
+            everywhere, local = self.claims()
+            fields: list[Any] = [
+                self.nit + 1,
+                self.nfev,
+                self.incumbent.value,
+                everywhere,
+                *progress.step[1:],
+            ]
+            if self.settings.keep_simplices:
+                fields += before, query.z, np.append(cut.slope, cut.offset - progress.level)
+            self.history.append(Record(*fields, region_bound=local))
+
+    def restart(self, event: Restart) -> None:
+        best, region, noise = self.incumbent.best, self.region, self.convexity.noise
+        if event.noise is not None:
+            self.previous = PreviousRegion()
+            self.constraints.forget_cuts()
+        elif (event.radius > region.radius).any():
+            value = self.incumbent.value
+            known = min(self.bounds.current, value), value if event.confirms else math.inf
+            self.previous = PreviousRegion(region.radius, *known)
+        region.resize(event.radius)
+        self.bounds.restart(self._scope(None), None if event.noise is None else noise)
+        if best is not None:
+            tangent = self.space.tangent(
+                best.z, best.x, Answer(best.value, best.slope), True, noise
+            )
+            self.bounds.add(Bound(tangent.minimum(region.low, region.high), self.bounds.scope))
+
+    def check_waiting(self) -> None:
+        """Compare the evaluations that are still waiting. Raises `NotConvexError`."""
+        self.convexity.check()
+        self.tolerance.update(self.incumbent.best, self.convexity.noise)
+
+    def refute(self, message: str) -> None:
+        self.refutation, self.pending = message, None
+
+    def save(self) -> dict[str, Any]:
+        return {**super().save(), "pending": self.pending}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        super().restore({**saved, "refutation": self.refutation or saved["refutation"]})
+        if saved["pending"] is not None:
+            self.pending = Query(saved["pending"][0], Purpose(saved["pending"][1]))
+        self.tolerance.update(self.incumbent.best, self.convexity.noise)
+
+    def _scope(self, given: Array | None) -> Scope:
+        """How far a first simplex reaches: the one given, or else one around the region."""
+        region = self.region
+        if given is not None and (
+            region.is_open or not simplex.holds_box(given, region.low, region.high)
+        ):
+            return Scope.FIRST_SIMPLEX
+        return Scope.REGION if region.is_open else Scope.EVERYWHERE
+
+    def _encloses(self, vertices: Array) -> bool:
+        """Whether the simplex and the incumbent touch no limit but the user's bounds.
+
+        By convexity, nothing beyond such a limit is better.
+        """
+        best = self.incumbent.best
+        if best is None or not self.region.is_clear_of_open_faces(vertices, best.z):
+            return False
+        if self.bounds.scope is Scope.REGION or self.first_simplex is None:
+            return True
+        return bool(
+            simplex.barycentric(self.first_simplex, np.vstack([vertices, best.z])).min() > 1e-9
+        )

@@ -1,0 +1,158 @@
+"""Decide what a search does next. Nothing here changes it."""
+
+import math
+
+import numpy as np
+
+from simplex_pyomo.geometry import step_into
+from simplex_pyomo.result import Status
+from simplex_pyomo.search import probes
+from simplex_pyomo.search.bounds import Scope
+from simplex_pyomo.search.events import Ending, Query, Restart, Sharpening
+from simplex_pyomo.search.search import Search
+from simplex_pyomo.support import Array
+
+_GROWTH = 10.0
+# The incumbent presses on an open face once it is this share of the way there.
+_PRESSED = 0.9
+# A minimizer that may lie on a line or in a flat valley is confirmed in a region this much wider.
+_CONFIRMATION = 100.0
+# An axis counts as explored once the objective can vary along it by this many tolerances.
+_VISIBLE = 1e3
+_CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.PRECISION_LIMIT)
+_IN_REGION = " The bound is proven within `region`; widening the search brought no gain."
+_UNTESTED = " The gap has closed, but the proof has not been tested yet."
+
+
+def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
+    """An ending, an event, a point that has to be evaluated, or None to ask the method for one."""
+    if search.refutation is not None:
+        return Ending(Status.NOT_CONVEX, search.refutation)
+    if search.pending is not None:
+        return search.pending
+    verdict = _noise_restart(search) or (_conclude if search.is_exhausted else _leave_early)(search)
+    if verdict is None:
+        return _limit_reached(search, is_iteration=True) or probes.given_point(search)
+    if isinstance(verdict, Ending) and verdict.status in _CLAIMS and (test := probes.test(search)):
+        limit = test.needs_objective and _limit_reached(search, is_iteration=False)
+        return limit._replace(message=limit.message + _UNTESTED) if limit else test
+    return verdict
+
+
+def _limit_reached(search: Search, is_iteration: bool) -> Ending | None:
+    for status, name, used in (
+        (Status.CALL_LIMIT, "max_calls", search.nfev),
+        (Status.ITERATION_LIMIT, "max_iter", search.nit if is_iteration else -1),
+        (Status.TIME_LIMIT, "time_limit", search.seconds),
+    ):
+        if (limit := getattr(search.settings, name)) is not None and used >= limit:
+            return Ending(status, f"Stopped at {name} = {limit:g}. Raise it to go on.")
+    return None
+
+
+def _noise_restart(search: Search) -> Restart | None:
+    """Restart if noise that the cuts do not allow for stands in the way of a verdict."""
+    noise = search.convexity.noise
+    if not search.constraints.cuts_are_suspect:
+        if not ((overstated := search.bounds.overstatement(noise)) and search.is_exhausted):
+            return None
+        gap = search.incumbent.value - search.claimed(search.bounds.current)
+        if gap <= search.tolerance.gap or overstated <= 1e-3 * gap:
+            return None
+    return Restart(search.region.radius, noise=search.bounds.unallowed(noise))
+
+
+def _leave_early(search: Search) -> Restart | None:
+    """Grow the region without first polishing a minimizer that sits on its edge."""
+    best, incumbent = search.incumbent.best, search.incumbent
+    if search.bounds.scope != Scope.REGION or best is None:
+        return None
+    before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
+    if search.gap < 0.1 * (before - best.value) and search.region.reach(best.z).max() > _PRESSED:
+        return _growth(search, _radius_around(search, best.z))
+    return None
+
+
+def _conclude(search: Search) -> Ending | Restart | Sharpening:
+    best, everywhere = search.incumbent.best, search.claims()[0]
+    is_global = search.bounds[Scope.EVERYWHERE] >= search.bounds.current
+    if search.bounds.scope == Scope.FIRST_SIMPLEX and not is_global:
+        return Restart(search.region.radius)
+    if best is None:
+        return _without_feasible_point(search)
+    if is_global or best.value - everywhere <= search.tolerance.gap:
+        return _by_gap(search, everywhere)
+    return _in_open_region(search, best.z)
+
+
+def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
+    gap, wanted = search.incumbent.value - bound, search.tolerance.gap
+    tolerance = wanted if gap <= wanted else search.tolerance.when_stalled(gap)
+    if gap <= tolerance:
+        return Ending(
+            Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.{caveat}", bound
+        )
+    cause, remedy = "Double precision ran out", "tighten the bounds"
+    if search.tolerance.is_noisy(gap):
+        cause, remedy = "The oracle's noise ended the search", "make the oracle more precise"
+    return Ending(
+        Status.PRECISION_LIMIT,
+        f"{cause} at a gap of {gap:.2g}{' within `region`' if caveat else ''}, short of "
+        f"{wanted:.2g}. The bound is valid. Loosen atol or rtol, or {remedy}.",
+    )
+
+
+def _without_feasible_point(search: Search) -> Ending | Restart:
+    region = search.region
+    if search.bounds.current < math.inf:
+        return Ending(
+            Status.PRECISION_LIMIT,
+            "Double precision ran out before a feasible point was found. "
+            "Loosen feasibility_tol, or state equalities as a LinearConstraint.",
+        )
+    step = step_into(search.constraints.known_cuts(), region.start) if region.is_open else None
+    if step is None:
+        return Ending(Status.INFEASIBLE, "No point satisfies the bounds and constraints.", math.inf)
+    return _growth(search, np.maximum(_GROWTH * region.radius, 2 * np.abs(step))) or Ending(
+        Status.REGION_LIMIT,
+        f"No point within {region.largest_radius:.0e} of the start is feasible, so the problem is "
+        "probably infeasible. Give bounds to have that proven.",
+    )
+
+
+def _in_open_region(search: Search, z: Array) -> Ending | Restart | Sharpening:
+    """The gap has closed, but only within a box of our own making."""
+    region, previous, tolerance = search.region, search.previous, search.tolerance
+    reach, steepest = region.reach(z), search.incumbent.steepest
+    if (reach[region.radius >= region.largest_radius] > 1 / _GROWTH).any():
+        return Ending(
+            Status.REGION_LIMIT,
+            f"The objective still falls {region.largest_radius:.0e} away from the start, so the "
+            "problem is probably unbounded. Add the missing bound or constraint.",
+        )
+    unexplored = (steepest > 0) & (steepest * region.radius < _VISIBLE * tolerance.gap)
+    if growth := _growth(search, np.where(unexplored, _GROWTH, 1.0) * region.radius):
+        return growth
+    in_region = _by_gap(search, search.claims()[1], _IN_REGION)
+    if previous.value_to_confirm <= search.incumbent.value + max(tolerance.target, search.gap):
+        if search.gap > tolerance.gap and previous.bound > search.bounds.current:
+            # The wider region gave nothing, and its size cost digits: report the narrower one.
+            narrower = _by_gap(search, search.claimed(previous.bound), _IN_REGION)
+            return narrower._replace(radius=previous.radius)
+        return in_region
+    if reach.max() > _PRESSED:
+        return _growth(search, _radius_around(search, z)) or in_region
+    if not tolerance.is_sharpened:
+        return Sharpening()
+    return _growth(search, _CONFIRMATION * region.radius, confirms=True) or in_region
+
+
+def _radius_around(search: Search, z: Array) -> Array:
+    return search.region.radius * np.maximum(1.0, _GROWTH * search.region.reach(z))
+
+
+def _growth(search: Search, radius: Array, confirms: bool = False) -> Restart | None:
+    """A restart in a larger region, or None if the limit on its size is reached."""
+    region = search.region
+    radius = np.where(region.open_axes, np.minimum(radius, region.largest_radius), region.radius)
+    return Restart(radius, confirms) if (radius > region.radius).any() else None

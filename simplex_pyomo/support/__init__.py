@@ -1,0 +1,13 @@
+"""Helpers that every layer shares: arrays, saved state, TOML files and tables."""
+
+from simplex_pyomo.support.numerics import (
+    ROUNDING,
+    Array,
+    Indices,
+    equilibrate,
+    middle,
+    ones,
+    positive_or_one,
+    row_norms,
+)
+from simplex_pyomo.support.state import Stateful
