@@ -25,7 +25,7 @@ def test_released_calls_still_fit(now):
         after = now["signatures"][name]
         places = [[p.partition("=")[0] for p in own if is_positional(p)] for own in (before, after)]
         assert places[1][: len(places[0])] == places[0], name
-        # A required parameter may gain a default. A default may not change, nor a new one be required.
+        # A parameter may gain a default. No default may change, and new parameters have one.
         assert all(p in after or any(q.startswith(f"{p}=") for q in after) for p in before), name
         assert all(p in before or "=" in p or "*" in p for p in after), name
 

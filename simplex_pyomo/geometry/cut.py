@@ -19,14 +19,17 @@ class Cut(NamedTuple):
     """The size of the evaluation behind it, which sets how much the oracle's noise can lift it."""
 
     def heights(self, points: Array) -> Array:
-        """l at each row of `points`, rounded down so that rounding never removes a point."""
-        return points.dot(self.slope) + self.offset - np.abs(points).dot(self.noise())
+        """l at a simplex's vertices, rounded down so that rounding never removes a point.
+
+        The largest vertex sets the allowance for all, since it enters every new vertex.
+        """
+        largest = np.maximum.reduce(np.abs(points))
+        return points.dot(self.slope) + (self.offset - ROUNDING * largest.dot(np.abs(self.slope)))
+
+    def at(self, point: Array) -> float:
+        """l at one point, rounded down."""
+        return float(self.heights(point[None])[0])
 
     def minimum(self, low: Array, high: Array) -> float:
         """The least value of l over a box, rounded down."""
-        corner = np.where(self.slope > 0, low, high)
-        return float(self.heights(corner))
-
-    def noise(self) -> Array:
-        """Rounding error of l per unit of each coordinate."""
-        return np.abs(self.slope) * ROUNDING
+        return self.at(np.where(self.slope > 0, low, high))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.support import Array, equilibrate
+from simplex_pyomo.support import Array, equilibrate, row_norms
 
 
 def step_into(cuts: Sequence[Cut], start: Array) -> Array | None:
@@ -19,13 +19,16 @@ def step_into(cuts: Sequence[Cut], start: Array) -> Array | None:
     slopes = np.array([cut.slope for cut in cuts])
     rows, columns = equilibrate(slopes)
     slopes = slopes / rows[:, None] / columns
-    heights = np.array([cut.heights(start) for cut in cuts]) / rows
+    heights = np.array([cut.at(start) for cut in cuts]) / rows
     worst = heights.max()
     if worst <= 0:
         return np.zeros_like(start)
     system = np.vstack([slopes.T, heights / worst])
+    lengths = row_norms(system.T)  # Cuts that are far from active would dwarf the others.
     try:
-        weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=50 * len(cuts))
+        weights = (
+            nnls(system / lengths, np.eye(len(system))[-1], maxiter=50 * len(cuts))[0] / lengths
+        )
     except RuntimeError:
         return np.zeros_like(start)
     slope, height = weights @ slopes, weights @ heights

@@ -53,8 +53,8 @@ class Bundle(Stateful):
     def heights(self, points: Array, level: float) -> Array:
         """Like `values`, with one column a point, and rounded down."""
         constants = self.offsets - np.where(self.is_objective, level, 0.0)
-        noise = ROUNDING * (np.abs(self.slopes) @ np.abs(points).T)
-        return self.slopes @ points.T + constants[:, None] - noise
+        noise = ROUNDING * (np.abs(self.slopes) @ np.abs(points).max(axis=0))
+        return self.slopes @ points.T + (constants - noise)[:, None]
 
     def aggregate(self, weights: Array, extent: Array) -> Cut:
         """The weighted sum of the cuts, valid for |x| <= extent. Any weights >= 0 will do."""

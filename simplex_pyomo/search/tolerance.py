@@ -28,14 +28,14 @@ _GAP_RESERVE, _TOLERANCE_RESERVE, _VALUE_RESERVE = 1e-3, 0.25, 2.5e-8
 class Tolerance(Stateful):
     """The tolerance at the incumbent. `units` are the variables' lengths near 0."""
 
-    STATE = ("_reference", "_largest_value", "is_sharpened")
+    STATE = ("_reference", "_largest_value", "_first_terms", "is_sharpened")
 
     def __init__(self, settings: Settings, space: Space, units: Array, is_exact: bool) -> None:
         self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
         self._units, self._gap_reserve = space.spans(units), 0.0 if is_exact else _GAP_RESERVE
         self._reference = math.nan
         """The objective's size away from its minimum: at the first point, or at 0 if smaller."""
-        self._largest_value = 0.0
+        self._largest_value, self._first_terms = 0.0, math.nan
         self.is_sharpened = False
         """Whether to aim well below the tolerance, to tell a gentle slope from a flat one."""
         self.gap = 0.0
@@ -65,6 +65,8 @@ class Tolerance(Stateful):
         self._best, self._value, slope = best.value, abs(best.value), best.slope
         self._terms = float(np.abs(slope).dot(self._space.magnitudes(best.z)))
         self._effects = np.abs(slope) * self._units
+        if math.isnan(self._first_terms):
+            self._first_terms = self._terms
         size, of_units = self._value + self._terms, float(self._effects.sum())
         self._noise, self._absolute_noise = noise.at(size), noise.absolute
         rounding = 4 * ROUNDING * size + _ORIGIN * of_units / 4
@@ -119,13 +121,12 @@ class Tolerance(Stateful):
         return self._noise > max(1e-3 * gap, 1e-12 * (self._value + self._terms))
 
     def _beside_the_values_seen(self, gap: float) -> float:
-        """A gap around 0 must be small beside them, unless they are all 0 up to rounding too."""
-        if self._largest_value <= 2 * self._error:
-            return gap
-        return min(gap, 10 * _LOOSEST * self._largest_value)
+        """A gap around 0 must be tiny beside the first value, or the rounding that x0 has too."""
+        inherent = min(10 * _LOOSEST * self._largest_value, _STALLED * self._first_terms)
+        return min(gap, max(1e-7 * self._size_at_start(), inherent))
 
     def _size_at_start(self) -> float:
         if self._reference > 0:
             return self._reference
         # With f = 0 at the start, only the slopes give a size. No one variable can inflate this.
-        return float(self._effects[self._effects > 0].min(initial=self._effects.max()))
+        return float(self._effects[self._effects > 0].min(initial=self._effects.max(initial=0.0)))

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from simplex_pyomo.geometry import step_into
+from simplex_pyomo.problem import Answer, Noise
 from simplex_pyomo.result import Status
 from simplex_pyomo.search import probes
 from simplex_pyomo.search.bounds import Scope
 from simplex_pyomo.search.events import Ending, Query, Restart, Sharpening
+from simplex_pyomo.search.incumbent import Evaluation
 from simplex_pyomo.search.search import Search
-from simplex_pyomo.support import Array
+from simplex_pyomo.support import Array, positive_or_one
 
 _GROWTH = 10.0
 # The incumbent presses on an open face once it is this share of the way there.
@@ -67,10 +69,23 @@ def _leave_early(search: Search) -> Restart | None:
     best, incumbent = search.incumbent.best, search.incumbent
     if search.bounds.scope != Scope.REGION or best is None:
         return None
+    if search.nfev == 1 and (shrinking := _rescaling(search, best)):
+        return shrinking
     before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
     if search.gap < 0.1 * (before - best.value) and search.region.reach(best.z).max() > _PRESSED:
         return _growth(search, _radius_around(search, best.z))
     return None
+
+
+def _rescaling(search: Search, first: Evaluation) -> Restart | None:
+    """Narrow the first box along axes in whose units it is so wide that it would cost digits."""
+    region, steepest = search.region, search.incumbent.steepest
+    size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
+    needed = np.maximum(
+        _VISIBLE * size / positive_or_one(steepest), 2 * abs(first.z - region.start)
+    )
+    is_too_wide = region.open_axes & (steepest * size > 0) & (region.radius > _VISIBLE * needed)
+    return Restart(np.where(is_too_wide, needed, region.radius)) if is_too_wide.any() else None
 
 
 def _conclude(search: Search) -> Ending | Restart | Sharpening:
@@ -144,7 +159,19 @@ def _in_open_region(search: Search, z: Array) -> Ending | Restart | Sharpening:
         return _growth(search, _radius_around(search, z)) or in_region
     if not tolerance.is_sharpened:
         return Sharpening()
-    return _growth(search, _CONFIRMATION * region.radius, confirms=True) or in_region
+    return _growth(search, _confirming_radius(search, z), confirms=True) or in_region
+
+
+def _confirming_radius(search: Search, z: Array) -> Array:
+    """Much wider, and wide enough to hold a point where the known cuts allow a clear gain."""
+    space, known = search.space, search.convexity.evaluations
+    level = search.incumbent.value - _VISIBLE * max(search.tolerance.gap, search.gap)
+    tangents = [
+        space.tangent(x[space.free], x, Answer(value - level, slope), False, Noise())
+        for x, slope, value in zip(*known, strict=True)
+    ]
+    step = step_into([*search.constraints.known_cuts(), *tangents], z)
+    return np.maximum(_CONFIRMATION * search.region.radius, 0 if step is None else 2 * np.abs(step))
 
 
 def _radius_around(search: Search, z: Array) -> Array:

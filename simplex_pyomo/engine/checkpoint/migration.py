@@ -51,6 +51,7 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
         "tolerance": {
             "reference": abs(state["first_value"]),
             "largest_value": size,
+            "first_terms": math.nan,
             "is_sharpened": state["sharpened"],
         },
         "convexity": checks.pop(OBJECTIVE),
