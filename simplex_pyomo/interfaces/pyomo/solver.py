@@ -1,23 +1,20 @@
 """The solver class that Pyomo's factories hand out."""
 
 import datetime
-import math
 import time
-from collections.abc import Sequence
 from typing import Any
 
-from pyomo.common.collections import ComponentMap
 from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import simplex_pyomo
 from simplex_pyomo.api import solve
 from simplex_pyomo.errors import OracleError
+from simplex_pyomo.interfaces.pyomo.solution import LegacyLoader, Loader, forget_last_solve
 from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.result import Result, Status
 
@@ -34,28 +31,11 @@ _CONDITIONS = {
 }
 
 
-class _Loader(SolutionLoader):
-    def __init__(self, translation: Translation, result: Result | None) -> None:
-        x = None if result is None else result.x
-        self._values = None if x is None else ComponentMap(translation.values(x))
-
-    def get_number_of_solutions(self) -> int:
-        return int(self._values is not None)
-
-    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        if self._values is None:
-            raise NoSolutionError
-        wanted = self._values if vars_to_load is None else vars_to_load
-        return ComponentMap((v, self._values.get(v, v.value)) for v in wanted)
-
-    def load_import_suffixes(self) -> None:
-        """The method has no duals or reduced costs to load."""
-
-
 class SimplexImbeddings(SolverBase):
     """Its solver options are the fields of `Settings`, and `config` for a TOML file of them."""
 
     CONFIG = BranchAndBoundConfig()
+    _LOADER = Loader
 
     def available(self) -> Any:
         return Availability.FullLicense
@@ -67,14 +47,16 @@ class SimplexImbeddings(SolverBase):
         timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
         config = self.config(value=keywords, preserve_implicit=True)
         translation = Translation(model)
+        forget_last_solve(model)
         try:
             result = _run(translation, config)
         except OracleError as error:
-            loader = _Loader(translation, error.result)
+            loader = self._LOADER(model, _values(translation, error.result))
             if config.load_solutions and loader.get_number_of_solutions():
                 loader.load_vars()
             raise
         results = _results(translation, result)
+        results.solution_loader = self._LOADER(model, _values(translation, result))
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config = config
         results.timing_info.start_timestamp = timestamp
@@ -89,6 +71,8 @@ class SimplexImbeddings(SolverBase):
 
 
 class _Legacy(LegacySolverWrapper, SimplexImbeddings):
+    _LOADER = LegacyLoader
+
     def _map_results(self, model: Any, results: Any) -> Any:
         legacy_results, solution = super()._map_results(model, results)
         result = results.extra_info.result
@@ -106,14 +90,18 @@ def _run(translation: Translation, config: Any) -> Result:
         return solve(translation.problem, **{"verbose": True, **settings})
 
 
+def _values(translation: Translation, result: Result | None) -> list[tuple[Any, float]] | None:
+    return None if result is None or result.x is None else translation.values(result.x)
+
+
 def _results(translation: Translation, result: Result) -> Any:
     results = Results()
     results.termination_condition = _CONDITIONS[result.status]
-    results.solution_loader = _Loader(translation, result)
+    if result.status is Status.REGION_LIMIT and result.x is None:
+        # No feasible point in the largest region shows neither infeasibility nor unboundedness.
+        results.termination_condition = TerminationCondition.unknown
     results.extra_info.result = result
-    # The bound of a problem that is probably unbounded holds in the searched region only.
-    bound = -math.inf if result.status is Status.REGION_LIMIT else result.lower_bound
-    results.objective_bound = translation.sign * bound
+    results.objective_bound = translation.sign * result.lower_bound
     if result.x is not None:
         results.incumbent_objective = translation.sign * result.fun
         results.solution_status = (
