@@ -120,7 +120,7 @@ def test_pieces_are_offered_only_where_the_rest_stays_convex():
     values, slopes, groups = switches(lambda x, y: 3 * abs(x) + maximum(x, y) + x**2)
     assert (values.tolist(), groups.tolist()) == ([0, -6, -1, 0], [0, 0, 1, 1])
     assert slopes.tolist() == [[0, 0], [-6, 0], [1, -1], [0, 0]]
-    assert not len(switches(lambda x, y: 2 * abs(x) - abs(x) + y).values)
+    assert not len(switches(lambda x, y: abs(2 * x) - abs(x) + y).values)
 
 
 def nested(depth):

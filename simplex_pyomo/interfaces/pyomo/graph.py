@@ -1,45 +1,19 @@
 """Reduce Pyomo expressions to affine forms in the variables and in nonlinear atoms."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 
 from simplex_pyomo.errors import InputError
+from simplex_pyomo.interfaces.pyomo.atoms import Atoms
+from simplex_pyomo.interfaces.pyomo.forms import Form, combine, fold, scaled
 from simplex_pyomo.interfaces.pyomo.operations import UNARY
 from simplex_pyomo.problem.inputs import MAX_VARIABLES
 
 MAX_DEPTH = 5000
-
-
-class Form(NamedTuple):
-    """constant + the sum of weight x slot. Slot j >= 0 is variable j, and slot ~k is atom k."""
-
-    constant: float
-    weights: dict[int, float]
-
-    @property
-    def atoms(self) -> list[int]:
-        return [~slot for slot in self.weights if slot < 0]
-
-
-class Atom(NamedTuple):
-    operation: str
-    arguments: Sequence[Form]
-    exponent: float
-    depth: int
-
-
-def combine(terms: Iterable[tuple[float, Form]], constant: float = 0.0) -> Form:
-    weights: dict[int, float] = {}
-    for factor, form in terms:
-        constant += factor * form.constant
-        for slot, weight in form.weights.items():
-            weights[slot] = weights.get(slot, 0.0) + factor * weight
-    return Form(constant, {slot: weight for slot, weight in weights.items() if weight})
 
 
 class Graph:
@@ -47,7 +21,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
-        self.atoms: list[Atom] = []
+        self.atoms = Atoms()
         self._read: dict[int, tuple[Form, Any]] = {}
 
     def read(self, root: Any) -> Form:
@@ -93,65 +67,34 @@ class Graph:
     def _apply(self, node: Any, forms: list[Form]) -> Form:
         if node.is_named_expression_type() or isinstance(node, nodes.Expr_ifExpression):
             return forms[0]
-        if not any(form.weights for form in forms):
-            return Form(float(node._apply_operation([form.constant for form in forms])), {})
         if isinstance(node, nodes.SumExpression):
             return combine((1.0, form) for form in forms)
+        if not any(form.weights for form in forms):
+            return fold(node._apply_operation, forms)
+        atoms = self.atoms
         if isinstance(node, nodes.NegationExpression):
-            return _negated(forms[0])
+            return scaled(-1.0, forms[0])
         if isinstance(node, nodes.ProductExpression):
-            return self._product(*forms)
+            return atoms.product(*forms)
         if isinstance(node, nodes.DivisionExpression):
-            return self._product(forms[0], self._power(forms[1], Form(-1.0, {})))
+            return atoms.product(forms[0], atoms.power(forms[1], -1.0))
         if isinstance(node, nodes.PowExpression):
-            return self._power(*forms)
+            base, exponent = forms
+            if not exponent.weights:
+                return atoms.power(base, exponent.constant)
+            return atoms.apply("exp", [atoms.product(atoms.log(base), exponent)])
         if isinstance(node, nodes.MaxExpression):
-            return self._atom("max", forms)
+            return atoms.apply("max", forms)
         if isinstance(node, nodes.MinExpression):
-            return _negated(self._atom("max", [_negated(form) for form in forms]))
+            return scaled(-1.0, atoms.apply("max", [scaled(-1.0, form) for form in forms]))
         name = node.getname()
         if name == "sqrt":
-            return self._power(forms[0], Form(0.5, {}))
-        if name == "log":
-            return self._log(forms[0])
+            return atoms.power(forms[0], 0.5)
         if isinstance(node, nodes.UnaryFunctionExpression) and name in UNARY:
-            return self._atom(name, forms)
+            return atoms.apply(name, forms)
         raise InputError(
             f"{name!r} is not supported. Use arithmetic, abs, smooth functions, maximum and minimum"
         )
-
-    def _product(self, left: Form, right: Form) -> Form:
-        if not left.weights:
-            return combine([(left.constant, right)])
-        if not right.weights:
-            return combine([(right.constant, left)])
-        return self._atom("product", [left, right])
-
-    def _power(self, base: Form, exponent: Form) -> Form:
-        if exponent.weights:
-            logarithm = self._log(base) if base.weights else Form(math.log(base.constant), {})
-            return self._atom("exp", [self._product(logarithm, exponent)])
-        if not base.weights or exponent.constant == 0:
-            return Form(math.pow(base.constant, exponent.constant), {})
-        return base if exponent.constant == 1 else self._atom("power", [base], exponent.constant)
-
-    def _log(self, form: Form) -> Form:
-        """A logarithm of exponentials, as in a logistic loss, is kept from overflowing."""
-        terms = [Form(math.log(form.constant), {})] if form.constant > 0 else []
-        for slot, weight in form.weights.items():
-            if slot >= 0 or self.atoms[~slot].operation != "exp" or min(weight, form.constant) < 0:
-                return self._atom("log", [form])
-            terms.append(combine([(1.0, self.atoms[~slot].arguments[0])], math.log(weight)))
-        return self._atom("logsumexp", terms)
-
-    def _atom(self, operation: str, arguments: Sequence[Form], exponent: float = 0.0) -> Form:
-        below = [self.atoms[k].depth for form in arguments for k in form.atoms]
-        self.atoms.append(Atom(operation, arguments, exponent, 1 + max(below, default=0)))
-        return Form(0.0, {~(len(self.atoms) - 1): 1.0})
-
-
-def _negated(form: Form) -> Form:
-    return combine([(-1.0, form)])
 
 
 def _children(node: Any) -> list[Any]:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simplex_pyomo.numerics import Array, Indices
+from simplex_pyomo.numerics import ROUNDING, Array, Indices
 
 _Elementwise: TypeAlias = Callable[[Array], Array]
 
@@ -47,3 +47,34 @@ def apply(
     shares = (below == 0).astype(float) if operation == "max" else np.exp(below)
     totals = np.add.reduceat(shares, starts)
     return largest if operation == "max" else largest + np.log(totals), shares / totals[owners]
+
+
+def enclose(
+    operation: str,
+    arguments: Array,
+    errors: Array,
+    owners: Indices,
+    starts: Indices,
+    exponents: Array,
+) -> tuple[Array, Array]:
+    """The values at several points, one a column, and how far rounding may have moved them."""
+    if operation == "product":
+        left, right = arguments[::2], arguments[1::2]
+        values = left * right
+        moved = (np.abs(left) + errors[::2]) * errors[1::2] + np.abs(right) * errors[::2]
+    elif operation in ("max", "logsumexp"):
+        values = apply(operation, arguments, owners, starts, exponents)[0]
+        # A piece far below the largest passes on none of its error.
+        matters = arguments + errors >= values[owners] - (0 if operation == "max" else 750)
+        moved = np.maximum.reduceat(np.where(matters, errors, 0.0), starts)
+        moved += 0.0 if operation == "max" else ROUNDING
+    else:
+        shifted = np.stack([arguments, arguments - errors, arguments + errors])
+        results = (
+            shifted ** exponents[:, None] if operation == "power" else UNARY[operation][0](shifted)
+        )
+        values = results[0]
+        moved = np.fmax(*np.abs(results[1:] - values))
+        if operation in ("sin", "cos", "tan"):  # The shift may be a whole period.
+            moved = np.maximum(moved, errors)
+    return values, moved + ROUNDING * np.abs(values) + np.finfo(float).tiny

@@ -5,16 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from simplex_pyomo.interfaces.pyomo import operations
-from simplex_pyomo.interfaces.pyomo.graph import Atom, Form, combine
-from simplex_pyomo.interfaces.pyomo.tape import Affine, Tape, reachable
+from simplex_pyomo.interfaces.pyomo.atoms import Atom, reachable
+from simplex_pyomo.interfaces.pyomo.forms import Form, scaled
+from simplex_pyomo.interfaces.pyomo.tape import Affine, Tape
 from simplex_pyomo.numerics import Array
+from simplex_pyomo.problem.curvature import Convexity
 from simplex_pyomo.problem.oracle import ConstraintBlock
 from simplex_pyomo.problem.structured import Structured, Switches
 
 
 class Constraints(ConstraintBlock):
-    def __init__(self, tape: Tape, names: Sequence[str]) -> None:
-        self._tape, self._names = tape, names
+    def __init__(self, tape: Tape, names: Sequence[str], convexity: Convexity) -> None:
+        self._tape, self._names, self._convexity = tape, names, convexity
 
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         return self._tape.evaluate(x)
@@ -27,8 +29,14 @@ class Objective(Structured):
     """Offers as pieces its terms that are absolute values or maxima of affine expressions."""
 
     def __init__(
-        self, form: Form, atoms: Sequence[Atom], variables: Mapping[int, int], n: int
+        self,
+        form: Form,
+        atoms: Sequence[Atom],
+        variables: Mapping[int, int],
+        n: int,
+        convexity: Convexity,
     ) -> None:
+        self._convexity = convexity
         self._tape = Tape([form], atoms, variables, n)
         terms = [_pieces(form.weights[~k], atoms[k]) for k in _switchable(form, atoms)]
         counts = np.array([len(pieces) for pieces in terms], np.intp)
@@ -51,7 +59,7 @@ class Objective(Structured):
 
 def _pieces(weight: float, atom: Atom) -> list[Form]:
     factors = (weight, -weight) if atom.operation == "abs" else (weight,)
-    return [combine([(factor, form)]) for form in atom.arguments for factor in factors]
+    return [scaled(factor, form) for form in atom.arguments for factor in factors]
 
 
 def _switchable(form: Form, atoms: Sequence[Atom]) -> list[int]:

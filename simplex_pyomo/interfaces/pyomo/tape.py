@@ -1,6 +1,7 @@
 """Evaluate forms and their subgradients with one array operation for each layer of atoms."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -8,8 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.interfaces.pyomo import operations
-from simplex_pyomo.interfaces.pyomo.graph import Atom, Form
+from simplex_pyomo.interfaces.pyomo.atoms import Atom, reachable
+from simplex_pyomo.interfaces.pyomo.forms import Form
 from simplex_pyomo.numerics import ROUNDING, Array, Indices
+
+# Stands in for 0 under a root, where the slope is a limit.
+_NEAR_ZERO = 1e-100
 
 
 class Affine:
@@ -22,13 +27,31 @@ class Affine:
         starts = np.cumsum([0, *(len(form.weights) for form in forms)])
         self.matrix = sparse.csr_array((weights, columns, starts), (len(forms), len(self.reads)))
         self.constants = np.array([form.constant for form in forms], float)
+        self._sizes = np.array([form.magnitude for form in forms], float)
         self._transposed = self.matrix.T
 
     def __call__(self, values: Array) -> Array:
         return self.matrix @ values[self.reads] + self.constants
 
     def noise(self, values: Array) -> Array:
-        return ROUNDING * (abs(self.matrix) @ np.abs(values[self.reads]) + np.abs(self.constants))
+        return ROUNDING * (self._absolute @ np.abs(values[self.reads]) + self._sizes)
+
+    def enclose(self, values: Array, errors: Array) -> tuple[Array, Array]:
+        """The forms and their rounding errors, with one column for each point."""
+        read = values[self.reads]
+        moved = self._absolute @ (errors[self.reads] + self._rounding * np.abs(read))
+        return self.matrix @ read + self.constants[:, None], moved + self._rounding * self._sizes[
+            :, None
+        ]
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The error of a sum grows with its length."""
+        return ROUNDING * (1 + np.diff(self.matrix.indptr).max(initial=0) / 32)
+
+    @cached_property
+    def _absolute(self) -> sparse.csr_array:
+        return abs(self.matrix)
 
     def pull_back(self, weights: Array, adjoint: Array) -> None:
         adjoint[self.reads] += self._transposed @ weights
@@ -79,45 +102,62 @@ class Tape:
             )
             self._layers.append(layer)
 
+    @property
+    def work(self) -> int:
+        """The cost of an evaluation, in matrix entries. A layer costs as much as 400 of them."""
+        blocks = [self._outputs, *(layer.arguments for layer in self._layers)]
+        return sum(400 + block.matrix.nnz for block in blocks)
+
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         """Every form's value, and a function that gives one form's subgradient."""
+        outputs, partials = self._forward(x)
+
+        def subgradient(row: int) -> Array:
+            seed = (np.arange(len(outputs)) == row).astype(float)
+            slope, is_limit = self._backward(seed, partials)
+            return self._backward(seed, self._forward(x, _NEAR_ZERO)[1])[0] if is_limit else slope
+
+        return outputs, subgradient
+
+    def enclose(self, points: Array, uncertainty: Array) -> tuple[Array, Array]:
+        """Every form's values and their rounding errors, with one column for each point."""
+        values, errors = np.empty((2, self._size, points.shape[1]))
+        values[: self._n], errors[: self._n] = points, uncertainty
+        with np.errstate(all="ignore"):
+            for layer in self._layers:
+                arguments = layer.arguments.enclose(values, errors)
+                values[layer.writes], errors[layer.writes] = operations.enclose(
+                    layer.operation, *arguments, layer.owners, layer.starts, layer.exponents
+                )
+            return self._outputs.enclose(values, errors)
+
+    def _forward(self, x: Array, zero: float = 0.0) -> tuple[Array, list[Array]]:
         values, partials = np.empty(self._size), []
         values[: self._n] = x
         with np.errstate(all="ignore"):
             for layer in self._layers:
                 arguments = layer.arguments(values)
-                if layer.operation == "power" and (negative := arguments < 0).any():
+                if layer.operation == "power" and (low := arguments <= 0).any():
                     # An expanded square can round to just below 0 under a root.
-                    rounded = negative & (arguments > -layer.arguments.noise(values))
-                    arguments[rounded & (layer.exponents % 1 != 0)] = 0.0
+                    rounded = low & (arguments >= -layer.arguments.noise(values))
+                    arguments[rounded & (layer.exponents % 1 != 0)] = zero
                 values[layer.writes], partial = operations.apply(
                     layer.operation, arguments, layer.owners, layer.starts, layer.exponents
                 )
                 partials.append(partial)
-            outputs = self._outputs(values)
-        return outputs, lambda row: self._subgradient(np.arange(len(outputs)) == row, partials)
+            return self._outputs(values), partials
 
-    def _subgradient(self, seed: Array, partials: list[Array]) -> Array:
-        adjoint = np.zeros(self._size)
-        self._outputs.pull_back(seed.astype(float), adjoint)
+    def _backward(self, seed: Array, partials: list[Array]) -> tuple[Array, bool]:
+        """The slope, and whether it met 0 x infinity, as that of sqrt(x) sqrt(y) does at 0."""
+        adjoint, is_limit = np.zeros(self._size), False
+        self._outputs.pull_back(seed, adjoint)
         with np.errstate(all="ignore"):
             for layer, partial in zip(reversed(self._layers), reversed(partials), strict=True):
                 incoming = adjoint[layer.writes][layer.owners]
                 silent = incoming == 0
-                if layer.operation == "power":
+                if layer.operation == "power" and (steep := partial == np.inf).any():
+                    is_limit |= bool((steep & silent).any())
                     # A norm at 0 is at its minimum, so 0 is a subgradient there, not 0 / 0.
-                    silent |= (partial == np.inf) & (incoming > 0)
+                    silent |= steep & (incoming > 0)
                 layer.arguments.pull_back(np.where(silent, 0.0, incoming * partial), adjoint)
-        return adjoint[: self._n]
-
-
-def reachable(forms: Sequence[Form], atoms: Sequence[Atom]) -> set[int]:
-    """The atoms that the forms depend on."""
-    found: set[int] = set()
-    waiting = list(forms)
-    while waiting:
-        for k in waiting.pop().atoms:
-            if k not in found:
-                found.add(k)
-                waiting += atoms[k].arguments
-    return found
+        return adjoint[: self._n], is_limit

@@ -1,7 +1,7 @@
 """From a Pyomo model to a `Problem`, and from a point back into the model."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,14 @@ import pyomo.environ as pyo
 from scipy.optimize import LinearConstraint
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.interfaces.pyomo.graph import Form, Graph, combine
+from simplex_pyomo.interfaces.pyomo.convexity.messages import Function
+from simplex_pyomo.interfaces.pyomo.convexity.verdict import Examiner
+from simplex_pyomo.interfaces.pyomo.forms import Form, combine, scaled
+from simplex_pyomo.interfaces.pyomo.graph import Graph
+from simplex_pyomo.interfaces.pyomo.linear import Limit, Polyhedron, Row
 from simplex_pyomo.interfaces.pyomo.oracles import Constraints, Objective
 from simplex_pyomo.interfaces.pyomo.tape import Affine, Tape
-from simplex_pyomo.numerics import Array
+from simplex_pyomo.numerics import ROUNDING, Array
 from simplex_pyomo.problem.definition import Problem
 
 _UNDERSTOOD = (
@@ -28,10 +32,10 @@ class Translation:
     def __init__(self, model: Any) -> None:
         _check_components(model)
         self._graph = Graph()
-        self._rows: list[tuple[Form, float, float]] = []
-        self._tightened: dict[int, tuple[float, float]] = {}
-        self._nonlinear: dict[str, Form] = {}
-        self.sign, objective = self._read_objective(model)
+        self._rows: list[Row] = []
+        self._nonlinear: list[Function] = []
+        objective = self._read_objective(model)
+        self.sign = objective.sign
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             with _naming("constraint", constraint):
                 self._read_constraint(constraint)
@@ -43,80 +47,91 @@ class Translation:
         positions = {slot: position for position, slot in enumerate(slots)}
         n = max(len(slots), 1)  # With every variable fixed, a dummy stands in.
 
+        polyhedron = Polyhedron.of([_bounds(variable) for variable in found], self._rows)
+        start = self._start(polyhedron)
+        examiner = Examiner(atoms, polyhedron, start, found)
         constraints: list[Any] = []
-        if self._rows:
-            forms, lows, highs = zip(*self._rows, strict=True)
-            rows = Affine(forms, positions)
-            low, high = np.array(lows) - rows.constants, np.array(highs) - rows.constants
-            constraints.append(LinearConstraint(rows.dense(n), low, high))
-        if self._nonlinear:
-            tape = Tape(list(self._nonlinear.values()), atoms, positions, n)
-            constraints.append(Constraints(tape, list(self._nonlinear)))
-        bounds = [self._bounds_of(slot) for slot in slots] or [(0.0, 0.0)]
-        fun = Objective(objective, atoms, positions, n)
-        self.problem = Problem(fun, self._start(bounds), bounds, constraints)
+        if polyhedron.rows:
+            matrix = Affine([row.form for row in polyhedron.rows], positions).dense(n)
+            limits = np.array([(row.low.value, row.high.value) for row in polyhedron.rows])
+            constraints.append(LinearConstraint(matrix, *limits.T))
+        forms, convexity = examiner.constraints(self._nonlinear)
+        if forms:
+            tape = Tape([_loosened(form) for form in forms], atoms, positions, n)
+            names = [function.title for function in self._nonlinear]
+            constraints.append(Constraints(tape, names, convexity))
+        form, convexity = examiner.objective(objective, forms)
+        fun = Objective(form, atoms, positions, n, convexity)
+        bounds = [(polyhedron.low[slot], polyhedron.high[slot]) for slot in slots] or [(0.0, 0.0)]
+        has_start = any(variable.value is not None for variable in found)
+        self.problem = Problem(fun, start[slots] if has_start else None, bounds, constraints)
 
     def values(self, x: Array) -> list[tuple[Any, float]]:
         return list(zip(self.variables, x.tolist(), strict=False))
 
-    def _read_objective(self, model: Any) -> tuple[float, Form]:
+    def _read_objective(self, model: Any) -> Function:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             names = ", ".join(repr(objective.name) for objective in objectives)
             raise InputError(f"The model has several objectives: {names}. Deactivate all but one.")
         if not objectives:
-            return 1.0, Form(0.0, {})
+            return Function("objective", None, Form(0.0, {}), 1.0)
         sign = 1.0 if objectives[0].is_minimizing() else -1.0
         with _naming("objective", objectives[0]):
-            return sign, combine([(sign, self._graph.read(objectives[0].expr))])
+            form = scaled(sign, self._graph.read(objectives[0].expr))
+        return Function("objective", objectives[0].name, form, sign)
 
     def _read_constraint(self, constraint: Any) -> None:
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        written = constraint.to_bounded_expression()
         form = self._graph.read(body)
+        floor = Form(-np.inf, {}) if low is None else self._limit(low, written[0])
+        ceiling = Form(np.inf, {}) if high is None else self._limit(high, written[2])
         if not form.atoms:
-            self._add_row(form, -np.inf if low is None else low, np.inf if high is None else high)
+            terms = form._replace(constant=0.0, size=0.0)
+            self._rows.append(Row(terms, Limit.of(form, floor), Limit.of(form, ceiling)))
         elif low is not None and high is not None:
             raise InputError(
                 "a nonlinear expression that is set equal to a value, or limited on both sides, "
                 "does not give a convex set. Keep only its convex side"
             )
         elif low is not None or high is not None:
-            sign, limit = (1.0, high) if low is None else (-1.0, low)
-            name = f"The constraint {constraint.name!r}"
-            self._nonlinear[name] = combine([(sign, form)], -sign * limit)
+            sign, limit = (1.0, ceiling) if low is None else (-1.0, floor)
+            excess = combine([(sign, form), (-sign, limit)])
+            function = Function("constraint", constraint.name, excess, sign, limit.constant)
+            self._nonlinear.append(function)
 
-    def _bounds_of(self, slot: int) -> tuple[float, float]:
-        return self._tightened.get(slot) or _bounds(self._graph.variables[slot])
+    def _limit(self, value: float, expression: Any) -> Form:
+        """A constraint's limit, with the size of the parameters that it is computed from."""
+        with suppress(InputError):  # One of them may be infinite.
+            return Form(float(value), {}, self._graph.read(expression).size)
+        return Form(float(value), {})
 
-    def _add_row(self, form: Form, low: float, high: float) -> None:
-        """A row in one variable becomes its bounds, which is how a logarithm is kept defined."""
-        if len(form.weights) == 1 and low <= high:
-            ((slot, weight),) = form.weights.items()
-            least, most = sorted((limit - form.constant) / weight for limit in (low, high))
-            floor, ceiling = self._bounds_of(slot)
-            if max(least, floor) <= min(most, ceiling):  # Otherwise the run reports infeasibility.
-                self._tightened[slot] = max(least, floor), min(most, ceiling)
-                return
-        self._rows.append((form, low, high))
-
-    def _start(self, bounds: list[tuple[float, float]]) -> Array | None:
+    def _start(self, polyhedron: Polyhedron) -> Array:
         """The variables' values, moved off the bounds if a logarithm or root might fail there."""
-        if all(variable.value is None for variable in self.variables):
-            return None
-        low, high = np.array(bounds).T
-        x0 = np.clip([variable.value or 0.0 for variable in self.variables], low, high)
+        low, high, atoms = polyhedron.low, polyhedron.high, self._graph.atoms
+        x0 = np.clip([variable.value or 0.0 for variable in self._graph.variables], low, high)
         if any(
             atom.operation in ("log", "log10") or (atom.operation == "power" and atom.exponent < 1)
-            for atom in self._graph.atoms
+            for atom in atoms
         ):
-            nudge = _NUDGE * np.minimum(high - low, np.where(x0 == 0, 1.0, np.abs(x0)))
+            typical = polyhedron.typical_sizes(form for atom in atoms for form in atom.arguments)
+            nudge = _NUDGE * np.minimum(high - low, np.where(x0 == 0, typical, np.abs(x0)))
             x0 = x0 + nudge * (x0 == low) - nudge * (x0 == high)
         return x0
+
+
+def _loosened(form: Form) -> Form:
+    """form <= 0, relaxed by the rounding in its constant."""
+    allowance = Limit(form.constant, form.noise).allowance
+    return form._replace(constant=form.constant - allowance)
 
 
 def _bounds(variable: Any) -> tuple[float, float]:
     low, high = variable.bounds
     low, high = -np.inf if low is None else low, np.inf if high is None else high
+    if 0 < low - high <= ROUNDING * min(abs(low), abs(high)):
+        return high, high
     if low > high:
         raise InputError(f"The variable {variable.name!r} has bounds ({low}, {high}). Swap them.")
     return low, high
