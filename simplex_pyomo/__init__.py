@@ -7,12 +7,15 @@ from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError, OracleError, SubproblemWarning
 from simplex_pyomo.interfaces.scipy import scipy_method
 from simplex_pyomo.optimizer import Optimizer
+from simplex_pyomo.problem.answer import Answer, Infeasible
 from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.settings import Settings
 
 __version__ = "0.1.0"
 __all__ = [
+    "Answer",
+    "Infeasible",
     "InputError",
     "Iteration",
     "Optimizer",

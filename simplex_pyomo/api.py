@@ -1,6 +1,6 @@
 """`minimize` and `solve`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError, OracleError, attach_result
 from simplex_pyomo.problem import Problem, Statement, oracle
+from simplex_pyomo.problem.known import read_answer
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending
 from simplex_pyomo.settings import Config, resolve
@@ -25,15 +26,16 @@ def minimize(
     bounds: Any = None,
     constraints: Any = (),
     simplex: ArrayLike | None = None,
+    evaluations: Iterable[Any] | None = None,
     callback: Callback | None = None,
     config: Config = None,
     **settings: Any,
 ) -> Result:
     """Minimize a convex function, given `fun(x) -> (value, subgradient)`, and prove a bound.
 
-    `Problem` describes the first five arguments, and `solve` the others.
+    `Problem` describes the first six arguments, and `solve` the others.
     """
-    problem = Problem(fun, x0, bounds, constraints, simplex)
+    problem = Problem(fun, x0, bounds, constraints, simplex, evaluations)
     return solve(problem, callback=callback, config=config, **settings)
 
 
@@ -75,7 +77,11 @@ def solve(
         if not isinstance(error, OracleError | InputError):
             error.add_note("The best point so far is in this exception's `result`.")
         raise
-    return run.finish(stopped)
+    result = run.finish(stopped)
+    if stopped is None and result.status is Status.INTERRUPTED:  # No finite value was found.
+        attach_result(failure := OracleError(result.message), result)
+        raise failure
+    return result
 
 
 def _drive(run: Run) -> None:
@@ -86,4 +92,4 @@ def _drive(run: Run) -> None:
             run.search.count_call()
             with guard.released():
                 answer = oracle.call(run.search.problem.fun, x, oracle.OBJECTIVE)
-            run.tell(oracle.checked(answer, x, oracle.OBJECTIVE))
+            run.tell(read_answer(answer, x, oracle.OBJECTIVE))

@@ -52,7 +52,7 @@ def choose(name: object, valid: Iterable[str], what: str) -> str:
 def show_point(x: Array) -> str:
     """A point on one line, abridged when it is long."""
     return np.array2string(
-        x,
+        np.ravel(x),
         separator=", ",
         threshold=12,
         max_line_width=10_000,

@@ -1,6 +1,7 @@
 """Ask and tell, for an objective that is evaluated somewhere else."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError, OracleError, attach_result
 from simplex_pyomo.problem import Problem, Statement, oracle
+from simplex_pyomo.problem.known import read_answer
 from simplex_pyomo.result import Result
 from simplex_pyomo.settings import Config, resolve
 from simplex_pyomo.support import Array
@@ -38,10 +40,13 @@ class Optimizer:
         *,
         bounds: Any = None,
         constraints: Any = (),
+        evaluations: Iterable[Any] | None = None,
         config: Config = None,
         **settings: Any,
     ) -> None:
-        problem = Statement.of(Problem(_evaluated_elsewhere, x0, bounds, constraints))
+        problem = Statement.of(
+            Problem(_evaluated_elsewhere, x0, bounds, constraints, None, evaluations)
+        )
         self._attach(Run.open(problem, resolve(config, settings), same_x0=True))
 
     @classmethod
@@ -102,14 +107,20 @@ class Optimizer:
         self._run.autosave()
         return x.copy()
 
-    def tell(self, value: float, subgradient: ArrayLike) -> None:
-        """Give the objective's value and a subgradient at the point that was asked."""
+    def tell(self, value: Any, subgradient: ArrayLike | None = None) -> None:
+        """Give the objective's answer at the point that was asked.
+
+        That is a value and a subgradient, or as one argument anything that an oracle may return,
+        or a list with an answer for each part of a sum.
+        """
         x = self.pending
         if x is None:
             raise OrderError("tell() was called with no point waiting. Call ask() first.")
         self._may_ask = True
         try:
-            answer = oracle.checked((value, subgradient), x, oracle.OBJECTIVE)
+            answer = read_answer(
+                value if subgradient is None else (value, subgradient), x, oracle.OBJECTIVE
+            )
         except OracleError as error:  # The point still waits: tell it again, or ask for it again.
             attach_result(error, self.result)
             raise
@@ -125,6 +136,7 @@ class Optimizer:
 
     def _attach(self, run: Run) -> None:
         resume.check_functions(run.search, with_objective=False)
+        run.absorb_known()
         self._run = run
         self._may_ask, self._may_tell = True, run.search.pending is not None
 

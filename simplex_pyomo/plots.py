@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError, OracleError
 from simplex_pyomo.geometry import theorem_bound
-from simplex_pyomo.problem import Problem, oracle
+from simplex_pyomo.problem import Answer, Problem, oracle
 from simplex_pyomo.result import Result
 from simplex_pyomo.support import Array
 
@@ -72,7 +72,7 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
     corners = np.vstack([record.simplex for record in records if record.simplex is not None])
     low, high = corners.min(axis=0), corners.max(axis=0)
     floor, ceiling = np.transpose(problem.bounds)
-    _contours(ax, problem.fun, np.maximum(low, floor), np.minimum(high, ceiling))
+    _contours(ax, problem, np.maximum(low, floor), np.minimum(high, ceiling))
     for record in records:
         assert record.simplex is not None and record.point is not None and record.cut is not None
         ax.add_patch(Polygon(record.simplex, facecolor=(_BLUE, 0.07), edgecolor=_BLUE, lw=0.9))
@@ -81,7 +81,7 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
     ax.plot([], [], color=_BLUE, label="simplices")
     ax.plot([], [], ".--", color=_RED, label="points and cuts")
     if result.x is not None:
-        ax.plot(*result.x, "*", color="black", ms=10, label="best point")
+        ax.plot(*result.x.ravel(), "*", color="black", ms=10, label="best point")
     ax.set(xlabel="$x_1$", ylabel="$x_2$", title=f"The first {len(records)} cuts")
     ax.use_sticky_edges = False
     ax.legend()
@@ -122,12 +122,14 @@ def _is_drawable(problem: Problem, result: Result) -> bool:
     return len(problem.bounds) == 2 and first is not None and first.shape == (3, 2)
 
 
-def _contours(ax: Any, fun: oracle.Oracle, low: Array, high: Array) -> None:
+def _contours(ax: Any, problem: Problem, low: Array, high: Array) -> None:
+    fun, shape = problem.fun, (2,) if problem.x0 is None else problem.x0.shape
     xs, ys = np.linspace(low, high, _CONTOUR_GRID).T
     values = np.full((len(ys), len(xs)), np.nan)
     for i, j in np.ndindex(values.shape):
         with suppress(OracleError), np.errstate(all="ignore"):  # Leave a gap where it is undefined.
-            values[i, j] = oracle.evaluate(fun, np.array([xs[j], ys[i]]), oracle.OBJECTIVE)[0]
+            answer = oracle.evaluate(fun, np.reshape([xs[j], ys[i]], shape), oracle.OBJECTIVE)
+            values[i, j] = answer.value if isinstance(answer, Answer) else np.nan
     if np.isfinite(values).any():
         levels = np.unique(np.nanquantile(values, np.linspace(0.05, 0.95, 12) ** 2))
         ax.contour(xs, ys, values, levels, colors="0.7", linewidths=0.6)

@@ -58,6 +58,17 @@ class Record(_RecordFields):
         """The bound in the region of that moment. It is no field: programs unpack the nine."""
 
 
+class Multipliers(NamedTuple):
+    """The rate at which the optimum changes with each limit; 0 for one that does not bind."""
+
+    linear: list[Array]
+    """For each `LinearConstraint`, a number a row."""
+    oracles: Any
+    """For each constraint oracle g(x) <= 0, as that 0 is raised."""
+    bounds: Array
+    """For each variable, shaped like x."""
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The best feasible point evaluated, and a bound that no feasible point beats."""
@@ -77,6 +88,9 @@ class Result:
     history: list[Record] = field(repr=False)
     region_bound: float = -math.inf
     """The bound within `region`. It may be finite while `lower_bound` is not."""
+    data: Any = field(default=None, repr=False)
+    """The answers' `data`, averaged with the weights that prove the bound; a list for a `Sum`."""
+    multipliers: Multipliers | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:
@@ -87,8 +101,8 @@ class Result:
         return self.status is Status.OPTIMAL
 
     def to_json(self) -> str:
-        """Strict JSON, without `history`. A number that is not finite becomes null."""
-        names = [item.name for item in fields(self) if item.name != "history"]
+        """Strict JSON, without `history` and `data`. A number that is not finite becomes null."""
+        names = [item.name for item in fields(self) if item.name not in ("history", "data")]
         content = {name: plain(getattr(self, name)) for name in (*names, "gap", "success")}
         return json.dumps({"format": "simplex-pyomo result", "version": JSON_VERSION, **content})
 
@@ -97,6 +111,8 @@ def plain(value: Any) -> Any:
     """`value` as strict JSON can hold it."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Multipliers):
+        value = value._asdict()
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

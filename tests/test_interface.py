@@ -30,8 +30,8 @@ from tests.helpers import BOX, ROOT, Logged, bowl, distance_to, python
         ({"max_itr": 2}, "nearest valid one is 'max_iter'"),
         ({"checkpoint": "no/such/folder/run.json"}, "Cannot write"),
         ({"bounds": [(0, 1)] * 21, "method": "min-volume"}, "at most 20.*'level'"),
-        ({"bounds": [(0, 1)] * 1001}, "at most 1000.*'base'"),
-        ({"bounds": [(0, 1)] * 100_000}, "limit is 5000"),
+        ({"bounds": [(0, 1)] * 20_001}, "at most 20000.*decompose"),
+        ({"bounds": [(0, 1)] * 100_000}, "limit is 50000"),
     ],
 )
 def test_bad_input_is_refused_before_any_call(arguments, cause):

@@ -19,7 +19,7 @@ def explode(x):
     ("fault", "cause"),
     [
         (lambda x: (np.nan, x), "value NaN"),
-        (lambda x: (np.inf, x), "value inf"),
+        (lambda x: (-np.inf, x), "value -inf"),
         (lambda x: (1.0, [0, np.nan]), "subgradient with NaN"),
         (lambda x: (1.0, [1, 2, 3]), "length 2"),
         (lambda x: 1.0, r"must return \(value, subgradient\)"),

@@ -3,11 +3,11 @@
 from collections.abc import Generator
 
 from simplex_pyomo.methods.method import Method
-from simplex_pyomo.problem import Answer
+from simplex_pyomo.problem import Outcome
 from simplex_pyomo.search import Ending, Query, Restart, Search, Sharpening
 from simplex_pyomo.search.verdict import judge
 
-Loop = Generator[Query | None, Answer | None, Ending]
+Loop = Generator[Query | None, Outcome | None, Ending]
 
 
 def iterate(search: Search, method: Method) -> Loop:
@@ -20,9 +20,9 @@ def iterate(search: Search, method: Method) -> Loop:
             search.accept(method.restart(verdict))
         else:
             # The simplex's centre, for the paper's methods.
-            query = verdict or Query(method.propose())
+            query = verdict or search.query(method.propose())
             # A violated constraint gives the cut, and otherwise the objective's subgradient does.
-            cut = search.record(query, search.violated(query) or (yield query))
+            cut = search.record(query, search.screen(query) or (yield query))
             if cut is not None:
                 # Imbed what the cut leaves of the simplex in a smaller one.
                 search.advance(query, cut, method.simplex, method.update(query, cut))

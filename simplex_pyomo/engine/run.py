@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from simplex_pyomo.engine.checkpoint import file, resume
+from simplex_pyomo.engine.checkpoint.journal import Journal
 from simplex_pyomo.engine.log import IterationLog
 from simplex_pyomo.engine.loop import Loop, iterate
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods import registry
-from simplex_pyomo.problem import Answer, Statement
+from simplex_pyomo.problem import Outcome, Statement
 from simplex_pyomo.result import Result, Status
-from simplex_pyomo.search import Ending, NotConvexError, Search
+from simplex_pyomo.search import Ending, NotConvexError
+from simplex_pyomo.search.recovery import averaged_data, multipliers
 from simplex_pyomo.search.verdict import judge
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
@@ -27,15 +29,19 @@ class Run:
     def __init__(
         self, problem: Statement, settings: Settings, saved: dict[str, Any] | None = None
     ) -> None:
-        patience = registry.method_class(settings.method).convexity_patience
-        self.search = Search(problem, settings, patience)
+        self.search = registry.start_search(
+            problem, settings, saved["eliminated"] if saved else None
+        )
         self.subproblems = SubproblemRunner(settings)
         self.method = registry.create(self.search, self.subproblems)
         self._checkpoint = None if settings.checkpoint is None else Path(settings.checkpoint)
         self._ending: Ending | None = None
+        self._journals: dict[Path, Journal] = {}
         self._loop: Loop | None = None
         if saved is not None:
             self.search.restore(saved["search"])
+            journal = self._journals[saved["path"]] = Journal(saved["path"])
+            self.search.history.restore(journal.chunks(saved["history"]))
             self.subproblems.restore(saved["subproblems"])
             self.method.resume(saved["method"])
         elif self._checkpoint is not None:
@@ -53,8 +59,11 @@ class Run:
             return cls(problem, settings)
         saved = file.read(Path(settings.checkpoint))
         resume.check_data(Path(settings.checkpoint), saved, problem, settings, same_x0)
+        own = {name: getattr(problem, name) for name in ("shape", "row_counts", "evaluations")}
         return cls(
-            Statement.restored(saved["problem"], problem.fun, problem.oracles), settings, saved
+            Statement.restored(saved["problem"], problem.fun, problem.oracles)._replace(**own),
+            settings,
+            saved,
         )
 
     def observe(self, observer: Callable[[], object]) -> None:
@@ -66,11 +75,16 @@ class Run:
         while self._ending is None:
             query = self.search.pending
             if self._loop is not None and query is not None and query.needs_objective:
-                return self.search.space.point(query.z)
+                return self.search.problem.shaped(self.search.space.point(query.z))
             self._step(None)
         return None
 
-    def tell(self, answer: Answer) -> None:
+    def absorb_known(self) -> None:
+        """Take in the evaluations that were known beforehand."""
+        while self.search.known.remaining and self.search.refutation is None:
+            self._step(None)
+
+    def tell(self, answer: Outcome) -> None:
         """Take the objective's checked answer at `next_point`."""
         self._step(answer)
 
@@ -91,8 +105,9 @@ class Run:
         status, message, claimed, radius = verdict if isinstance(verdict, Ending) else _UNFINISHED
         everywhere, local = search.claims()
         bound, refuted = everywhere if claimed is None else claimed, status is Status.NOT_CONVEX
+        certificate = None if refuted or best is None else self.method.certificate
         return Result(
-            x=None if best is None else best.x.copy(),
+            x=None if best is None else search.problem.shaped(best.x.copy()),
             fun=search.incumbent.value,
             lower_bound=bound,
             status=status,
@@ -105,14 +120,26 @@ class Run:
             region=search.space.box(*search.region.limits(radius)),
             history=search.history.records(bound, refuted),
             region_bound=max(local, bound),
+            data=certificate and averaged_data(search, certificate),
+            multipliers=certificate and multipliers(search, certificate),
         )
 
     def save(self, path: Path) -> None:
         self._check_waiting()
         owners = {"search": self.search, "method": self.method, "subproblems": self.subproblems}
-        run = {name: owner.save() for name, owner in owners.items()}
+        run: dict[str, Any] = {name: owner.save() for name, owner in owners.items()}
         run |= {"problem": self.search.problem.save(), "settings": vars(self.search.settings)}
-        file.write(path, run)
+        run["eliminated"] = not self.search.space.keeps_equalities
+        try:
+            run["history"] = self._journals.setdefault(path, Journal(path)).save(
+                self.search.history
+            )
+            file.write(path, run)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the checkpoint {path}: {error.strerror}. "
+                "Choose a folder that exists and has room."
+            ) from error
 
     def autosave(self) -> None:
         self._saved_calls = self.search.nfev
@@ -122,7 +149,7 @@ class Run:
         except InputError as error:  # A full disk must not cost the run.
             warnings.warn(f"{error} The run goes on, and tries again.", stacklevel=2)
 
-    def _step(self, answer: Answer | None) -> None:
+    def _step(self, answer: Outcome | None) -> None:
         """Run the loop to its next pause. It keeps no state, so after an error it starts anew."""
         search, loop, self._loop = self.search, self._loop, None
         try:

@@ -1,10 +1,29 @@
 """Affine functions that lie below an oracle, rounding error included."""
 
-from typing import NamedTuple
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simplex_pyomo.support import ROUNDING, Array
+
+
+class Source(IntEnum):
+    """What gave a cut. DOMAIN is the objective's `Infeasible`, and FACE a face of the region."""
+
+    OBJECTIVE, DOMAIN, ROW, ORACLE, FACE, UNKNOWN = range(6)
+
+
+class Origin(NamedTuple):
+    """What recovering multipliers and primal data needs to know about a cut."""
+
+    source: int
+    number: int = 0
+    """Of the call, of the side of a linear row, or of the constraint oracle."""
+    name: str = ""
+    eliminated: Array | None = None
+    """The slope along the variables that are not free."""
+    data: dict[str, Any] | None = None
 
 
 class Cut(NamedTuple):
@@ -13,10 +32,11 @@ class Cut(NamedTuple):
     offset: float
     slope: Array
     is_objective: bool
-    is_temporary: bool = False
-    """Whether it holds only until the region grows, and so must not be stored."""
     size: float = 0.0
     """The size of the evaluation behind it, which sets how much the oracle's noise can lift it."""
+    origin: Origin = Origin(Source.UNKNOWN)
+    companions: tuple["Cut", ...] = ()
+    """From the same evaluation: the cuts of a sum's parts, or further feasibility cuts."""
 
     def heights(self, points: Array) -> Array:
         """l at a simplex's vertices, rounded down so that rounding never removes a point.

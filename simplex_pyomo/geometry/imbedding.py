@@ -51,9 +51,12 @@ def imbed(vertices: Array, heights: Array) -> Step | None:
     return Step(imbedded, ratio, int(np.count_nonzero(b <= 0)))
 
 
-def refit(step: Step, slopes: Array, offsets: Array, rounds: int) -> Step | None:
-    """Continue a step with the deepest of many cuts, repeatedly. None if they leave nothing."""
-    vertices, ratio = step.vertices, step.ratio
+def refit(
+    step: Step, slopes: Array, offsets: Array, low: Array, high: Array, rounds: int
+) -> Step | None:
+    """Continue a step with the deepest of many cuts and a box's faces. None if nothing is left."""
+    vertices, ratio, axes = step.vertices, step.ratio, np.eye(len(low))
+    slopes, offsets = np.concatenate([slopes, -axes, axes]), np.concatenate([offsets, low, -high])
     noise = ROUNDING * np.abs(slopes).T
     for _ in range(rounds):
         heights = vertices @ slopes.T + (offsets - np.abs(vertices).max(axis=0) @ noise)

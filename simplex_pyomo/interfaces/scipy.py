@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from simplex_pyomo.api import Callback, solve
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError, attach_result
@@ -49,7 +51,8 @@ def scipy_method(
     settings |= {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
 
     def oracle(x: Array) -> tuple[Any, Any]:
-        return fun(x.copy(), *args), jac(x, *args)
+        value = fun(x.copy(), *args)
+        return value, None if np.all(value == math.inf) else jac(x, *args)
 
     converted = ScipyConstraints(one_or_several(constraints), Problem(oracle, x0, bounds))
     problem = Problem(oracle, x0, bounds, converted.constraints)

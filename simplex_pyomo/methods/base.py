@@ -1,26 +1,50 @@
 """The paper's base method: cut at the centre and imbed in closed form."""
 
+import math
+from typing import ClassVar
+
 from simplex_pyomo.geometry import Cut, Step
 from simplex_pyomo.methods.closed_form import cut_simplex
 from simplex_pyomo.methods.method import Method
-from simplex_pyomo.search import Progress, Purpose, Query
+from simplex_pyomo.search import Bound, Progress, Purpose, Query, Restart, Scope
 from simplex_pyomo.support import Array
 
 
 class CentreMethod(Method):
     """What the paper's three methods share. They differ only in `improve`."""
 
+    STATE: ClassVar[tuple[str, ...]] = ("_lowest_level",)
+    _lowest_level = math.inf
+    """The simplex holds the points below this value, if that is less than the incumbent's."""
+
     def update(self, query: Query, cut: Cut) -> Progress:
+        search, at_centre = self.search, query.purpose is Purpose.PROPOSED
         level = self.objective_level(cut) if cut.is_objective else 0.0
-        at_centre = query.purpose is Purpose.PROPOSED
-        progress = cut_simplex(self.search, self.simplex, cut, level, at_centre, self.improve)
+        progress = cut_simplex(search, self.simplex, cut, level, at_centre, self.improve)
+        is_inexact = cut.is_objective and search.incumbent.lasting_error > 0
+        if progress.stalled and is_inexact and search.bounds.scope == Scope.EVERYWHERE:
+            # The error makes the cut too shallow. One through the centre costs only that error.
+            self._lowest_level = min(self._lowest_level, level := cut.at(query.z))
+            progress = cut_simplex(search, self.simplex, cut, level, at_centre, self.improve)
         self.simplex = progress.step.vertices
-        return progress
+        if self._lowest_level == math.inf:
+            return progress
+        bounds = [Bound(min(value, self._lowest_level), scope) for value, scope in progress.bounds]
+        reached = max([search.bounds.current, *(bound.value for bound in bounds)])
+        is_done = self._lowest_level - reached <= 0.1 * (
+            search.incumbent.value - self._lowest_level
+        )
+        return progress._replace(bounds=bounds, stalled=progress.stalled or is_done)
+
+    def restart(self, event: Restart) -> Progress:
+        self._lowest_level = math.inf
+        return super().restart(event)
 
     def objective_level(self, cut: Cut) -> float:
         """A deep cut keeps what may beat the incumbent, a central one what may beat the centre."""
         incumbent = self.search.incumbent
-        if cut.is_objective and incumbent.latest and self.search.settings.cut == "central":
+        is_central = cut.is_objective and self.search.settings.cut == "central"
+        if is_central and incumbent.latest:
             return incumbent.latest.value
         return incumbent.value
 

@@ -1,78 +1,134 @@
 """A bounded store of cuts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from simplex_pyomo.geometry import Cut
+from simplex_pyomo.geometry.cut import Cut, Origin, Source
 from simplex_pyomo.problem import Noise
-from simplex_pyomo.support import ROUNDING, Array, Stateful
+from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful
+from simplex_pyomo.support.matrices import Matrix, dense, stacked
 
-_CANCELLED = 1e-12
+# What a cut lies below, if not a part of the objective (0, 1, ...). A total is *implied* if the
+# cuts of its parts are stored too.
+TOTAL, CONSTRAINT, IMPLIED = -1, -2, -3
+_COLUMNS = ("offsets", "owners", "idle", "sizes", "keys", "fingerprints")
 
 
 class Bundle(Stateful):
-    """When it is full, a new cut takes the slot of the one that has been idle longest."""
+    """When it is full, the cuts that have been idle longest leave. Linear rows never do."""
 
-    def __init__(self, n: int, capacity: int) -> None:
+    def __init__(self, n: int, capacity: int, is_sparse: bool = False) -> None:
         self.capacity = capacity
-        self.slopes = np.empty((0, n))
-        self.offsets = np.empty(0)
-        self.is_objective = np.empty(0, bool)
-        self.idle = np.empty(0)
-        self.sizes = np.empty(0)
+        self.slopes: Matrix = sparse.csr_array((0, n)) if is_sparse else np.empty((0, n))
+        self.offsets, self.idle, self.sizes, self.fingerprints = np.empty((4, 0))
+        self.owners, self.keys = np.empty((2, 0), np.intp)
+        self.origins: list[Origin] = []
+        self._next_key = 0
+        self._mixer = np.sin(np.arange(1.0, n + 1))
 
     def __len__(self) -> int:
         return len(self.offsets)
 
-    def add(self, cut: Cut) -> None:
-        if cut.is_temporary:
-            return
+    def add_rows(self, sides: Indices, slopes: Matrix, offsets: Array) -> None:
+        origins = [Origin(Source.ROW, side) for side in sides.tolist()]
+        self._append(
+            slopes, offsets, np.full(len(sides), CONSTRAINT), 0 * offsets, origins, -np.inf
+        )
+
+    def add(self, cuts: Sequence[Cut], owners: Sequence[int], room: int = 0) -> None:
+        """Store the cuts of one evaluation. `room` is how many may stay beyond the capacity."""
         self.idle += 1
-        if len(self) < self.capacity:
-            self.slopes = np.vstack([self.slopes, cut.slope])
-            self.offsets = np.append(self.offsets, cut.offset)
-            self.is_objective = np.append(self.is_objective, cut.is_objective)
-            self.idle = np.append(self.idle, 0.0)
-            self.sizes = np.append(self.sizes, cut.size)
-        else:
-            slot = int(self.idle.argmax())
-            self.offsets[slot], self.slopes[slot], self.is_objective[slot] = cut[:3]
-            self.idle[slot], self.sizes[slot] = 0.0, cut.size
+        fresh = [pair for pair in zip(cuts, owners, strict=True) if not self._absorbs(*pair)]
+        if fresh:
+            kept, kinds = zip(*fresh, strict=True)
+            offsets, sizes = np.array([(cut.offset, cut.size) for cut in kept]).T
+            slopes, origins = np.array([cut.slope for cut in kept]), [cut.origin for cut in kept]
+            self._append(slopes, offsets, np.array(kinds), sizes, origins, 0.0)
+        surplus = np.count_nonzero(self.idle >= 0) - self.capacity - room
+        if surplus > 0:
+            self.keep(np.sort(np.argsort(-self.idle, kind="stable")[surplus:]))
 
-    def lower(self, noise: Noise) -> None:
-        """Allow for more noise in the objective's cuts, and drop those of the constraints."""
-        self.offsets = self.offsets - noise.absolute - noise.relative * self.sizes
-        self.restore({"table": self.save()["table"][self.is_objective]})
+    def keep(self, rows: Indices) -> None:
+        self.slopes, self.origins = self.slopes[rows], [self.origins[row] for row in rows.tolist()]
+        for name in _COLUMNS:
+            setattr(self, name, getattr(self, name)[rows])
 
-    def values(self, point: Array, level: float) -> Array:
-        """Each cut at a point; the objective's cuts are measured from `level`."""
-        return self.slopes @ point + self.offsets - np.where(self.is_objective, level, 0.0)
+    def mark_used(self, rows: Indices) -> None:
+        self.idle[rows] = np.minimum(self.idle[rows], 0.0)
+
+    def lower(self, noise: Noise, keep_parts: bool = True) -> None:
+        """Allow for more noise in the objective's cuts, and drop those of constraint oracles."""
+        shares = np.where(self.owners >= 0, 1 / max(self.owners.max(initial=0) + 1, 1), 1.0)
+        is_objective = self.owners != CONSTRAINT
+        self.offsets -= is_objective * (noise.absolute * shares + noise.relative * self.sizes)
+        stays = np.array(
+            [origin.source in (Source.ROW, Source.DOMAIN) for origin in self.origins], bool
+        )
+        self.keep(np.flatnonzero(stays | (is_objective & (keep_parts | (self.owners < 0)))))
+        if not keep_parts:
+            self.owners[self.owners == IMPLIED] = TOTAL
 
     def heights(self, points: Array, level: float) -> Array:
-        """Like `values`, with one column a point, and rounded down."""
-        constants = self.offsets - np.where(self.is_objective, level, 0.0)
+        """Each cut at a simplex's vertices, rounded down; the objective's measured from `level`."""
+        constants = self.offsets - np.where(self.owners == CONSTRAINT, 0.0, level)
         noise = ROUNDING * (np.abs(self.slopes) @ np.abs(points).max(axis=0))
         return self.slopes @ points.T + (constants - noise)[:, None]
 
-    def aggregate(self, weights: Array, extent: Array) -> Cut:
-        """The weighted sum of the cuts, valid for |x| <= extent. Any weights >= 0 will do."""
-        total = weights[self.is_objective].sum()
-        if total > 0:
-            weights = weights / total
-        slope, terms = weights @ self.slopes, weights @ np.abs(self.slopes)
-        # A slope that has all but cancelled becomes an exact 0, at the offset's expense.
-        residue = np.where(np.abs(slope) <= _CANCELLED * terms, slope, 0.0)
-        noise = ROUNDING * (weights @ np.abs(self.offsets) + terms @ extent)
-        offset = float(weights @ self.offsets - noise - np.abs(residue) @ extent)
-        return Cut(offset, slope - residue, bool(total > 0))
-
     def save(self) -> dict[str, Any]:
-        columns = self.slopes, self.offsets, self.is_objective, self.idle, self.sizes
-        return {"table": np.column_stack(columns)}
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return {**columns, "slopes": self.slopes, "origins": self.origins}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self.slopes = saved["table"][:, :-4].copy()
-        self.offsets, is_objective, self.idle, self.sizes = saved["table"][:, -4:].T.copy()
-        self.is_objective = is_objective > 0
+        self.slopes = stacked([self.slopes[:0], self._like(saved["slopes"])])
+        self.origins = [Origin(*fields) for fields in saved["origins"]]
+        for name in _COLUMNS:
+            setattr(self, name, saved[name].astype(getattr(self, name).dtype))
+        self._next_key = int(self.keys.max(initial=-1)) + 1
+
+    def _absorbs(self, cut: Cut, owner: int) -> bool:
+        """If a stored cut has the same slope, keep the higher of the two in its place."""
+        for row in np.flatnonzero(
+            self.fingerprints == self._fingerprint(cut.slope, owner)
+        ).tolist():
+            if self.owners[row] == owner and np.array_equal(
+                dense(self.slopes[[row]])[0], cut.slope
+            ):
+                lacks_data = bool(cut.origin.data) and not self.origins[row].data
+                is_level = cut.offset >= self.offsets[row] - 8 * ROUNDING * cut.size
+                if cut.offset > self.offsets[row] or (lacks_data and is_level):
+                    self.offsets[row], self.sizes[row] = cut.offset, cut.size
+                    self.origins[row] = cut.origin
+                self.idle[row] = 0.0
+                return True
+        return False
+
+    def _fingerprint(self, slope: Array, owner: int) -> float:
+        return float(self._mixer.dot(slope)) + owner
+
+    def _like(self, slopes: Matrix) -> Matrix:
+        return dense(slopes) if isinstance(self.slopes, np.ndarray) else sparse.csr_array(slopes)
+
+    def _append(
+        self,
+        slopes: Matrix,
+        offsets: Array,
+        owners: Indices,
+        sizes: Array,
+        origins: list[Origin],
+        idle: float,
+    ) -> None:
+        count = len(offsets)
+        prints = np.full(count, np.nan)
+        if idle == 0:
+            prints[:] = [self._fingerprint(*pair) for pair in zip(slopes, owners, strict=True)]
+        keys, self._next_key = self._next_key + np.arange(count), self._next_key + count
+        self.slopes, self.origins = (
+            stacked([self.slopes, self._like(slopes)]),
+            self.origins + origins,
+        )
+        columns = offsets, owners, np.full(count, idle), sizes, keys, prints
+        for name, column in zip(_COLUMNS, columns, strict=True):
+            setattr(self, name, np.concatenate([getattr(self, name), column]))

@@ -23,6 +23,8 @@ def cut_simplex(
     `improve` may replace the step, given the cut and its heights above that level.
     """
     heights, unchanged = cut.heights(vertices), Step(vertices, 1.0, 0)
+    if level == math.inf:  # A known evaluation at an infeasible point, before any feasible one.
+        return Progress(unchanged, [])
     lowest = float(heights[heights.argmin()])
     if lowest > level:
         return Progress(unchanged, [Bound(math.inf, search.bounds.scope)], False, level)

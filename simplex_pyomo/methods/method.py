@@ -1,11 +1,13 @@
 """The protocol between the loop and a method."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from simplex_pyomo.geometry import Cut, Step, simplex
 from simplex_pyomo.search import Progress, Query, Restart, Search
+from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Stateful
 
@@ -19,6 +21,10 @@ class Method(Stateful, ABC):
     has_subproblems: ClassVar[bool] = True
     convexity_patience: ClassVar[int] = 0
     """How many evaluations may wait for the convexity check, to keep iterations cheap."""
+    uses_structure: ClassVar[bool] = False
+    """Whether it takes a cut for each part of a sum, and equalities that are not eliminated."""
+    certificate: Certificate | None = None
+    """The weights that prove its bound, if it has any."""
 
     def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
         self.search, self.subproblems = search, subproblems
@@ -47,6 +53,8 @@ class Method(Stateful, ABC):
 
     def resume(self, saved: Mapping[str, Any]) -> None:
         """Any method can go on from another one's simplex."""
-        self.simplex = saved["simplex"]
+        self.simplex = saved["simplex"] if len(saved["simplex"]) else self.around_region()
         if saved["class"] == type(self).__name__:
             self.restore(saved["own"])
+        elif saved["own"].get("lowest_level", math.inf) < math.inf:
+            self.simplex = self.around_region()  # That one was cut below the incumbent's value.

@@ -40,7 +40,9 @@ class MinVolume(CentreMethod):
 
 
 def prepare(subproblems: SubproblemRunner) -> None:
-    subproblems.prepare("solver", "ipopt", min_volume_model, 1, truncated_support(1, 1))
+    subproblems.prepare(
+        "solver", "ipopt", subproblems.instance(min_volume_model, 1, truncated_support(1, 1))
+    )
 
 
 def enclose(

@@ -3,8 +3,9 @@
 import numpy as np
 
 from simplex_pyomo.geometry import Cut, Step, imbed
+from simplex_pyomo.geometry.cut import Source
 from simplex_pyomo.methods.base import CentreMethod
-from simplex_pyomo.methods.bundle import Bundle
+from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL, Bundle
 from simplex_pyomo.problem.structured import switches_of
 from simplex_pyomo.search import Progress, Restart, Search
 from simplex_pyomo.solvers.runner import SubproblemRunner
@@ -13,7 +14,7 @@ from simplex_pyomo.support import ROUNDING, Array, positive_or_one
 
 
 class Minimax(CentreMethod):
-    STATE = ("_recent",)
+    STATE = (*CentreMethod.STATE, "_recent")
     symbol = "M2"
     max_dimension = 200
 
@@ -22,14 +23,15 @@ class Minimax(CentreMethod):
         self._n = len(search.space.free)
         self._recent = Bundle(self._n, capacity=3 * self._n)
         self._switch_count = 2 * self._n
-        self.subproblems.prepare("lp_solver", "ipopt", minimax_model, 1, 1, 1)
+        subproblems.prepare("lp_solver", "ipopt", subproblems.instance(minimax_model, 1, 1, 1))
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
         vertices = self.simplex
         switches, alternatives = self._switches(cut, heights)
         level = self.objective_level(cut)
         cuts = np.vstack([heights, self._recent.heights(vertices, level), alternatives])
-        self._recent.add(cut)
+        if cut.origin.source != Source.FACE or not self.search.region.is_open:
+            self._recent.add([cut], [TOTAL if cut.is_objective else CONSTRAINT])
         resulting = self._resulting_cut(cuts, switches)
         step = None if resulting is None else imbed(vertices, resulting)
         if step is None or step.ratio >= closed_form.ratio:
@@ -47,7 +49,7 @@ class Minimax(CentreMethod):
         Returns the nearest switch of each group, and the others applied to the current cut.
         """
         space, at = self.search.space, self.search.incumbent.latest
-        if not cut.is_objective or at is None:
+        if not cut.is_objective or at is None or not cut.origin.number:
             return np.empty((0, len(heights))), np.empty((0, len(heights)))
         values, slopes, groups = switches_of(self.search.problem.fun, at.x)
         lifted = np.array([space.lift(vertex) for vertex in self.simplex])

@@ -5,9 +5,13 @@ import importlib
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.method import Method
+from simplex_pyomo.problem import Statement
 from simplex_pyomo.search import Search
-from simplex_pyomo.settings import METHOD_CLASSES, METHODS
+from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
+
+# Eliminating equalities makes them dense. These limits are on their number times the variables'.
+_LARGEST_ELIMINATION, _TOO_DENSE = 40_000, 25_000_000
 
 
 def method_class(name: str) -> type[Method]:
@@ -25,6 +29,21 @@ def check_dimension(name: str, n: int) -> None:
             f"Method {name!r} takes at most {limit} free variables and this problem has {n}. "
             + (remedy if fitting else "No method takes as many: decompose the problem.")
         )
+
+
+def start_search(problem: Statement, settings: Settings, eliminated: bool | None) -> Search:
+    """`eliminated` is how a resumed run has treated its equalities so far."""
+    kind, n = method_class(settings.method), int((problem.low < problem.high).sum())
+    equalities = int((problem.rows.low == problem.rows.high).sum())
+    check_dimension(settings.method, n - equalities)  # Elimination leaves at least that many.
+    if eliminated is None:
+        eliminated = not kind.uses_structure or n * equalities <= _LARGEST_ELIMINATION
+    if not (eliminated or kind.uses_structure) or eliminated * n * equalities > _TOO_DENSE:
+        raise InputError(
+            f"Method {settings.method!r} cannot take these {equalities} equalities in "
+            f"{n} variables. Use method 'level'."
+        )
+    return Search(problem, settings, kind.convexity_patience, kind.uses_structure, eliminated)
 
 
 def create(search: Search, subproblems: SubproblemRunner) -> Method:

@@ -1,6 +1,6 @@
 """What the user brings: oracles, bounds and constraints, checked and reduced."""
 
-from simplex_pyomo.problem.answer import Answer, Noise
+from simplex_pyomo.problem.answer import Answer, Noise, Outcome
 from simplex_pyomo.problem.curvature import Convexity, convexity_of
 from simplex_pyomo.problem.definition import Problem, Statement
 from simplex_pyomo.problem.space import Space

@@ -1,15 +1,74 @@
-"""An oracle's answer, and the error that it may carry."""
+"""What an oracle can answer, and the noise that an answer may carry."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 from simplex_pyomo.support import Array
 
+Data: TypeAlias = dict[str, Any]
+"""Arrays by the path of the part that gave them: "" for the oracle itself, "2.0" within sums."""
 
-class Answer(NamedTuple):
-    """A function's value and a subgradient at one point."""
+
+@dataclass(eq=False, slots=True)
+class Answer:
+    """An oracle may return this in place of `(value, slope)`.
+
+    Attributes:
+        value, slope: A cut: value + slope'(y - x) <= f(y) for every y.
+        error: How far `value` may be below f(x), such as the gap at which a MILP was stopped.
+        data: An array, dense or sparse, such as the subproblem's solution. `Result.data` is the
+            average of these with the weights that prove the bound.
+    """
 
     value: float
-    slope: Array
+    slope: Any
+    error: float = 0.0
+    data: Any = None
+
+
+@dataclass(eq=False, slots=True)
+class Infeasible:
+    """An oracle's answer where the objective is not defined: a feasibility cut.
+
+    `value` is positive, and value + slope'(y - x) <= 0 at every y where the objective is defined.
+    """
+
+    value: float
+    slope: Any
+
+
+@dataclass(eq=False, slots=True)
+class Ray(Infeasible):
+    """A feasibility cut from an unbounded subproblem, whose ray joins the averaged data."""
+
+    data: Any = None
+
+
+class Parts(NamedTuple):
+    """The answers of a sum's parts, or of groups of them, one a row."""
+
+    values: Array
+    errors: Array
+    slopes: Array
+    data: list[Data]
+
+
+@dataclass(eq=False, slots=True)
+class SumAnswer(Answer):
+    """The total of a sum. Its `data` has an entry for each part."""
+
+    parts: Parts | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Undefined:
+    """The function `name` is +inf here. `cuts` has any feasibility cuts, by their parts' paths."""
+
+    name: str
+    cuts: dict[str, Infeasible] = field(default_factory=dict)
+
+
+Outcome: TypeAlias = Answer | Undefined
 
 
 class Noise(NamedTuple):

@@ -1,5 +1,6 @@
 """Problem (1), as the user gives it and as the solver reads it."""
 
+from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import inputs
+from simplex_pyomo.problem.answer import Outcome
+from simplex_pyomo.problem.known import read_evaluations
 from simplex_pyomo.problem.oracle import ConstraintBlock, Oracle
-from simplex_pyomo.problem.structured import dimension_of
+from simplex_pyomo.problem.structured import dimension_of, variable_names_of
 from simplex_pyomo.support import Array
 
 
@@ -19,9 +22,11 @@ class Problem:
     Args:
         fun: `fun(x)` returns `(value, subgradient)`.
         x0: The first point to try, and the middle of the first region where bounds are missing.
+            It may have any shape, in which the oracles then get x.
         bounds: `(low, high)` pairs with None for no bound, or `scipy.optimize.Bounds`.
         constraints: Oracles that mean g(x) <= 0, and `scipy.optimize.LinearConstraint` objects.
         simplex: A first simplex, of shape (n + 1, n), that is expected to hold a minimizer.
+        evaluations: `(x, value, slope)` or `(x, answer)` for points that were evaluated before.
     """
 
     def __init__(
@@ -31,11 +36,13 @@ class Problem:
         bounds: Any = None,
         constraints: Any = (),
         simplex: ArrayLike | None = None,
+        evaluations: Iterable[Any] | None = None,
     ) -> None:
         if not callable(fun):
             raise InputError(f"fun must be a function returning (value, subgradient), not {fun!r}.")
         self.fun = fun
-        self.x0 = None if x0 is None else inputs.real_vector(x0, "x0")
+        self.x0 = None if x0 is None else np.atleast_1d(inputs.real_array(x0, "x0"))
+        self.evaluations = read_evaluations(evaluations)
         self.simplex = None if simplex is None else inputs.read_simplex(simplex)
         self.constraints = _listed(constraints)
         limits = (np.full(1, -np.inf), np.full(1, np.inf))
@@ -44,7 +51,8 @@ class Problem:
             limits = inputs.read_bounds(bounds)
             if len(limits[0]) != 1 or not hasattr(bounds, "lb"):  # Bounds(0, 1) fits any n.
                 sizes["bounds"] = len(limits[0])
-        sizes["x0"] = None if self.x0 is None else len(self.x0)
+        sizes["x0"] = None if self.x0 is None else self.x0.size
+        sizes["evaluations"] = self.evaluations[0][0].size if self.evaluations else None
         sizes["simplex"] = None if self.simplex is None else self.simplex.shape[1]
         for index, item in enumerate(self.constraints):
             size = np.shape(item.A)[-1] if _is_linear(item) else dimension_of(item)
@@ -69,30 +77,47 @@ class Statement(NamedTuple):
     high: Array
     rows: inputs.Rows
     oracles: list[Any]
+    shape: tuple[int, ...]
+    row_counts: list[int]
+    """How many of the rows each `LinearConstraint` has."""
+    evaluations: list[tuple[Array, Outcome]]
+    names: list[str] | None
 
     @classmethod
     def of(cls, problem: Problem) -> "Statement":
         low, high = np.array(problem.bounds).T.copy()
-        rows = inputs.read_rows(list(filter(_is_linear, problem.constraints)), len(low))
+        linear = list(filter(_is_linear, problem.constraints))
         oracles = [item for item in problem.constraints if not _is_linear(item)]
-        return cls(problem.fun, problem.x0, problem.simplex, low, high, rows, oracles)
+        x0, shape = (
+            (None, low.shape)
+            if problem.x0 is None
+            else (np.ravel(problem.x0), np.shape(problem.x0))
+        )
+        counts = [np.shape(item.A)[0] if len(np.shape(item.A)) > 1 else 1 for item in linear]
+        return cls(
+            problem.fun, x0, problem.simplex, low, high, inputs.read_rows(linear, len(low)),
+            oracles, shape, counts, problem.evaluations, variable_names_of(problem.fun),
+        )  # fmt: skip
 
     @classmethod
     def restored(cls, saved: dict[str, Any], fun: Oracle, oracles: list[Any]) -> "Statement":
-        table = saved["linear_constraints"]
-        rows = SimpleNamespace(A=table[:, :-2], lb=table[:, -2], ub=table[:, -1])
-        return cls.of(
-            Problem(fun, saved["x0"], saved["bounds"], [rows, *oracles], saved["simplex"])
+        rows = SimpleNamespace(
+            **dict(zip(("A", "lb", "ub"), saved["linear_constraints"], strict=True))
         )
+        problem = Problem(fun, saved["x0"], saved["bounds"], [rows, *oracles], saved["simplex"])
+        return cls.of(problem)._replace(shape=tuple(saved["shape"]), row_counts=saved["row_counts"])
+
+    def shaped(self, x: Array) -> Array:
+        """A flat point as the user's functions and results have it."""
+        return x if len(self.shape) == 1 else x.reshape(self.shape)
 
     def save(self) -> dict[str, Any]:
-        """Everything but the functions."""
+        """Everything but the functions and the evaluations known beforehand."""
         return {
             "bounds": np.column_stack([self.low, self.high]),
-            "linear_constraints": np.column_stack(self.rows),
+            "linear_constraints": self.rows,
             "constraint_oracles": len(self.oracles),
-            "simplex": self.simplex,
-            "x0": self.x0,
+            **{name: getattr(self, name) for name in ("simplex", "x0", "shape", "row_counts")},
         }
 
 

@@ -9,9 +9,12 @@ from scipy import sparse
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.support import Array, positive_or_one
+from simplex_pyomo.support.matrices import Matrix, dense, stacked
 
-MAX_VARIABLES = 5000
+MAX_VARIABLES = 50_000
 _MOST_ENTRIES = 50_000_000
+# Linear constraints with fewer entries than this are faster as a dense array.
+_FEWEST_SPARSE = 20_000
 # Solvers and MPS files write "no bound" as 1e20 or more.
 _INFINITE = 1e20
 
@@ -19,7 +22,7 @@ _INFINITE = 1e20
 class Rows(NamedTuple):
     """low <= matrix x <= high."""
 
-    matrix: Array
+    matrix: Matrix
     low: Array
     high: Array
 
@@ -64,7 +67,9 @@ def read_bounds(bounds: Any) -> tuple[Array, Array]:
     """Low and high limits from pairs or from `scipy.optimize.Bounds`."""
     try:
         if hasattr(bounds, "lb"):
-            bounds = zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True)
+            bounds = zip(*map(np.ravel, np.broadcast_arrays(bounds.lb, bounds.ub)), strict=True)
+        elif isinstance(bounds, np.ndarray) and bounds.ndim > 2 and bounds.shape[-1] == 2:
+            bounds = bounds.reshape(-1, 2)
         pairs = [
             (-np.inf if low is None else float(low), np.inf if high is None else float(high))
             for low, high in bounds
@@ -119,9 +124,9 @@ def read_rows(linear: Sequence[Any], n: int) -> Rows:
     """Stack `scipy.optimize.LinearConstraint` objects."""
     blocks = [Rows(np.empty((0, n)), np.empty(0), np.empty(0))]
     for constraint in linear:
-        matrix = np.atleast_2d(real_array(constraint.A, "The matrix of a LinearConstraint"))
+        matrix = _row_matrix(constraint.A)
         low, high = (
-            np.broadcast_to(np.asarray(limit, float), len(matrix))
+            np.broadcast_to(np.asarray(limit, float), matrix.shape[0])
             for limit in (constraint.lb, constraint.ub)
         )
         if not ((low < np.inf) & (high > -np.inf)).all():
@@ -130,4 +135,17 @@ def read_rows(linear: Sequence[Any], n: int) -> Rows:
                 "Use lb=-inf or ub=inf for no limit."
             )
         blocks.append(Rows(matrix, *_opened(low, high)))
-    return Rows(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
+    matrices, lows, highs = zip(*blocks, strict=True)
+    matrix = stacked(matrices)
+    is_small = math.prod(matrix.shape) < _FEWEST_SPARSE
+    return Rows(dense(matrix) if is_small else matrix, np.concatenate(lows), np.concatenate(highs))
+
+
+def _row_matrix(given: Any) -> Matrix:
+    name = "The matrix of a LinearConstraint"
+    if not sparse.issparse(given):
+        matrix = np.atleast_2d(real_array(given, name))
+        return sparse.csr_array(matrix) if np.count_nonzero(matrix) < matrix.size / 10 else matrix
+    rows = sparse.csr_array(given.reshape(1, -1) if given.ndim == 1 else given, copy=True)
+    rows.sum_duplicates()
+    return sparse.csr_array((real_array(rows.data, name), rows.indices, rows.indptr), rows.shape)

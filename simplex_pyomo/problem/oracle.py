@@ -6,13 +6,26 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from simplex_pyomo.errors import OracleError, show_point
-from simplex_pyomo.problem.answer import Answer
+from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome, Ray, SumAnswer, Undefined
 from simplex_pyomo.support import Array
 
-Oracle: TypeAlias = Callable[[Array], tuple[Any, Any]]
+Oracle: TypeAlias = Callable[[Array], Any]
 OBJECTIVE = "The objective"
+
+
+class Composite(ABC):
+    """An oracle that has more to tell the solver than it returns to other callers."""
+
+    @abstractmethod
+    def outcome(self, x: Array) -> Outcome:
+        """The checked answer at x."""
+
+    def __call__(self, x: Array) -> Any:
+        x = np.array(x, float)
+        return as_returned(self.outcome(x), x)
 
 
 class ConstraintBlock(ABC):
@@ -22,6 +35,10 @@ class ConstraintBlock(ABC):
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         """Every g_i(x), and a function from i to a subgradient of g_i at x."""
 
+    def answer(self, row: int, value: float, slope_of: Callable[[int], Array]) -> Any:
+        """One row of the last `evaluate`, as an oracle would return it."""
+        return value if value == math.inf else (value, slope_of(row))
+
     @abstractmethod
     def name(self, row: int) -> str:
         """What the user calls constraint `row`."""
@@ -30,7 +47,7 @@ class ConstraintBlock(ABC):
 def call(function: Callable[[Array], Any], x: Array, name: str) -> Any:
     """`function` at a copy of x, which it is free to overwrite."""
     try:
-        return function(x.copy())
+        return function.outcome(x.copy()) if isinstance(function, Composite) else function(x.copy())
     except Exception as error:
         raise failure(error, x, name) from (
             error.__cause__ if isinstance(error, OracleError) else error
@@ -43,11 +60,20 @@ def failure(error: Exception, x: Array, name: str) -> OracleError:
     return OracleError(f"{name} raised {type(error).__name__} at x = {show_point(x)}: {error}")
 
 
-def checked(answer: Any, x: Array, name: str) -> Answer:
-    """An oracle's answer as a finite value and a private, finite subgradient shaped like x."""
+def checked(answer: Any, x: Array, name: str) -> Outcome:
+    """An oracle's answer with finite numbers and private arrays. The subgradient is flat."""
+    if type(answer) is not tuple:
+        if isinstance(answer, SumAnswer | Undefined):
+            return answer  # Checked already, part by part.
+        if isinstance(answer, Answer | Infeasible):
+            return _checked_object(answer, x, name)
+        if isinstance(answer, float | np.floating) and answer == math.inf:
+            return Undefined(name)
     try:
         raw_value, raw_slope = answer
         value = float(raw_value if isinstance(raw_value, float) else np.asarray(raw_value).item())
+        if value == math.inf:
+            return Undefined(name)
         slope = np.array(raw_slope)
         if slope.dtype != float:
             slope = _as_floats(raw_slope)
@@ -56,29 +82,64 @@ def checked(answer: Any, x: Array, name: str) -> Answer:
             f"{name} must return (value, subgradient), a real number and a vector, but at "
             f"x = {show_point(x)} it returned {answer!r:.200}."
         ) from error
-    if slope.shape != x.shape:
-        if slope.size != x.size or slope.squeeze().ndim > 1:
-            raise OracleError(
-                f"{name} returned a subgradient of shape {slope.shape} at x = {show_point(x)}. "
-                f"It must have length {x.size}, like x."
-            )
-        slope = slope.ravel()
+    if slope.shape != x.shape and slope.squeeze().shape not in (x.squeeze().shape, (x.size,)):
+        raise OracleError(
+            f"{name} returned a subgradient of shape {slope.shape} at x = {show_point(x)}. "
+            f"It must have {f'length {x.size}' if x.ndim == 1 else f'shape {x.shape}'}, like x."
+        )
+    slope = slope if slope.ndim == 1 else slope.ravel()
     if not math.isfinite(value):
         raise _not_finite(f"{name} returned the value {_word(value)}", x)
-    if np.count_nonzero(np.isfinite(slope)) < len(x):
+    if np.count_nonzero(np.isfinite(slope)) < len(slope):
         j = np.isfinite(slope).argmin()
         raise _not_finite(f"{name} returned a subgradient with {_word(slope[j])} in entry {j}", x)
     return Answer(value, slope)
 
 
-def evaluate(oracle: Oracle, x: Array, name: str) -> Answer:
+def evaluate(oracle: Oracle, x: Array, name: str) -> Outcome:
     return checked(call(oracle, x, name), x, name)
+
+
+def as_returned(outcome: Outcome, x: Array) -> Any:
+    """In the plainest form that an oracle may return."""
+    if isinstance(outcome, Undefined):
+        return next(iter(outcome.cuts.values()), (math.inf, np.zeros(x.shape)))
+    slope = outcome.slope.reshape(x.shape)
+    return Answer(outcome.value, slope, outcome.error) if outcome.error else (outcome.value, slope)
+
+
+def _checked_object(given: Answer | Infeasible, x: Array, name: str) -> Outcome:
+    plain = checked((given.value, given.slope), x, name)
+    if isinstance(plain, Undefined):
+        return plain
+
+    def refusal(what: str) -> OracleError:
+        return OracleError(f"{name}, at x = {show_point(x)}, returned {what}")
+
+    try:
+        data = getattr(given, "data", None)
+        if data is not None:
+            data = data.astype(float, copy=True) if sparse.issparse(data) else _as_floats(data)
+        error = float(getattr(given, "error", 0.0))
+    except (TypeError, ValueError) as cause:
+        raise refusal(f"an Answer whose error or data are not real numbers: {cause}.") from cause
+    if isinstance(given, Infeasible):
+        if plain.value <= 0:
+            raise refusal(
+                f"Infeasible with the value {plain.value:.6g}. It must be positive: how far "
+                "x violates the cut value + slope'(y - x) <= 0."
+            )
+        return Undefined(name, {"": Ray(plain.value, plain.slope, data)})
+    # A gap that was computed as a difference may round to just below 0.
+    if not -1e-9 * abs(plain.value) - 1e-12 <= error < math.inf:
+        raise refusal(f"an Answer with the error {error}. It must be finite, and 0 or more.")
+    return Answer(plain.value, plain.slope, max(error, 0.0), data)
 
 
 def _as_floats(slope: Any) -> Array:
     dense = np.asarray(slope.toarray() if hasattr(slope, "toarray") else slope)
     if slope is None or dense.dtype.kind == "c":
-        raise TypeError("the subgradient is not real")
+        raise TypeError("they are complex or missing")
     return dense.astype(float)
 
 
@@ -89,5 +150,5 @@ def _word(number: float) -> str:
 def _not_finite(what: str, x: Array) -> OracleError:
     return OracleError(
         f"{what} at x = {show_point(x)}. It must be finite: "
-        "tighten the bounds to where the function is defined and does not overflow."
+        "where the function is not defined, return Infeasible or +inf, or tighten the bounds."
     )

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.problem.oracle import Oracle, failure
+from simplex_pyomo.problem.oracle import Composite, Oracle, failure
 from simplex_pyomo.support import Array
 
 
@@ -88,5 +88,6 @@ def _identity(parcel: _Parcel) -> _Parcel:
 
 
 def _call(parcel: _Parcel | _FiledParcel, x: Array) -> Any:
+    part = parcel.part
     # The copies keep parts that share a process from overwriting each other's buffers.
-    return copy.deepcopy(parcel.part(x.copy()))
+    return copy.deepcopy(part.outcome(x.copy()) if isinstance(part, Composite) else part(x.copy()))

@@ -3,13 +3,16 @@
 import numpy as np
 
 from simplex_pyomo.geometry import Cut
+from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.problem.answer import Answer, Noise
 from simplex_pyomo.problem.inputs import Rows
 from simplex_pyomo.support import ROUNDING, Array, Indices, equilibrate
+from simplex_pyomo.support.matrices import Matrix, dense
 
 # A sum this small beside its terms is a zero that rounding has blurred.
 _CANCELLED = 1e-13
 _RANK_TOLERANCE = 1e-11
+_UNKNOWN = Origin(Source.UNKNOWN)
 
 
 class Space:
@@ -22,16 +25,20 @@ class Space:
     which is how an inconsistent one proves infeasibility.
     """
 
-    def __init__(self, low: Array, high: Array, rows: Rows) -> None:
+    def __init__(self, low: Array, high: Array, rows: Rows, eliminate: bool = True) -> None:
         self.low, self.high = low, high
         movable = np.flatnonzero(low < high)
         self.origin = np.where(low < high, 0.0, low)
-        equal = rows.low == rows.high
-        matrix = rows.matrix[equal]
+        equal = np.flatnonzero(rows.low == rows.high)
+        self.keeps_equalities = not eliminate and len(equal) > 0
+        """Whether the equalities are left to the method, since elimination would fill them in."""
+        equal = equal if eliminate else equal[:0]
+        matrix = dense(rows.matrix[equal])
         target = rows.low[equal] - matrix @ self.origin
         pivots, others, self.coupling, solved = _eliminate(matrix[:, movable], target)
         self.dependent, self.free = movable[pivots], movable[others]
         self.origin[self.dependent] = solved
+        self.others = np.setdiff1d(np.arange(len(low)), self.free)
         self.is_whole = len(self.free) == len(low)
 
     def lift(self, z: Array) -> Array:
@@ -54,24 +61,36 @@ class Space:
         spans[self.dependent] = np.abs(self.coupling) @ lengths
         return spans
 
-    def restrict(self, slopes: Array) -> Array:
+    def restrict(self, slopes: Matrix) -> Matrix:
         """Slopes in x, one or one a row, as slopes in z."""
         if self.is_whole:
             return slopes
+        if not len(self.dependent):
+            return slopes[self.free] if slopes.ndim == 1 else slopes[:, self.free]
+        slopes = dense(slopes)
         own, coupled = slopes[..., self.free], slopes[..., self.dependent]
         reduced = own + coupled @ self.coupling
         terms = np.abs(own) + np.abs(coupled) @ np.abs(self.coupling)
         return np.where(np.abs(reduced) > _CANCELLED * terms, reduced, 0.0)
 
-    def tangent(self, z: Array, x: Array, answer: Answer, is_objective: bool, noise: Noise) -> Cut:
+    def tangent(
+        self,
+        z: Array,
+        x: Array,
+        answer: Answer,
+        is_objective: bool,
+        noise: Noise,
+        origin: Origin = _UNKNOWN,
+    ) -> Cut:
         """The cut from an evaluation at x, which is `point(z)`, lowered by rounding and noise."""
-        value, slope = answer
+        value, slope, eliminated = answer.value, answer.slope, None
         size = abs(value) + float(np.abs(slope).dot(self.magnitudes(z)))
         error = ROUNDING * size + noise.at(size)
         if not self.is_whole:
             value += slope.dot(self.lift(z) - x)
-            slope = self.restrict(slope)
-        return Cut(float(value - slope.dot(z) - error), slope, is_objective, size=size)
+            slope, eliminated = self.restrict(slope), slope[self.others]
+        origin = origin if eliminated is None else origin._replace(eliminated=eliminated)
+        return Cut(float(value - slope.dot(z) - error), slope, is_objective, size, origin)
 
     def clip(self, x: Array) -> Array:
         """Remove the tolerated excess of dependent variables over their bounds."""

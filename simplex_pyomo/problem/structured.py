@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.answer import Answer
+from simplex_pyomo.problem.answer import Answer, Outcome, Undefined
 from simplex_pyomo.problem.curvature import Convexity, convexity_of_parts
 from simplex_pyomo.problem.inputs import real_array, real_vector
 from simplex_pyomo.support import Array, Indices
@@ -44,9 +44,10 @@ class Structured(ABC):
     """An oracle that offers its pieces to the `minimax` method."""
 
     dimension: int | None = None
+    variable_names: list[str] | None = None
 
     @abstractmethod
-    def __call__(self, x: Array) -> tuple[float, Array]:
+    def __call__(self, x: Array) -> Any:
         """The value and a subgradient at x."""
 
     @abstractmethod
@@ -56,6 +57,10 @@ class Structured(ABC):
 
 def dimension_of(function: Any) -> int | None:
     return function.dimension if isinstance(function, Structured) else None
+
+
+def variable_names_of(function: Any) -> list[str] | None:
+    return function.variable_names if isinstance(function, Structured) else None
 
 
 def switches_of(function: Any, x: Array) -> Switches:
@@ -120,7 +125,7 @@ class AbsSum(_Affine):
         return float(signed_weights.dot(residuals)), signed_weights.dot(self._matrix)
 
     def _terms(self, x: Array) -> tuple[Array, Array]:
-        residuals = self._matrix.dot(x) - self._constants
+        residuals = self._matrix.dot(np.ravel(x)) - self._constants
         return residuals, np.copysign(self._weights, residuals)
 
     def switches(self, x: Array) -> Switches:
@@ -133,7 +138,7 @@ class MaxAffine(_Affine):
     """The largest entry of A x + b."""
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        values = self._matrix.dot(x) + self._constants
+        values = self._matrix.dot(np.ravel(x)) + self._constants
         active = values.argmax()
         return float(values[active]), self._matrix[active].copy()
 
@@ -141,7 +146,7 @@ class MaxAffine(_Affine):
         return switches_among(self._matrix.dot(x) + self._constants, self._matrix)
 
 
-class Max(Structured):
+class Max(oracle.Composite, Structured):
     """The largest of several oracles."""
 
     def __init__(self, parts: Iterable[oracle.Oracle]) -> None:
@@ -151,21 +156,22 @@ class Max(Structured):
         # Kept so that offering the pieces costs no second evaluation.
         self._last: tuple[Array, list[Answer]] | None = None
 
-    def __call__(self, x: Array) -> tuple[float, Array]:
-        x = np.array(x, float)
-        answers = [
-            oracle.evaluate(part, x, name)
-            for part, name in zip(self._parts, self._names, strict=True)
-        ]
-        self._last = x, answers
-        value, slope = max(answers, key=lambda answer: answer[0])
-        return value, slope.copy()
+    def outcome(self, x: Array) -> Outcome:
+        answers = []
+        for part, name in zip(self._parts, self._names, strict=True):
+            if isinstance(answer := oracle.evaluate(part, x, name), Undefined):
+                return Undefined(name, {f"max{path}": cut for path, cut in answer.cuts.items()})
+            answers.append(answer)
+        self._last = x.ravel(), answers
+        top = max(answers, key=lambda answer: answer.value)
+        error = max(answer.value + answer.error for answer in answers) - top.value
+        return Answer(top.value, top.slope.copy(), error)
 
     def switches(self, x: Array) -> Switches:
         last = self._last
         if last is None or not np.array_equal(last[0], x):
             return Switches.none(len(x))
-        values, slopes = (np.array(column) for column in zip(*last[1], strict=True))
+        values, slopes = np.array([a.value for a in last[1]]), np.array([a.slope for a in last[1]])
         inner = switches_of(self._parts[values.argmax()], x)
         both = Switches.joined([switches_among(values, slopes), inner], len(x))
         return both._replace(groups=np.zeros_like(both.groups))

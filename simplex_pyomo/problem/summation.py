@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from itertools import repeat
 from typing import Any
-
-import numpy as np
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem.answer import Outcome
 from simplex_pyomo.problem.curvature import convexity_of_parts
+from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.problem.structured import (
     Structured,
@@ -20,7 +21,7 @@ from simplex_pyomo.problem.structured import (
 from simplex_pyomo.support import Array
 
 
-class Sum(Structured):
+class Sum(oracle.Composite, Structured):
     """The sum of several oracles, added in their listed order whichever finishes first.
 
     Args:
@@ -40,20 +41,15 @@ class Sum(Structured):
             )
         self._remote = None if executor is None else RemoteParts(self._parts, executor)
 
-    def __call__(self, x: Array) -> tuple[float, Array]:
-        x = np.asarray(x, float)
+    def outcome(self, x: Array) -> Outcome:
         answers: Iterable[Any]
         if self._remote is None:
             named = zip(self._parts, self._names, strict=True)
             answers = (oracle.call(part, x, name) for part, name in named)
         else:
             answers = self._remote.answers(x, self._names)
-        total, slope = 0.0, np.zeros(len(x))
-        for answer, name in zip(answers, self._names, strict=True):
-            part_value, part_slope = oracle.checked(answer, x, name)
-            total += part_value
-            slope += part_slope
-        return total, slope
+        checked = map(oracle.checked, answers, repeat(x), self._names)
+        return total(checked, len(self._parts), x.size)
 
     def switches(self, x: Array) -> Switches:
         return Switches.joined((switches_of(part, x) for part in self._parts), len(x))

@@ -50,6 +50,7 @@ class Bounds(Stateful):
     def extend(self) -> None:
         """The simplex has proved to hold every point as good as the incumbent."""
         self.add(Bound(self.current, Scope.EVERYWHERE))
+        self.scope = Scope.EVERYWHERE
 
     def restart(self, scope: Scope, noise: Noise | None) -> None:
         """Keep only what holds everywhere, and nothing if the cuts were lowered for `noise`."""

@@ -27,16 +27,17 @@ class NotConvexError(Exception):
 
 
 class Evaluations(NamedTuple):
-    """Points, subgradients and values of one function, one a row."""
+    """Points, subgradients, values and errors of one function, one a row."""
 
     points: Array
     slopes: Array
     values: Array
+    errors: Array
 
     @classmethod
     def of(cls, table: Array) -> "Evaluations":
-        n = table.shape[1] // 2
-        return cls(table[:, :n], table[:, n:-1], table[:, -1])
+        n = table.shape[1] // 2 - 1
+        return cls(table[:, :n], table[:, n:-2], table[:, -2], table[:, -1])
 
     def sizes(self) -> Array:
         """|value| + sum |slope_i x_i|, which sets the rounding error and ignores the units of x."""
@@ -49,19 +50,19 @@ class Evaluations(NamedTuple):
 class ConvexityCheck(Stateful):
     """Compares each evaluation of one function with its earliest and its latest ones.
 
-    Each row of `table` is [x, subgradient, value].
+    Each row of `table` is [x, subgradient, value, error].
     """
 
     STATE = ("table", "_shown")
 
     def __init__(self, name: str, n: int, declared: Convexity, is_constraint: bool = False) -> None:
         self.name, self.declared, self._is_constraint = name, declared, is_constraint
-        self.table = np.empty((0, 2 * n + 1))
+        self.table = np.empty((0, 2 * n + 2))
         self._shown = Noise()
         """What the contradictions so far call for."""
         self.noise = Noise()
         """The same, or single precision if the values' bits show that."""
-        self._waiting: list[tuple[Array, Array, float]] = []
+        self._waiting: list[Array] = []
 
     @property
     def evaluations(self) -> Evaluations:
@@ -69,7 +70,7 @@ class ConvexityCheck(Stateful):
 
     def add(self, x: Array, answer: Answer, patience: int = 0) -> None:
         """Note an evaluation. Up to `patience` of them may wait to be checked together."""
-        self._waiting.append((x, answer.slope, answer.value))
+        self._waiting.append(_row(x, answer))
         if len(self._waiting) > patience:
             self.check()
 
@@ -77,35 +78,33 @@ class ConvexityCheck(Stateful):
         """Raise `NotConvexError` if a waiting evaluation contradicts another."""
         if not self._waiting:
             return
-        fresh = np.column_stack([np.array(part) for part in zip(*self._waiting, strict=True)])
+        fresh = np.array(self._waiting)
         self._waiting = []
         table = np.vstack([self.table, fresh])
         self.table = np.vstack([table[:_FIRST_KEPT], table[_FIRST_KEPT:][-_RECENT_KEPT:]])
-        self._allow(Noise(absolute=_SAFETY * self._rounded_zero()))
+        self.allow(Noise(absolute=_SAFETY * self._rounded_zero()))
         with np.errstate(all="ignore"):
             self._compare(Evaluations.of(fresh), Evaluations.of(table))
             self._compare(Evaluations.of(table), Evaluations.of(fresh))
 
     def measure_noise(self, x: Array, answer: Answer, y: Array, beside: Answer) -> None:
         """Allow for what two evaluations show that are too close to differ by anything else."""
-        pair = Evaluations.of(
-            np.array([[*p, *a.slope, a.value] for p, a in ((x, answer), (y, beside))])
-        )
+        pair = Evaluations.of(np.array([_row(x, answer), _row(y, beside)]))
         size = float(pair.sizes().max())
         excess = max(pair.tangents_at(x)[1] - answer.value, pair.tangents_at(y)[0] - beside.value)
         if excess > 8 * ROUNDING * size:
             # Equal values mean that they are rounded to few digits.
             share = 1.0 if answer.value == beside.value else _ONE_SAMPLE * excess / size
-            self._allow(Noise(min(_SINGLE_PRECISION, share)))
+            self.allow(Noise(min(_SINGLE_PRECISION, share)))
 
     def declare(self, declared: Convexity) -> None:
         self.declared = declared
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
-        self._allow(Noise())
+        self.allow(Noise())
 
-    def _allow(self, noise: Noise) -> None:
+    def allow(self, noise: Noise) -> None:
         """Take the oracle to be at least this noisy."""
         self._shown = self._shown.joined(noise)
         self.noise = self._shown.joined(Noise(_SINGLE_PRECISION * self._is_single_precision()))
@@ -114,14 +113,14 @@ class ConvexityCheck(Stateful):
         """A constraint's tiny value without a slope: what an inner solver makes of 0."""
         if not self._is_constraint or self.declared.exact_slopes:
             return 0.0
-        _, slopes, values = self.evaluations
+        _, slopes, values, _ = self.evaluations
         tiny = np.abs(values[~slopes.any(axis=1) & (np.abs(values) <= _SOLVER_TOLERANCE)])
         if not tiny.any():
             return 0.0
         return float(tiny[tiny <= _SINGLE_ROOM * self._typical()[0]].max(initial=0.0))
 
     def _is_single_precision(self) -> bool:
-        values = self.table[:, -1]
+        values = self.table[:, -2]
         if self.declared.exact_slopes or not len(values) or np.frexp(values[-1])[0] * 2**24 % 1:
             return False
         # Round numbers fit in single precision too, but they do not use its last bits.
@@ -129,8 +128,8 @@ class ConvexityCheck(Stateful):
         return not (digits * 2**24 % 1).any() and bool((digits * 2**16 % 1 * (values % 1)).any())
 
     def _compare(self, tangents: Evaluations, others: Evaluations) -> None:
-        x, slopes, values = tangents
-        y, _, actual = others
+        x, slopes, values, _ = tangents
+        y, actual = others.points, others.values + others.errors
         excess = slopes @ y.T + (values - np.einsum("ij,ij->i", slopes, x))[:, None] - actual
         if not excess.max() > 0:
             return
@@ -141,8 +140,8 @@ class ConvexityCheck(Stateful):
                 continue
             value_size, is_flat = abs(values[i]) + abs(actual[j]), not slopes[i].any()
             if self.declared.proven or excess[i, j] <= self._room(sizes[i, j], value_size, is_flat):
-                self._allow(self._noise_behind(float(excess[i, j]), float(sizes[i, j])))
-            elif not self._is_constraint or self.table[:, -1].max() > 0:
+                self.allow(self._noise_behind(float(excess[i, j]), float(sizes[i, j])))
+            elif not self._is_constraint or self.table[:, -2].max() > 0:
                 # A constraint that was never violated has made no cut that could be wrong.
                 raise NotConvexError(self._message(x[i], y[j], actual[j], excess[i, j]))
 
@@ -185,5 +184,10 @@ class ConvexityCheck(Stateful):
             )
         return (
             f"{name} is not convex, or its subgradient is wrong: its tangent {clash}. Check the "
-            "subgradient's sign and formula, and that any inner problem is solved exactly."
+            "subgradient's sign and formula. If the oracle is inexact, such as a MILP stopped "
+            "at a gap, return Answer(value, slope, error)."
         )
+
+
+def _row(x: Array, answer: Answer) -> Array:
+    return np.concatenate([x, answer.slope, (answer.value, answer.error)])

@@ -11,11 +11,14 @@ from simplex_pyomo.support import Array
 
 
 class Purpose(StrEnum):
-    """Why a point is evaluated. Only the first three make an iteration."""
+    """Why a point is evaluated. Tests and known evaluations make no iteration."""
 
     PROPOSED = "proposed"
     START = "start"
     ORIGIN = "origin"
+    STEP_BACK = "step back"
+    DETOUR = "detour"
+    KNOWN = "known"
     CONVEXITY_TEST = "convexity test"
     NOISE_TEST = "noise test"
     CONSTRAINT_TEST = "constraint test"
@@ -28,8 +31,8 @@ class Query(NamedTuple):
     purpose: Purpose = Purpose.PROPOSED
 
     @property
-    def is_iteration(self) -> bool:
-        return self.purpose in (Purpose.PROPOSED, Purpose.START, Purpose.ORIGIN)
+    def is_test(self) -> bool:
+        return self.purpose in (Purpose.CONVEXITY_TEST, Purpose.NOISE_TEST, Purpose.CONSTRAINT_TEST)
 
     @property
     def needs_objective(self) -> bool:

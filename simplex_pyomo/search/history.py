@@ -1,16 +1,15 @@
 """One record for each iteration."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from simplex_pyomo.result import Record
-from simplex_pyomo.support import Stateful
 
 
-class History(Stateful):
+class History:
     def __init__(self) -> None:
         self._records: list[Record] = []
 
@@ -32,17 +31,24 @@ class History(Stateful):
             capped.append(record)
         return capped[::-1]
 
-    def save(self) -> dict[str, Any]:
+    def save(self, start: int, end: int) -> dict[str, Any]:
+        records = self._records[start:end]
         return {
-            "numbers": np.array([(*record[:6], record.region_bound) for record in self._records]),
-            "pictures": [[r.nit, *r[6:]] for r in self._records if r.cut is not None],
+            "numbers": np.array([(*record[:6], record.region_bound) for record in records]),
+            "pictures": [[record.nit, *record[6:]] for record in records if record.cut is not None],
         }
 
-    def restore(self, saved: Mapping[str, Any]) -> None:
-        drawn = {nit: arrays for nit, *arrays in saved["pictures"]}
-        self._records = [
-            Record(
-                int(nit), int(nfev), *numbers, int(kept), *drawn.get(nit, ()), region_bound=local
-            )
-            for nit, nfev, *numbers, kept, local in saved["numbers"].tolist()
-        ]
+    def restore(self, chunks: Iterable[Mapping[str, Any]]) -> None:
+        for chunk in chunks:
+            drawn = {nit: arrays for nit, *arrays in chunk["pictures"]}
+            self._records += [
+                Record(
+                    int(nit),
+                    int(nfev),
+                    *numbers,
+                    int(kept),
+                    *drawn.get(nit, ()),
+                    region_bound=local,
+                )
+                for nit, nfev, *numbers, kept, local in chunk["numbers"].tolist()
+            ]

@@ -6,32 +6,57 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simplex_pyomo.problem import Answer
+from simplex_pyomo.problem.parts import laid_out
 from simplex_pyomo.support import Array, Stateful
 
 
 class Evaluation(NamedTuple):
-    """The objective at a feasible point: z in the free variables, x and slope in the user's."""
+    """The objective at a feasible point: z in the free variables, the rest in the user's."""
 
     z: Array
     x: Array
-    value: float
-    slope: Array
+    answer: Answer
     violation: float
+
+    @property
+    def value(self) -> float:
+        """The most that the objective can be here."""
+        return self.answer.value + self.answer.error
+
+    @property
+    def slope(self) -> Array:
+        return self.answer.slope
 
 
 class Incumbent(Stateful):
-    STATE = ("first_value", "steepest")
+    STATE = ("first_value", "steepest", "count", "is_inexact", "data_layout", "_errors")
 
     def __init__(self, n: int) -> None:
         self.best: Evaluation | None = None
         self.latest: Evaluation | None = None
-        self.value = math.inf
-        self.first_value = math.nan
+        self.value, self.first_value = math.inf, math.nan
         self.steepest = np.zeros(n)
         """The objective's largest slope seen along each free axis."""
+        self.count, self.is_inexact = 0, False
+        self.data_layout: Any = None
+        """The nesting of the answers' `data`, as lists of None."""
+        self._errors = [0.0] * 3
+
+    @property
+    def lasting_error(self) -> float:
+        """The least error of the last three answers, unless the errors are falling."""
+        first, second, third = self._errors
+        return 0.0 if third < 0.9 * second < 0.81 * first else min(self._errors)
 
     def offer(self, evaluation: Evaluation, free_slope: Array) -> None:
-        self.latest = evaluation
+        self.latest, self.count, answer = evaluation, self.count + 1, evaluation.answer
+        self._errors, self.is_inexact = (
+            [*self._errors[1:], answer.error],
+            self.is_inexact or answer.error > 0,
+        )
+        if isinstance(answer.data, list):
+            self.data_layout = laid_out({}, answer.data)
         np.maximum(self.steepest, np.abs(free_slope), out=self.steepest)
         if self.best is None:
             self.first_value = evaluation.value
@@ -39,10 +64,20 @@ class Incumbent(Stateful):
             self.best, self.value = evaluation, evaluation.value
 
     def save(self) -> dict[str, Any]:
-        return {**super().save(), "best": self.best}
+        best = self.best
+        fields = best and [
+            best.z,
+            best.x,
+            best.answer.value,
+            best.slope,
+            best.answer.error,
+            best.violation,
+        ]
+        return {**super().save(), "best": fields}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
         if saved["best"] is not None:
-            self.best = Evaluation(*saved["best"])
+            z, x, *answer, violation = saved["best"]
+            self.best = Evaluation(z, x, Answer(*answer), violation)
             self.value = self.best.value

@@ -15,10 +15,12 @@ _BESIDE = 1e-9
 
 
 def given_point(search: Search) -> Query | None:
-    """The user's x0; and once, the incumbent with its vanishing coordinates set to 0."""
+    """The user's x0, a step back from +inf, or once the incumbent rounded to the origin."""
     best, region = search.incumbent.best, search.region
-    if search.nit == 0 and search.problem.x0 is not None:
+    if search.nit == 0 and search.problem.x0 is not None and not search.domain.name:
         return Query(region.start, Purpose.START)
+    if step_back := search.domain.step_back():
+        return step_back
     if best is None or search.tried_origin or not search.tolerance.is_near_origin:
         return None
     origin = np.where(np.abs(best.z) < 1e-8 * region.unit, 0.0, best.z).clip(
@@ -105,7 +107,7 @@ def _may_be_noisy(search: Search, best: Evaluation) -> bool:
     predicted = ((known.slopes + best.slope) * (known.points - best.x)).sum(axis=1) / 2
     rise, size = known.values - best.value, abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
     precise = (np.abs(rise - predicted) <= 1e-11 * size) & (np.abs(rise) > 1e-9 * size)
-    return not (search.convexity.declared.exact_slopes or precise.any())
+    return not (search.convexity.declared.exact_slopes or known.errors.any() or precise.any())
 
 
 def _beside(known: Evaluations, best: Evaluation) -> Array | None:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simplex_pyomo.geometry import Cut
-from simplex_pyomo.problem import Statement
+from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.problem import Answer, Statement
 from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful
 
 _FIRST_RADIUS = 3.0
@@ -37,12 +38,19 @@ class Region(Stateful):
 
     @classmethod
     def of(cls, problem: Statement, free: Indices) -> "Region":
-        """The first region. It holds the user's first simplex, if there is one."""
+        """The first region. It holds the user's first simplex and known evaluations."""
         x0, vertices = problem.x0, problem.simplex
         guess = vertices.mean(axis=0) if x0 is None and vertices is not None else x0
+        known = [
+            (answer.value, x) for x, answer in problem.evaluations if isinstance(answer, Answer)
+        ]
+        guess = min(known, key=lambda pair: pair[0])[1] if guess is None and known else guess
         region = cls(problem.low[free], problem.high[free], None if guess is None else guess[free])
-        if vertices is not None:
-            region.resize(region.radius * np.maximum(1.0, region.reach(vertices[:, free])))
+        for points, margin in ((vertices, 1.0), (np.array([x for _, x in known]), 2.0)):
+            if points is not None and len(points):
+                region.resize(
+                    region.radius * np.maximum(1.0, margin * region.reach(points[:, free]))
+                )
         return region
 
     def resize(self, radius: Array) -> None:
@@ -92,8 +100,7 @@ class Region(Stateful):
         slope = np.zeros(len(self.low))
         slope[axis] = 1.0 if upper else -1.0
         offset = float(-self.high[axis] if upper else self.low[axis])
-        is_open = bool(np.isinf(self.ceiling[axis] if upper else self.floor[axis]))
-        return Cut(offset - ROUNDING * abs(offset), slope, is_objective=False, is_temporary=is_open)
+        return Cut(offset - ROUNDING * abs(offset), slope, False, origin=Origin(Source.FACE))
 
     def bound_cuts(self) -> list[Cut]:
         """The faces that are the user's bounds."""

@@ -9,14 +9,20 @@ import numpy as np
 
 from simplex_pyomo.geometry import Cut, simplex
 from simplex_pyomo.problem import Answer, Space, Statement, convexity_of
+from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
 from simplex_pyomo.problem.oracle import OBJECTIVE
+from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.result import Record
 from simplex_pyomo.search.bounds import Bound, Bounds, Scope
 from simplex_pyomo.search.constraints import Constraints
 from simplex_pyomo.search.convexity import ConvexityCheck
+from simplex_pyomo.search.cuts import feasibility_cuts, objective_cut
+from simplex_pyomo.search.domain import Domain
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
 from simplex_pyomo.search.history import History
 from simplex_pyomo.search.incumbent import Evaluation, Incumbent
+from simplex_pyomo.search.known import KnownEvaluations
+from simplex_pyomo.search.part_check import PartCheck
 from simplex_pyomo.search.region import Region
 from simplex_pyomo.search.tolerance import Tolerance
 from simplex_pyomo.settings import Settings
@@ -32,16 +38,24 @@ class PreviousRegion(NamedTuple):
 
 
 class Search(Stateful):
-    """`patience` is how many evaluations may wait for the convexity check."""
+    """`patience` and `uses_structure` are the method's; `eliminate` is for `Space`."""
 
     STATE = (
-        "nfev", "stalled", "refutation", "proof_tests", "tried_origin", "previous", "region",
-        "incumbent", "bounds", "tolerance", "convexity", "constraints", "history",
+        "nit", "nfev", "stalled", "refutation", "proof_tests", "tried_origin", "previous", "region",
+        "incumbent", "bounds", "tolerance", "convexity", "constraints", "domain",
+        "parts", "last_infeasible",
     )  # fmt: skip
 
-    def __init__(self, problem: Statement, settings: Settings, patience: int) -> None:
+    def __init__(
+        self,
+        problem: Statement,
+        settings: Settings,
+        patience: int,
+        uses_structure: bool,
+        eliminate: bool,
+    ) -> None:
         self.problem, self.settings, self._patience = problem, settings, patience
-        self.space = Space(problem.low, problem.high, problem.rows)
+        self.space = Space(problem.low, problem.high, problem.rows, eliminate)
         self.region = Region.of(problem, self.space.free)
         self.constraints = Constraints(problem, self.space, self.region, settings.feasibility_tol)
         declared = [convexity_of(function) for function in (problem.fun, *problem.oracles)]
@@ -52,18 +66,19 @@ class Search(Stateful):
         self.assumptions = [item.assumption for item in declared if item.assumption]
         self.incumbent = Incumbent(len(self.space.free))
         self.tolerance = Tolerance(settings, self.space, self.region.unit, declared[0].exact_slopes)
+        self._uses_parts, self.parts = uses_structure, PartCheck()
+        self.domain = Domain(len(self.space.free))
+        self.known = KnownEvaluations(problem.evaluations, self.space)
+        self.last_infeasible: list[Any] = []
+        """The point and the value of the objective's last `Infeasible`, to recognize it by."""
         self.history, self.previous = History(), PreviousRegion()
-        self.nfev = self.proof_tests = 0
+        self.nit = self.nfev = self.proof_tests = 0
         self.stalled = self.tried_origin = False
         self.pending: Query | None = None
         """The feasible point whose value is awaited."""
         self.first_simplex = problem.simplex if self.space.is_whole else None
         self.bounds = Bounds(self._scope(self.first_simplex))
         self._started = time.monotonic()
-
-    @property
-    def nit(self) -> int:
-        return len(self.history)
 
     @property
     def seconds(self) -> float:
@@ -77,11 +92,17 @@ class Search(Stateful):
     @property
     def is_exhausted(self) -> bool:
         """Whether the search of the present region has nothing more to give."""
-        return self.gap <= self.tolerance.target or self.bounds.current == math.inf or self.stalled
+        target = self.tolerance.target + 1.1 * self.incumbent.lasting_error
+        return self.gap <= target or self.bounds.current == math.inf or self.stalled
+
+    @property
+    def cuts_are_suspect(self) -> bool:
+        """Whether some cuts in use are known to be unreliable, by an unknown amount."""
+        return self.constraints.cuts_are_suspect or self.parts.cuts_are_suspect
 
     def claimed(self, bound: float) -> float:
         """What may be shown of a bound from the cuts, once rounding and noise are allowed for."""
-        if self.constraints.cuts_are_suspect or self.refutation is not None:
+        if self.cuts_are_suspect or self.refutation is not None:
             return -math.inf
         if self.incumbent.best is None:
             return bound
@@ -91,42 +112,83 @@ class Search(Stateful):
         """The lower bounds to show for the whole problem and for the region."""
         return self.claimed(self.bounds[Scope.EVERYWHERE]), self.claimed(self.bounds[Scope.REGION])
 
-    def violated(self, query: Query) -> Cut | None:
-        """A cut that removes the point. If there is none, the point waits for its value."""
-        cut = None if query is self.pending else self.constraints.violated(query.z)
-        self.pending = query if cut is None else None
-        return cut
+    def query(self, proposal: Array) -> Query:
+        return self.domain.avoiding(proposal, self.region)
+
+    def screen(self, query: Query) -> Cut | Outcome | None:
+        """What is known without calling the objective. If nothing is, the point waits for it."""
+        if query is self.pending:
+            return None
+        if query.purpose is Purpose.KNOWN:
+            return self._screen_known(query)
+        found = self.constraints.violated(query.z) or self.known.at(query.z)
+        self.pending = query if found is None else None
+        return found
 
     def count_call(self) -> None:
         self.nfev += 1
 
-    def record(self, query: Query, outcome: Answer | Cut | None) -> Cut | None:
+    def record(self, query: Query, outcome: Cut | Outcome | None) -> Cut | None:
         """Take in the objective's answer or a constraint's cut, and return the cut to apply."""
-        self.pending = None
-        self.proof_tests += not query.is_iteration
+        call, self.pending = self.nfev * (self.pending is not None), None
+        self.proof_tests += query.is_test
         self.tried_origin |= query.purpose is Purpose.ORIGIN
         if isinstance(outcome, Answer):
-            outcome = self.take(query, outcome)
-        return outcome if query.is_iteration else None
+            outcome = self.take(query, outcome, call)
+        elif isinstance(outcome, Undefined):
+            outcome = self._take_undefined(query, outcome, call)
+        return None if query.is_test else outcome
 
-    def take(self, query: Query, answer: Answer) -> Cut:
-        """Update the incumbent, the convexity check and the tolerance, and return the tangent."""
+    def take(self, query: Query, answer: Answer, call: int = 0) -> Cut:
+        """Update the incumbent, the convexity checks and the tolerance, and return the tangent."""
         z, best = query.z, self.incumbent.best
         x, noise = self.space.point(z), self.convexity.noise
         if query.purpose is Purpose.NOISE_TEST and best is not None:
-            self.convexity.measure_noise(best.x, Answer(best.value, best.slope), x, answer)
+            self.convexity.measure_noise(best.x, best.answer, x, answer)
+        parts = self._parts_of(answer)
+        if parts is not None and not self.convexity.declared.exact_slopes:
+            self.convexity.allow(self.parts.add(x, parts))
         try:
-            patience = min(self._patience, self.nfev // 4) if query.is_iteration else 0
-            self.convexity.add(x, answer, patience)
+            self.convexity.add(
+                x, answer, 0 if query.is_test else min(self._patience, self.nfev // 4)
+            )
         finally:  # A contradiction does not make the point any worse.
-            cut = self.space.tangent(z, x, answer, True, self.convexity.noise)
-            self.incumbent.offer(Evaluation(z, x, *answer, self.constraints.violation), cut.slope)
+            cut = objective_cut(self.space, x, answer, parts, self.convexity.noise, call)
+            self.incumbent.offer(Evaluation(z, x, answer, self.constraints.violation), cut.slope)
         self.bounds.note_cut(cut, self.convexity.noise)
         self.constraints.tighten()
         is_new = self.tolerance.note(answer.value, best is None or query.purpose is Purpose.ORIGIN)
         if is_new or best is not self.incumbent.best or noise != self.convexity.noise:
             self.tolerance.update(self.incumbent.best, self.convexity.noise)
         return cut
+
+    def _parts_of(self, answer: Answer) -> Parts | None:
+        wanted = self._uses_parts and self.parts.are_convex
+        return answer.parts if wanted and isinstance(answer, SumAnswer) else None
+
+    def _take_undefined(
+        self, query: Query, outcome: Undefined, call: int, x: Array | None = None
+    ) -> Cut | None:
+        best, x = self.incumbent.best, self.space.point(query.z) if x is None else x
+        if cuts := feasibility_cuts(self.space, x, outcome, best, call):
+            self.constraints.remember(cuts)
+            if call:
+                self.last_infeasible = [query.z, max(cut.value for cut in outcome.cuts.values())]
+            return cuts[0]._replace(companions=tuple(cuts[1 : MOST_GROUPS + 1]))
+        if not query.is_test and query.purpose not in (Purpose.KNOWN, Purpose.ORIGIN):
+            finite = self.constraints.last_finite
+            anchor = best.z if best else finite if len(finite) and not call else None
+            self.domain.note_undefined(query, outcome.name, anchor)
+        return None
+
+    def _screen_known(self, query: Query) -> Cut | Outcome:
+        """A known point that is not feasible cannot be the incumbent, but its cuts still hold."""
+        x, outcome, lies_in_space = self.known.take()
+        if isinstance(outcome, Undefined):
+            return self._take_undefined(query, outcome, 0, x) or Undefined(outcome.name)
+        if lies_in_space and self.constraints.violated(query.z) is None:
+            return outcome
+        return objective_cut(self.space, x, outcome, None, self.convexity.noise, 0)
 
     def accept(self, progress: Progress) -> None:
         """Take in a method's bounds. They hold everywhere if its simplex is clear of open faces."""
@@ -140,12 +202,16 @@ class Search(Stateful):
 
     def advance(self, query: Query, cut: Cut, before: Array, progress: Progress) -> None:
         """Finish an iteration that began with the simplex `before`."""
+        if query.purpose is Purpose.KNOWN:
+            return self.accept(progress)
         try:
             self.accept(progress)
+            self.domain.note_cut(query, self.gap)
         finally:
+            self.nit += 1
             everywhere, local = self.claims()
             fields: list[Any] = [
-                self.nit + 1,
+                self.nit,
                 self.nfev,
                 self.incumbent.value,
                 everywhere,
@@ -160,16 +226,16 @@ class Search(Stateful):
         if event.noise is not None:
             self.previous = PreviousRegion()
             self.constraints.forget_cuts()
+            self.parts.forget_cuts()
         elif (event.radius > region.radius).any():
             value = self.incumbent.value
             known = min(self.bounds.current, value), value if event.confirms else math.inf
             self.previous = PreviousRegion(region.radius, *known)
         region.resize(event.radius)
+        self.domain.restart()
         self.bounds.restart(self._scope(None), None if event.noise is None else noise)
         if best is not None:
-            tangent = self.space.tangent(
-                best.z, best.x, Answer(best.value, best.slope), True, noise
-            )
+            tangent = self.space.tangent(best.z, best.x, best.answer, True, noise)
             self.bounds.add(Bound(tangent.minimum(region.low, region.high), self.bounds.scope))
 
     def check_waiting(self) -> None:
@@ -204,7 +270,11 @@ class Search(Stateful):
         By convexity, nothing beyond such a limit is better.
         """
         best = self.incumbent.best
-        if best is None or not self.region.is_clear_of_open_faces(vertices, best.z):
+        if (
+            best is None
+            or not len(vertices)
+            or not self.region.is_clear_of_open_faces(vertices, best.z)
+        ):
             return False
         if self.bounds.scope is Scope.REGION or self.first_simplex is None:
             return True

@@ -21,6 +21,8 @@ _PRESSED = 0.9
 _CONFIRMATION = 100.0
 # An axis counts as explored once the objective can vary along it by this many tolerances.
 _VISIBLE = 1e3
+# Beyond this many variables, the region grows without a look at where the cuts leave room.
+_LARGEST_DENSE = 300
 _CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.PRECISION_LIMIT)
 _IN_REGION = " The bound is proven within `region`; widening the search brought no gain."
 _UNTESTED = " The gap has closed, but the proof has not been tested yet."
@@ -30,11 +32,13 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
     """An ending, an event, a point that has to be evaluated, or None to ask the method for one."""
     if search.refutation is not None:
         return Ending(Status.NOT_CONVEX, search.refutation)
-    if search.pending is not None:
-        return search.pending
+    if query := search.pending or search.known.next_query():
+        return query
     verdict = _noise_restart(search) or (_conclude if search.is_exhausted else _leave_early)(search)
     if verdict is None:
-        return _limit_reached(search, is_iteration=True) or probes.given_point(search)
+        return (
+            _limit_reached(search, is_iteration=True) or _lost(search) or probes.given_point(search)
+        )
     if isinstance(verdict, Ending) and verdict.status in _CLAIMS and (test := probes.test(search)):
         limit = test.needs_objective and _limit_reached(search, is_iteration=False)
         return limit._replace(message=limit.message + _UNTESTED) if limit else test
@@ -52,10 +56,24 @@ def _limit_reached(search: Search, is_iteration: bool) -> Ending | None:
     return None
 
 
+def _lost(search: Search) -> Ending | None:
+    """Give up if +inf without a cut keeps coming back."""
+    domain, has_incumbent = search.domain, search.incumbent.best is not None
+    if not domain.is_hopeless(has_incumbent):
+        return None
+    trouble = "no proof is possible" if has_incumbent else "no point was found where it is finite"
+    return Ending(
+        Status.PRECISION_LIMIT if has_incumbent else Status.INTERRUPTED,
+        f"{domain.name[0].upper()}{domain.name[1:]} keeps returning the value inf, and {trouble} "
+        "without a cut. Return Infeasible(value, slope) where it is not defined, or state its "
+        "domain as bounds or constraints.",
+    )
+
+
 def _noise_restart(search: Search) -> Restart | None:
     """Restart if noise that the cuts do not allow for stands in the way of a verdict."""
     noise = search.convexity.noise
-    if not search.constraints.cuts_are_suspect:
+    if not search.cuts_are_suspect:
         if not ((overstated := search.bounds.overstatement(noise)) and search.is_exhausted):
             return None
         gap = search.incumbent.value - search.claimed(search.bounds.current)
@@ -69,7 +87,7 @@ def _leave_early(search: Search) -> Restart | None:
     best, incumbent = search.incumbent.best, search.incumbent
     if search.bounds.scope != Scope.REGION or best is None:
         return None
-    if search.nfev == 1 and (shrinking := _rescaling(search, best)):
+    if search.incumbent.count == 1 and (shrinking := _rescaling(search, best)):
         return shrinking
     before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
     if search.gap < 0.1 * (before - best.value) and search.region.reach(best.z).max() > _PRESSED:
@@ -108,7 +126,18 @@ def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
             Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.{caveat}", bound
         )
     cause, remedy = "Double precision ran out", "tighten the bounds"
-    if search.tolerance.is_noisy(gap):
+    errors = search.convexity.evaluations.errors[-3:]
+    if (
+        errors.max(initial=best.answer.error if (best := search.incumbent.best) else 0.0)
+        > 1e-3 * gap
+    ):
+        cause, remedy = "The oracle's error ended the search", "make the error smaller"
+    elif search.domain.fruitless:
+        cause, remedy = (
+            "Values of inf ended the search",
+            "return Infeasible(value, slope) in their place",
+        )
+    elif search.tolerance.is_noisy(gap):
         cause, remedy = "The oracle's noise ended the search", "make the oracle more precise"
     return Ending(
         Status.PRECISION_LIMIT,
@@ -125,7 +154,12 @@ def _without_feasible_point(search: Search) -> Ending | Restart:
             "Double precision ran out before a feasible point was found. "
             "Loosen feasibility_tol, or state equalities as a LinearConstraint.",
         )
-    step = step_into(search.constraints.known_cuts(), region.start) if region.is_open else None
+    step = None
+    if search.bounds[Scope.EVERYWHERE] < math.inf:
+        is_large = len(region.start) > _LARGEST_DENSE
+        step = (
+            region.radius if is_large else step_into(search.constraints.known_cuts(), region.start)
+        )
     if step is None:
         return Ending(Status.INFEASIBLE, "No point satisfies the bounds and constraints.", math.inf)
     return _growth(search, np.maximum(_GROWTH * region.radius, 2 * np.abs(step))) or Ending(
@@ -164,11 +198,13 @@ def _in_open_region(search: Search, z: Array) -> Ending | Restart | Sharpening:
 
 def _confirming_radius(search: Search, z: Array) -> Array:
     """Much wider, and wide enough to hold a point where the known cuts allow a clear gain."""
+    if len(z) > _LARGEST_DENSE:
+        return _CONFIRMATION * search.region.radius
     space, known = search.space, search.convexity.evaluations
     level = search.incumbent.value - _VISIBLE * max(search.tolerance.gap, search.gap)
     tangents = [
         space.tangent(x[space.free], x, Answer(value - level, slope), False, Noise())
-        for x, slope, value in zip(*known, strict=True)
+        for x, slope, value, _ in zip(*known, strict=True)
     ]
     step = step_into([*search.constraints.known_cuts(), *tangents], z)
     return np.maximum(_CONFIRMATION * search.region.radius, 0 if step is None else 2 * np.abs(step))

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simplex_pyomo.errors import InputError, choose
-from simplex_pyomo.solvers.compiler import CompiledModel
-from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.blocks import StandardForm
+
+if TYPE_CHECKING:
+    from simplex_pyomo.solvers.program import Program
 
 _LARGEST_VIOLATION = 1e-4
 
@@ -16,26 +18,69 @@ class SolveError(Exception):
     """A solver gave no usable point for this model."""
 
 
+class InfeasibleError(SolveError):
+    """The solver says that the model has no feasible point."""
+
+
 class UnavailableError(InputError):
     """A solver is missing or cannot start."""
 
 
+class Subproblem(ABC):
+    """A model with the numbers of one solve, in each form that some solver reads."""
+
+    name: str
+    start: Array
+    is_quadratic_program: bool
+    """Whether it has linear constraints, and an objective of degree at most 2."""
+    solution: Array | None = None
+    multipliers: Array | None = None
+
+    def set_solution(self, point: Array | None, multipliers: Array | None = None) -> None:
+        self.solution, self.multipliers = point, multipliers
+
+    @abstractmethod
+    def __getitem__(self, variable: str) -> Array:
+        """The solved values of one variable, flat, in the order of its index set."""
+
+    @abstractmethod
+    def arrays(self) -> StandardForm:
+        """For an LP or a separable QP."""
+
+    @abstractmethod
+    def program(self) -> "Program":
+        """Values and derivatives, for a general solver."""
+
+    @abstractmethod
+    def model(self, solved: bool = True) -> Any:
+        """The Pyomo model, holding the solution if there is one, otherwise the starting point."""
+
+    @abstractmethod
+    def point_in_model(self) -> Array:
+        """The values that a Pyomo solver has left in the model."""
+
+    @abstractmethod
+    def violation(self, x: Array, negligible: float) -> float:
+        """The worst breach of a bound or constraint, relative to its terms unless `negligible`."""
+
+
 class Solver(ABC):
     name: str
+    gives_multipliers = False
 
-    def solve(self, instance: Instance) -> None:
+    def solve(self, instance: Subproblem) -> None:
         """Set `instance.solution` to a feasible point, or raise `SolveError`."""
         try:
-            instance.set_solution(point := self._solve(instance))
+            instance.set_solution(point := self._solve(instance), self._multipliers())
         except SolveError:
             raise
         except Exception as error:
             raise SolveError(f"{type(error).__name__}: {error}") from error
-        violation = instance.program().violation(point, _LARGEST_VIOLATION)
+        violation = instance.violation(point, _LARGEST_VIOLATION)
         if violation > _LARGEST_VIOLATION:
             raise SolveError(f"it reported success at a point that is off by {violation:.2g}")
 
-    def accepts(self, compiled: CompiledModel) -> bool:
+    def accepts(self, instance: Subproblem) -> bool:
         """Whether the solver is made for this class of model."""
         return True
 
@@ -43,7 +88,11 @@ class Solver(ABC):
     def version(self) -> str: ...
 
     @abstractmethod
-    def _solve(self, instance: Instance) -> Array: ...
+    def _solve(self, instance: Subproblem) -> Array: ...
+
+    def _multipliers(self) -> Array | None:
+        """Those of the last solve's rows, if the solver `gives_multipliers`."""
+        return None
 
 
 def typed_options(

@@ -6,9 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
-from simplex_pyomo.solvers.expressions import Coefficients, Evaluator, Symbols
+from simplex_pyomo.solvers.expressions import Coefficients, Evaluator, Fixed, Symbols
 from simplex_pyomo.support import Indices
+from simplex_pyomo.support.blocks import StandardForm
 
 
 class Term(NamedTuple):
@@ -131,6 +133,26 @@ class CompiledModel:
     def is_quadratic_program(self) -> bool:
         """Linear constraints and an objective of degree at most 2."""
         return not self.terms and bool((self.quadratic[0] == self.m).all())
+
+
+class CompiledArrays(CompiledModel):
+    """The same for a model that is given as arrays, and has no parameters."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.m, self.n = form.matrix.shape
+        linear = sparse.vstack(
+            [sparse.coo_array(form.matrix), sparse.coo_array(form.cost[None])], "coo"
+        )
+        squared = np.flatnonzero(form.curvature)
+        self.low, self.high = Fixed(form.low), Fixed(form.high)
+        self.row_low, self.row_high = Fixed(form.row_low), Fixed(form.row_high)
+        self.constants = Fixed(np.zeros(self.m + 1))
+        self.linear = np.array([linear.row, linear.col], np.intp)
+        self.linear_coefficients = Fixed(linear.data)
+        self.quadratic = np.array([np.full(len(squared), self.m), squared, squared], np.intp)
+        self.quadratic_coefficients = Fixed(form.curvature[squared] / 2)
+        self.terms, self.first_derivatives, self.second_derivatives = [], [], []
+        self._lay_out_derivatives()
 
 
 def _pairs(entries: list[tuple[int, ...]]) -> Indices:

@@ -69,3 +69,10 @@ class Coefficients:
         for position, evaluate in self._general:
             values[position] = evaluate(parameters[:0], parameters)
         return values
+
+
+class Fixed(Coefficients):
+    """A vector of plain numbers."""
+
+    def __init__(self, values: Array) -> None:
+        self._factors, self._sources, self._general = values, np.full(len(values), -1), []

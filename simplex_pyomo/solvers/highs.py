@@ -1,4 +1,4 @@
-"""HiGHS on the compiled arrays, restarted from the previous basis."""
+"""HiGHS on a subproblem's arrays, restarted from the previous basis."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +7,15 @@ import highspy
 import numpy as np
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
-from simplex_pyomo.solvers.compiler import CompiledModel
-from simplex_pyomo.solvers.instance import Instance
-from simplex_pyomo.solvers.program import Program
+from simplex_pyomo.solvers.base import (
+    InfeasibleError,
+    SolveError,
+    Solver,
+    Subproblem,
+    typed_options,
+)
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.blocks import StandardForm
 
 _DEFAULTS = {
     "output_flag": False,
@@ -22,14 +26,17 @@ _DEFAULTS = {
     "simplex_iteration_limit": 100_000,
     "qp_iteration_limit": 20_000,
 }
+_BASIC = highspy.HighsBasisStatus.kBasic
 
 
 class Highs(Solver):
     name = "highs"
+    gives_multipliers = True
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._highs = highspy.Highs()
-        self._basis: tuple[CompiledModel, Any] | None = None
+        self._basis: Any = None
+        self._keys: list[int] = []
         if options:
             known = self._highs.getOptions()
             kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
@@ -43,41 +50,54 @@ class Highs(Solver):
     def version(self) -> str:
         return str(self._highs.version())
 
-    def accepts(self, compiled: CompiledModel) -> bool:
-        return compiled.is_quadratic_program
+    def accepts(self, instance: Subproblem) -> bool:
+        return instance.is_quadratic_program
 
-    def _solve(self, instance: Instance) -> Array:
-        highs, optimal = self._highs, highspy.HighsModelStatus.kOptimal
-        self._pass(instance.program())
-        previous, self._basis = self._basis, None
-        warm = previous is not None and previous[0] is instance.compiled
-        if previous is not None and warm:
-            highs.setBasis(previous[1])
+    def _solve(self, instance: Subproblem) -> Array:
+        highs, optimal, form = self._highs, highspy.HighsModelStatus.kOptimal, instance.arrays()
+        self._pass(form)
+        keys = form.keys.tolist()
+        warm = not form.curvature.any() and self._start_warm(keys, len(form.cost))
+        self._basis = None
         highs.run()
         if warm and highs.getModelStatus() != optimal:  # New data can make the old basis singular.
             highs.clearSolver()
             highs.run()
-        if highs.getModelStatus() != optimal:
-            raise SolveError(f"its status is {highs.modelStatusToString(highs.getModelStatus())!r}")
-        self._basis = instance.compiled, highs.getBasis()
-        return np.array(highs.getSolution().col_value)
+        if (status := highs.getModelStatus()) != optimal:
+            kind = InfeasibleError if status == highspy.HighsModelStatus.kInfeasible else SolveError
+            raise kind(f"its status is {highs.modelStatusToString(status)!r}")
+        self._basis, self._keys, self._solution = highs.getBasis(), keys, highs.getSolution()
+        return np.array(self._solution.col_value)
 
-    def _pass(self, program: Program) -> None:
-        origin = np.zeros(program.n)
-        constants, entries = program.constraints(origin), program.jacobian(origin)
-        # HiGHS reads the lower triangle by columns.
-        rows, columns = program.hessianstructure()
-        order = np.lexsort((rows, columns))
+    def _multipliers(self) -> Array:
+        return -np.array(self._solution.row_dual)
+
+    def _start_warm(self, keys: list[int], columns: int) -> bool:
+        """Rows keep their place in the last basis, and new ones enter it."""
+        if self._basis is None or len(of_columns := self._basis.col_status) != columns:
+            return False
+        before = dict(zip(self._keys, self._basis.row_status, strict=True))
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = of_columns, [before.pop(key, _BASIC) for key in keys]
+        # HiGHS repairs an alien basis, which it is if a row that left was not basic.
+        basis.alien = any(status != _BASIC for status in before.values())
+        return bool(self._highs.setBasis(basis) == highspy.HighsStatus.kOk)
+
+    def _pass(self, form: StandardForm) -> None:
+        m, n = form.matrix.shape
+        if isinstance(matrix := form.matrix, np.ndarray):
+            rows, columns = np.nonzero(matrix)
+            entries = np.searchsorted(rows, np.arange(m + 1)), columns, matrix[rows, columns]
+        else:
+            entries = matrix.indptr, matrix.indices, matrix.data
+        squared = np.flatnonzero(form.curvature)
         status = self._highs.passModel(
-            program.n, program.m, len(entries), len(order),
+            n, m, len(entries[2]), len(squared),
             highspy.MatrixFormat.kRowwise, highspy.HessianFormat.kTriangular,
             highspy.ObjSense.kMinimize, 0.0,
-            program.gradient(origin), program.low, program.high,
-            program.row_low - constants, program.row_high - constants,
-            program.compiled.row_starts, program.jacobianstructure()[1], entries,
-            np.searchsorted(columns[order], np.arange(program.n + 1)), rows[order],
-            program.hessian(origin, np.zeros(program.m), 1.0)[order],
-            np.zeros(program.n, np.int32),
+            form.cost, form.low, form.high, form.row_low, form.row_high, *entries,
+            np.searchsorted(squared, np.arange(n + 1)), squared, form.curvature[squared],
+            np.zeros(n, np.int32),
         )  # fmt: skip
         if status == highspy.HighsStatus.kError:
             raise SolveError("it refused the model's numbers")

@@ -8,9 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
+from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.solvers.compiler import CompiledModel, members
 from simplex_pyomo.solvers.program import Program
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.blocks import StandardForm
 
 
 @lru_cache(maxsize=64)
@@ -18,7 +20,7 @@ def _compiled(build: Callable[..., Any], shape: tuple[Hashable, ...]) -> Compile
     return CompiledModel(build(*shape))
 
 
-class Instance:
+class Instance(Subproblem):
     """The model `build(*shape)`, compiled once per shape and updated in place.
 
     The numbers live in arrays. They are copied into the Pyomo objects only for those who read
@@ -30,7 +32,7 @@ class Instance:
         self.compiled = _compiled(build, shape)
         self.name = self.compiled.name
         self.start = self.compiled.start.copy()
-        self.solution: Array | None = None
+        self.is_quadratic_program = self.compiled.is_quadratic_program
         self._parameters = self.compiled.parameters.copy()
         self._program: Program | None = None
 
@@ -43,13 +45,25 @@ class Instance:
         for name, value in values.items():
             self.start[self.compiled.variable_slices[name]] = np.ravel(value)
 
-    def set_solution(self, point: Array) -> None:
-        self.solution = point
-
     def __getitem__(self, variable: str) -> Array:
-        """The solved values of one Pyomo variable, flat, in the order of its index set."""
         assert self.solution is not None
         return self.solution[self.compiled.variable_slices[variable]]
+
+    def arrays(self) -> StandardForm:
+        program = self.program()
+        origin, curvature = np.zeros(program.n), np.zeros(program.n)
+        rows, columns = program.hessianstructure()
+        assert self.is_quadratic_program and (rows == columns).all()
+        curvature[rows] = program.hessian(origin, np.zeros(program.m), 1.0)
+        constants = program.constraints(origin)
+        return StandardForm(
+            program.gradient(origin), curvature, program.low, program.high,
+            program.dense_jacobian(origin), program.row_low - constants,
+            program.row_high - constants, np.arange(program.m),
+        )  # fmt: skip
+
+    def violation(self, x: Array, negligible: float) -> float:
+        return self.program().violation(x, negligible)
 
     def program(self) -> Program:
         if self._program is None:
@@ -57,7 +71,6 @@ class Instance:
         return self._program
 
     def model(self, solved: bool = True) -> Any:
-        """The Pyomo model, holding the solution if there is one, otherwise the starting point."""
         model, variables, parameters = self._pyomo
         point = self.solution if solved and self.solution is not None else self.start
         for variable, value in zip(variables, point.tolist(), strict=True):
@@ -67,7 +80,6 @@ class Instance:
         return model
 
     def point_in_model(self) -> Array:
-        """The values that a Pyomo solver has left in the model."""
         return np.array([variable.value for variable in self._pyomo[1]], float)
 
     @cached_property

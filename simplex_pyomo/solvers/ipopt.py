@@ -19,9 +19,8 @@ import numpy as np
 from pyomo.common.tee import capture_output
 
 from simplex_pyomo.errors import InputError, choose
-from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
-from simplex_pyomo.solvers.compiler import CompiledModel
-from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.solvers.base import SolveError, Solver, Subproblem, typed_options
+from simplex_pyomo.solvers.compiler import CompiledArrays, CompiledModel
 from simplex_pyomo.solvers.program import Program
 from simplex_pyomo.support import Array
 
@@ -93,13 +92,14 @@ class Ipopt(Solver):
     def version(self) -> str:
         return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
 
-    def _solve(self, instance: Instance) -> Array:
+    def _solve(self, instance: Subproblem) -> Array:
         program = instance.program()
         relay = self._relays.pop(program.compiled, None)
         if relay is None or relay.limits != _limits(program):
             relay = _Relay(program, self._options)
         x, info = relay.solve(program, instance.start)
-        self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
+        if not isinstance(program.compiled, CompiledArrays):  # Those are used once.
+            self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
         if info["status"] not in _SOLVED:
             raise SolveError(info["status_msg"].decode())
         return x

@@ -16,8 +16,7 @@ from pyomo.common import Executable
 from pyomo.common.log import LoggingIntercept
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.solvers.base import SolveError, Solver, UnavailableError
-from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.solvers.base import SolveError, Solver, Subproblem, UnavailableError
 from simplex_pyomo.solvers.probe import tiny_model
 from simplex_pyomo.support import Array
 
@@ -78,7 +77,7 @@ class PyomoSolver(Solver):
                     f"({_told(error, log)}). Check them against its manual."
                 ) from error
 
-    def _solve(self, instance: Instance) -> Array:
+    def _solve(self, instance: Subproblem) -> Array:
         with _pyomo_log():
             results = self._call(instance.model(solved=False))
         condition = str(results.solver.termination_condition)

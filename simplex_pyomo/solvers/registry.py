@@ -7,13 +7,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from simplex_pyomo.errors import InputError, choose, spelling
 from simplex_pyomo.solvers.base import SolveError, Solver, UnavailableError
-from simplex_pyomo.solvers.instance import Instance
-from simplex_pyomo.solvers.probe import TINY_SOLUTION, tiny_model
-from simplex_pyomo.solvers.pyomo_factory import PyomoSolver
 
 _PYOMO_PREFIX = "pyomo:"
 
@@ -34,6 +30,8 @@ KNOWN = {
     "slsqp": Entry("scipy_solvers.Slsqp", "SciPy's SLSQP, small models", "pip install scipy"),
     "highs": Entry("highs.Highs", "HiGHS, LPs and QPs", "pip install highspy"),
     "nnls": Entry("scipy_solvers.Nnls", "SciPy's NNLS, projections only", "pip install scipy"),
+    "daqp": Entry("quadratic.Daqp", "DAQP, dense projections only", "pip install daqp"),
+    "piqp": Entry("quadratic.Piqp", "PIQP, sparse LPs and QPs", "pip install piqp"),
     "pounce": Entry("pyomo:pounce", "POUNCE, a port of Ipopt", "pip install pyomo-pounce"),
     "cyipopt": Entry(
         "pyomo:cyipopt",
@@ -69,12 +67,15 @@ def open_solver(name: str, options: Mapping[str, Any]) -> Solver:
 
 def report(name: str) -> Report:
     """Whether the solver finds the known solution of a tiny model."""
+    from simplex_pyomo.solvers.instance import Instance
+    from simplex_pyomo.solvers.probe import TINY_SOLUTION, tiny_model
+
     try:
         solver = _open(name, {})
     except UnavailableError as error:
         return Report(name, False, "", f"{error}. {_remedy(name)}")
     instance = Instance(tiny_model)
-    if not solver.accepts(instance.compiled):
+    if not solver.accepts(instance):
         instance = Instance(tiny_model, True)
     try:
         solver.solve(instance)
@@ -96,6 +97,8 @@ def _open(name: str, options: Mapping[str, Any]) -> Solver:
     entry = _entry(name)
     source = entry.source if entry else name
     if entry is None or source.startswith(_PYOMO_PREFIX):
+        from simplex_pyomo.solvers.pyomo_factory import PyomoSolver
+
         return PyomoSolver(_pyomo_name(source), options, name)
     module, _, kind = source.partition(".")
     try:
@@ -106,6 +109,8 @@ def _open(name: str, options: Mapping[str, Any]) -> Solver:
 
 
 def _pyomo_name(name: str) -> str:
+    import pyomo.environ as pyo
+
     if name.lower().startswith(_PYOMO_PREFIX):
         name = name[len(_PYOMO_PREFIX) :]
     if name in pyo.SolverFactory or shutil.which(name):
@@ -116,6 +121,8 @@ def _pyomo_name(name: str) -> str:
 
 
 def _remedy(name: str) -> str:
+    import pyomo.environ as pyo
+
     if entry := _entry(name):
         return f"To install it: {entry.remedy}."
     advice = "Install its program on the PATH, or its Python package with pip."

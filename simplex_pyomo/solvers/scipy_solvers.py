@@ -8,10 +8,9 @@ import numpy as np
 import scipy
 from scipy.optimize import Bounds, minimize, nnls
 
-from simplex_pyomo.solvers.base import SolveError, Solver, typed_options
-from simplex_pyomo.solvers.compiler import CompiledModel
-from simplex_pyomo.solvers.instance import Instance
+from simplex_pyomo.solvers.base import SolveError, Solver, Subproblem, typed_options
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.matrices import dense
 
 # "The line search cannot improve": at our tight tolerance, the usual way for SLSQP to finish.
 _NO_DESCENT = 8
@@ -27,7 +26,7 @@ class Slsqp(Solver):
     def version(self) -> str:
         return f"SciPy {scipy.__version__}"
 
-    def _solve(self, instance: Instance) -> Array:
+    def _solve(self, instance: Subproblem) -> Array:
         program = instance.program()
         low, high = program.row_low, program.row_high
         # SLSQP starts from a unit Hessian, and loses feasibility if the gradient is far above 1.
@@ -76,24 +75,19 @@ class Nnls(Solver):
     def version(self) -> str:
         return f"SciPy {scipy.__version__}"
 
-    def accepts(self, compiled: CompiledModel) -> bool:
-        rows, columns, _ = compiled.hessian
-        diagonal = len(rows) == compiled.n and bool((rows == columns).all())
-        return compiled.is_quadratic_program and diagonal
+    def accepts(self, instance: Subproblem) -> bool:
+        return instance.is_quadratic_program and bool(instance.arrays().curvature.all())
 
-    def _solve(self, instance: Instance) -> Array:
-        program = instance.program()
-        origin = np.zeros(program.n)
-        curvature = program.hessian(origin, np.zeros(program.m), 1.0)
-        unconstrained = -program.gradient(origin) / curvature
-        values = np.concatenate([program.constraints(unconstrained), unconstrained])
-        matrix = np.vstack([program.dense_jacobian(origin), np.eye(program.n)]) / np.sqrt(curvature)
-        low = np.concatenate([program.row_low, program.low])
-        high = np.concatenate([program.row_high, program.high])
+    def _solve(self, instance: Subproblem) -> Array:
+        form = instance.arrays()
+        unconstrained, root = -form.cost / form.curvature, np.sqrt(form.curvature)
+        matrix = np.vstack([dense(form.matrix), np.eye(len(root))])
+        low, high = np.append(form.row_low, form.low), np.append(form.row_high, form.high)
+        values = matrix @ unconstrained
         excess = np.concatenate([values - high, low - values])
         finite = np.isfinite(excess)
-        step = _shortest_step(np.vstack([matrix, -matrix])[finite], excess[finite])
-        return unconstrained + step / np.sqrt(curvature)
+        step = _shortest_step(np.vstack([matrix, -matrix])[finite] / root, excess[finite])
+        return unconstrained + step / root
 
 
 def _shortest_step(matrix: Array, excess: Array) -> Array:

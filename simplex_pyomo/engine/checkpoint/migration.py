@@ -1,12 +1,19 @@
 """Bring a checkpoint of an earlier format up to date."""
 
+import hashlib
 import math
 from typing import Any
 
 import numpy as np
 
+from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL
+from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.search import Evaluations, Scope
+from simplex_pyomo.search.domain import Domain
+from simplex_pyomo.search.incumbent import Incumbent
+from simplex_pyomo.search.part_check import PartCheck
 
 _CLASSES = {"base": "Base", "min-volume": "MinVolume", "minimax": "Minimax", "level": "Level"}
 
@@ -15,6 +22,9 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
     """Version 1 knew no noise, and its history holds the bound of each moment's region."""
     state, pending, n = run["state"], run["pending"], len(run["problem"]["bounds"])
     tables = {OBJECTIVE: np.empty((0, 2 * n + 1)), **state["evaluations"]}
+    tables = {
+        name: np.column_stack([table, np.zeros(len(table))]) for name, table in tables.items()
+    }
     checks = {name: {"table": table, "shown": [0.0, 0.0]} for name, table in tables.items()}
     size = float(Evaluations.of(tables[OBJECTIVE]).sizes().max(initial=0.0))
     # Bounds on variables that equalities eliminate do not matter, so this errs on the safe side.
@@ -28,7 +38,10 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
     is_start = state["nit"] == 0 and run["problem"]["x0"] is not None
     everywhere, local = state["global_bound"], max(state["global_bound"], state["lower_bound"])
     search = {
-        "nfev": state["nfev"],
+        **{name: state[name] for name in ("nit", "nfev")},
+        "last_infeasible": [],
+        "domain": Domain(n).save(),
+        "parts": PartCheck().save(),
         "stalled": False,  # It may have stalled by a tolerance that was too loose.
         "refutation": run["not_convex"],
         "proof_tests": 0,
@@ -39,7 +52,10 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
         else [],
         "region": {"radius": state["radius"]},
         "incumbent": {
-            "best": best and [best[key] for key in ("z", "x", "value", "slope", "violation")],
+            **Incumbent(n).save(),
+            "best": best
+            and [*(best[key] for key in ("z", "x", "value", "slope")), 0.0, best["violation"]],
+            "count": state["nfev"],
             **{key: state[key] for key in ("first_value", "steepest")},
         },
         "bounds": {
@@ -61,31 +77,61 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
             "violation": 0.0 if pending is None else float(pending[-1]),
             "cuts_are_suspect": False,
             "share": 1.0,
+            "last_finite": np.empty(0),
         },
-        "history": {"numbers": history, "pictures": state["pictures"]},
     }
     method = {
         "class": _CLASSES[run["settings"]["method"]] if state["method"] else "",
         "simplex": state["simplex"],
-        "own": _method_state(state["method"], size),
+        "own": _method_state(state["method"], size, best["z"] if best else None),
     }
     counts = {name: state[f"subproblem_{name}"] for name in ("solves", "failures")}
-    return {**run, "search": search, "method": method, "subproblems": counts}
+    rows = run["problem"]["linear_constraints"]
+    problem = {
+        "linear_constraints": [rows[:, :-2], *rows[:, -2:].T],
+        "shape": [n],
+        "row_counts": [len(rows)] * bool(len(rows)),
+    }
+    journal = {"records": 0, "bytes": 0, "sha256": hashlib.sha256().hexdigest()}
+    return {
+        "settings": run["settings"],
+        "problem": run["problem"] | problem,
+        "history": {
+            "journal": journal,
+            "latest": {"numbers": history, "pictures": state["pictures"]},
+        },
+        "search": search,
+        "method": method,
+        "subproblems": counts,
+        "eliminated": True,
+    }
 
 
-def _method_state(memory: dict[str, Any], size: float) -> dict[str, Any]:
+def _method_state(memory: dict[str, Any], size: float, best: Any) -> dict[str, Any]:
+    """Version 1 did not note where a cut came from, so its cuts yield no multipliers."""
     if "cuts" not in memory:
         return {}
-    bundle = {"table": np.column_stack([memory["cuts"], np.full(len(memory["cuts"]), size)])}
+    table, count = memory["cuts"], len(memory["cuts"])
+    bundle = {
+        "slopes": table[:, :-3],
+        "offsets": table[:, -3],
+        "owners": np.where(table[:, -2] > 0, TOTAL, CONSTRAINT),
+        "idle": table[:, -1],
+        "sizes": np.full(count, size),
+        "keys": np.arange(count),
+        "fingerprints": np.full(count, math.nan),
+        "origins": [Origin(Source.UNKNOWN)] * count,
+    }
     if "pace" not in memory:
-        return {"recent": bundle}
-    share, minimum, *others = memory["pace"].tolist()
+        return {"recent": bundle, "lowest_level": math.inf}
+    share, change, *others = memory["pace"].tolist()
     names = ("level_parameter", "from_value", "predicted", "misses", "milestone", "idle")
     return {
-        "master": bundle,
-        "control": dict(zip(names, [share, *others], strict=True)),
-        "recent": memory["recent"],
-        "query": memory["query"][:-1],
+        "bundle": bundle,
+        "control": StepControl(0).save() | dict(zip(names, [share, *others], strict=True)),
+        "metric": {"recent": memory["recent"], "axes": np.empty(0), "age": 0},
+        "centre": (memory["query"][:-1] if best is None else best) if count else np.empty(0),
         "at_centre": bool(memory["query"][-1]),
-        "model_minimum": minimum,
+        "model_change": change,
+        "failures": 0,
     }

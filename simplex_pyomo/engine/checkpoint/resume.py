@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from simplex_pyomo.engine.checkpoint.file import refusal
 from simplex_pyomo.problem import Answer, Statement, oracle
+from simplex_pyomo.problem.answer import Outcome, Undefined
 from simplex_pyomo.search import ConvexityCheck, Evaluations, NotConvexError, Purpose, Query, Search
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array, positive_or_one
@@ -20,8 +22,15 @@ _SAME = 1e-7
 def check_data(
     path: Path, run: dict[str, Any], problem: Statement, settings: Settings, same_x0: bool
 ) -> None:
-    for name, value in problem.save().items():
-        if not np.array_equal(value, run["problem"][name]) and (name != "x0" or same_x0):
+    own, stored = problem.save(), run["problem"]
+    for name in (
+        "bounds",
+        "linear_constraints",
+        "constraint_oracles",
+        "simplex",
+        *["x0"] * same_x0,
+    ):
+        if not _equal(own[name], stored[name]):
             raise refusal(path, f"belongs to another problem: they differ in {name}")
     if settings.feasibility_tol != run["settings"]["feasibility_tol"]:
         raise refusal(path, f"needs feasibility_tol = {run['settings']['feasibility_tol']}")
@@ -30,10 +39,20 @@ def check_data(
 def check_functions(search: Search, with_objective: bool = True) -> None:
     """Evaluate the functions at stored points, and refuse the checkpoint if they have changed."""
     with suppress(NotConvexError):
-        is_unused = not with_objective or search.incumbent.best is None
-        if _constraints_agree(search) and (is_unused or _objective_agrees(search)):
+        if _constraints_agree(search) and (not with_objective or _objective_agrees(search)):
             return
     raise other_functions(search.settings)
+
+
+def _equal(given: Any, stored: Any) -> bool:
+    if isinstance(given, tuple):
+        return all(map(_equal, given, stored))
+    if sparse.issparse(given) or sparse.issparse(stored):
+        return (
+            given.shape == stored.shape
+            and not (sparse.csr_array(given) != sparse.csr_array(stored)).nnz
+        )
+    return np.array_equal(given, stored)
 
 
 def _constraints_agree(search: Search) -> bool:
@@ -43,49 +62,79 @@ def _constraints_agree(search: Search) -> bool:
         known = check.evaluations
         for row in np.flatnonzero(known.values > 0)[-1:]:
             x = search.space.point(_beside(known, row)[search.space.free])
-            now = next((answer for own, answer in constraints.evaluations(x) if own is check), None)
+            now = next(
+                (answer for _, own, answer in constraints.evaluations(x) if own is check), None
+            )
             if now is None or not _agrees(check, row, x, now):
                 return False
     return best is None or all(
-        value <= best.violation + _SAME * size + 2 * check.noise.at(size)
-        for check, (value, slope) in constraints.evaluations(best.x)
-        for size in [float(np.abs(slope) @ np.abs(best.x))]
+        isinstance(now, Answer) and now.value <= best.violation + _room(check, now, best.x)
+        for _, check, now in constraints.evaluations(best.x)
     )
+
+
+def _room(check: ConvexityCheck, answer: Answer, x: Array) -> float:
+    size = float(np.abs(answer.slope) @ np.abs(x))
+    return _SAME * size + 2 * check.noise.at(size)
 
 
 def _objective_agrees(search: Search) -> bool:
     """Two calls for a black box. A function of our own is cheap, and repeats all stored ones."""
     check, space, region = search.convexity, search.space, search.region
     known = check.evaluations
+    if search.last_infeasible:  # The proof may rest on the domain too.
+        z, value = search.last_infeasible
+        now = _call(search, z)
+        deepest = (
+            max((cut.value for cut in now.cuts.values()), default=0)
+            if isinstance(now, Undefined)
+            else 0
+        )
+        if not 0.999 * value - 1e-6 <= deepest <= 1.001 * value + 1e-6:
+            return False
+    if search.incumbent.best is None:
+        return True
     if check.declared.exact_slopes:
-        answers = [oracle.evaluate(search.problem.fun, x, oracle.OBJECTIVE) for x in known.points]
+        answers = [
+            oracle.evaluate(search.problem.fun, search.problem.shaped(x), oracle.OBJECTIVE)
+            for x in known.points
+        ]
         return all(
-            _agrees(check, row, known.points[row], answer)
+            isinstance(answer, Answer)
+            and _agrees(check, row, known.points[row], answer)
             and np.allclose(answer.slope, known.slopes[row], rtol=1e-9, atol=0)
             for row, answer in enumerate(answers)
         )
     best, calls = int(known.values.argmin()), []
-    for row in dict.fromkeys([best, _most_unlike(known, best)]):
+    for row in dict.fromkeys([best, best if search.last_infeasible else _most_unlike(known, best)]):
         z = _beside(known, row)[space.free]
         z = z if search.constraints.violated(z) is None else known.points[row, space.free]
-        calls.append((z, _call(search, z)))
-        if not _agrees(check, row, space.point(z), calls[-1][1]):
+        z = known.points[row, space.free] if search.last_infeasible or search.domain.name else z
+        now = _call(search, z)
+        if not (isinstance(now, Answer) and _agrees(check, row, space.point(z), now)):
             return False
-    z, (_, slope) = calls[0]
-    if len(calls) == 1 and not np.allclose(slope, known.slopes[best], rtol=1e-6, atol=0):
+        calls.append((z, now))
+    z, slope = calls[0][0], calls[0][1].slope
+    if (
+        len(known.values) == 1
+        and not search.last_infeasible
+        and not np.allclose(slope, known.slopes[best], rtol=1e-6, atol=0)
+    ):
         # Either a kink or other data. In the second case, the stored tangent is too high this way.
         upward = space.restrict(known.slopes[best] - slope) > 0
         z = z + 0.01 * (np.where(upward, region.high, region.low) - z)
-        if search.constraints.violated(z) is None:
-            calls.append((z, _call(search, z)))
+        if search.constraints.violated(z) is None and isinstance(now := _call(search, z), Answer):
+            calls.append((z, now))
     for z, answer in calls:
         search.take(Query(z, Purpose.CONVEXITY_TEST), answer)
     return True
 
 
-def _call(search: Search, z: Array) -> Answer:
+def _call(search: Search, z: Array) -> Outcome:
     search.count_call()
-    return oracle.evaluate(search.problem.fun, search.space.point(z), oracle.OBJECTIVE)
+    return oracle.evaluate(
+        search.problem.fun, search.problem.shaped(search.space.point(z)), oracle.OBJECTIVE
+    )
 
 
 def _most_unlike(known: Evaluations, best: int) -> int:
@@ -103,13 +152,15 @@ def _beside(known: Evaluations, row: int) -> Array:
     return np.where(x + step == x, np.nextafter(x, middle), x + step)
 
 
-def _agrees(check: ConvexityCheck, row: int, x: Array, answer: Answer) -> bool:
-    known, (value, slope) = check.evaluations, answer
+def _agrees(check: ConvexityCheck, row: int, x: Array, answer: Outcome) -> bool:
+    if isinstance(answer, Undefined):
+        return False
+    known, value, slope = check.evaluations, answer.value, answer.slope
     size, step = float(known.sizes()[row]), x - known.points[row]
     typical = float(np.median(known.sizes()[:8]))
     allowed = _SAME * abs(known.values[row]) + 1e-11 * (size + typical) + check.noise.at(size)
     allowed += (np.abs(slope) + np.abs(known.slopes[row])) @ np.abs(step)
-    return bool(abs(value - known.values[row]) <= allowed)
+    return bool(-answer.error - allowed <= value - known.values[row] <= known.errors[row] + allowed)
 
 
 def other_functions(settings: Settings) -> Exception:

@@ -4,18 +4,55 @@ A metric is given by its axes M: the step M u has length |u|. Everything here is
 which the region is a cube.
 """
 
-import numpy as np
-
-from simplex_pyomo.support import Array, middle, row_norms
-
 # The simplex only bounds the level set from outside, so its shape is not taken at full strength,
 # and hardly at all until this many cuts for each variable have replaced its first facets.
+
+import numpy as np
+
+from simplex_pyomo.search import Search
+from simplex_pyomo.support import Array, Stateful, middle, row_norms
+
+_DENSE = 128
+_PERIOD = 1000
 _STRETCH = 0.7
 _WARM_UP = 1.7
 _THINNEST = 1e-16
 # In units of n evaluations: how long curvature is remembered, and the weight of assuming none.
 _MEMORY = 1.8
 _PRIOR = 0.1
+
+
+class Metric(Stateful):
+    STATE = ("_recent", "_axes", "_age")
+
+    def __init__(self, n: int) -> None:
+        self._n = n
+        self._recent = np.empty((0, 2 * n))
+        """[point, slope] of the latest cuts."""
+        self._axes, self._age = np.empty(0), 0
+
+    def restart(self) -> None:
+        self._axes = np.empty(0)
+
+    def observe(self, z: Array, slope: Array) -> None:
+        self._age += 1
+        if self._n <= _DENSE:
+            self._recent = np.vstack([self._recent, np.append(z, slope)])[-4 * self._n - 4 :]
+
+    def axes(self, search: Search, vertices: Array, centre: Array) -> Array:
+        """A matrix, or for many variables the diagonal of one."""
+        n, width = self._n, search.region.high - search.region.low
+        if n > _DENSE:
+            return width
+        if not len(self._axes) or self._age >= n // _PERIOD or search.incumbent.best is None:
+            axes = (
+                simplex_axes(vertices / width, search.nit) if _STRETCH and n <= 128 else np.eye(n)
+            )
+            if search.incumbent.best is not None and _MEMORY:
+                steps = (self._recent[:, :n] - centre) / width
+                axes = with_curvature(axes, steps, self._recent[:, n:] * width)
+            self._axes, self._age = axes * width[:, None], 0
+        return self._axes
 
 
 def simplex_axes(vertices: Array, cuts: int) -> Array:

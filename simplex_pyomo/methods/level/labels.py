@@ -1,0 +1,58 @@
+"""Names for the variables and cuts of a master problem, for those who read it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.methods.bundle import Bundle
+from simplex_pyomo.search import Search
+from simplex_pyomo.support import Indices
+from simplex_pyomo.support.blocks import Index
+
+_LONGEST = 40
+
+
+class Labels:
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self.axes = Index("J", "the free variables", self._variables)
+
+    def sample(self, name: str) -> Index:
+        return Index(name, "", lambda: [1])
+
+    def cuts(self, name: str, bundle: Bundle, rows: Indices) -> Index:
+        origins, owners = bundle.origins, bundle.owners
+
+        def labels() -> list[str]:
+            return _distinct(self._cut(origins[row], owners[row]) for row in rows.tolist())
+
+        return Index(name, "cuts, by the call or the constraint that gave them", labels)
+
+    def _variables(self) -> list[Any]:
+        names, free = self._search.problem.names, self._search.space.free.tolist()
+        return _distinct(names[j] for j in free) if names else [j + 1 for j in free]
+
+    def _cut(self, origin: Origin, owner: int) -> str:
+        if origin.source == Source.ROW:
+            rows = self._search.constraints.rows
+            side = "high" if rows.signs[origin.number] > 0 else "low"
+            return f"row_{rows.row_of(origin.number)}_{side}"
+        if origin.source == Source.ORACLE:
+            return origin.name.removeprefix("The ") or "constraint"
+        call = f"call_{origin.number}" if origin.number else "known"
+        if origin.source == Source.DOMAIN:
+            return f"{call}_infeasible"
+        return call if owner < 0 else f"{call}_part_{owner}"
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Letters, digits and `_`, distinct in any letter case: every file format takes that."""
+    labels, seen = [], Counter[str]()
+    for name in names:
+        label = re.sub(r"[^A-Za-z0-9]+", "_", name)[:_LONGEST].strip("_") or "unnamed"
+        seen[label.lower()] += 1
+        # Two underscores in a row cannot come from a name.
+        labels.append(label if seen[label.lower()] == 1 else f"{label}__{seen[label.lower()]}")
+    return labels

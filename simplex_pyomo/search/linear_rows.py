@@ -1,0 +1,82 @@
+"""The linear constraints, and the bounds of eliminated variables, as one-sided rows."""
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.geometry.cut import Cut, Origin, Source
+from simplex_pyomo.problem.answer import Answer, Noise
+from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.problem.space import Space
+from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
+from simplex_pyomo.support.matrices import Matrix, dense, stacked
+
+# Redundant equalities often agree only to the digits with which they were typed. Those that are
+# not eliminated hold only as well as a solver meets them.
+_TYPED_TOLERANCE = 1e-9
+
+
+class LinearRows:
+    """matrix x <= limits. A row with two limits appears twice, and each appearance is a *side*."""
+
+    def __init__(self, rows: Rows, space: Space, unit: Array) -> None:
+        self._space, self._given, dependent = space, len(rows.low), space.dependent
+        axes = sparse.eye_array(len(space.low), format="csr")[dependent]
+        matrix = stacked([rows.matrix, axes if sparse.issparse(rows.matrix) else dense(axes)])
+        low = np.append(rows.low, space.low[dependent])
+        high = np.append(rows.high, space.high[dependent])
+        sides = np.flatnonzero(np.isfinite(np.append(high, low)))
+        self.count, self._total = len(sides), len(low)
+        self._row, self.signs = sides % max(len(low), 1), np.where(sides < len(low), 1.0, -1.0)
+        self._matrix, self._limits = stacked([matrix, -matrix])[sides], np.append(high, -low)[sides]
+        self._sizes, self.is_equality = abs(self._matrix), (low == high)[self._row]
+        self._slopes = space.restrict(self._matrix)
+        reach = abs(self._slopes) @ unit
+        self._is_constant, self._norms = reach == 0, positive_or_one(reach)
+
+    def terms(self, sizes: Array) -> Array:
+        return self._sizes @ sizes
+
+    def violated(
+        self, z: Array, default: Array, share: float, tolerance: float | None
+    ) -> Cut | None:
+        """The cut of the worst violated side. `default` is each side's default tolerance."""
+        x = self._space.lift(z)
+        excess = self._matrix @ x - self._limits
+        if tolerance is None:
+            allowed = default * np.where(self._is_constant, 1.0, share)
+            allowed += _TYPED_TOLERANCE * np.abs(self._limits) * self.is_equality
+        else:
+            # Eliminated equalities hold only up to rounding, however small the tolerance.
+            allowed = np.maximum(tolerance, default * (16 * ROUNDING / 1e-12))
+            allowed = np.where(self._row >= self._given, np.minimum(default, allowed), allowed)
+        if self._space.keeps_equalities and tolerance is None:
+            of_solver = _TYPED_TOLERANCE * self.terms(np.abs(x) + np.abs(x).mean())
+            allowed = np.maximum(allowed, of_solver * self.is_equality)
+        if not (broken := excess > allowed).any():
+            return None
+        return self.cut(int(np.where(broken, excess / self._norms, -1.0).argmax()), z)
+
+    def violation(self, x: Array) -> float:
+        return float((self._matrix @ x - self._limits).max(initial=0.0))
+
+    def cut(self, side: int, z: Array) -> Cut:
+        x, slope = self._space.lift(z), dense(self._matrix[[side]])[0]
+        cut = self._space.tangent(
+            z, x, Answer(slope @ x - self._limits[side], slope), False, Noise()
+        )
+        return cut._replace(origin=Origin(Source.ROW, side))
+
+    def as_cuts(self) -> tuple[Indices, Matrix, Array]:
+        """The sides that depend on the free variables, with their slopes and offsets there."""
+        sides, origin = np.flatnonzero(~self._is_constant), self._space.origin
+        rounding = ROUNDING * (self.terms(np.abs(origin)) + np.abs(self._limits))
+        return sides, self._slopes[sides], (self._matrix @ origin - self._limits - rounding)[sides]
+
+    def row_of(self, side: int) -> int:
+        """The row's position among the linear constraints; past them come the bounds."""
+        return int(self._row[side])
+
+    def rates(self, weights: Array) -> tuple[Array, Array, Array]:
+        """From the sides' weights: the multipliers of rows and of bounds, and the slope in x."""
+        rates = np.bincount(self._row, -self.signs * weights, self._total).astype(float)
+        return rates[: self._given], rates[self._given :], weights @ self._matrix

@@ -1,0 +1,43 @@
+"""Check that the parts of a sum are convex one by one. Their total may be convex without that."""
+
+import numpy as np
+
+from simplex_pyomo.problem.answer import Noise, Parts
+from simplex_pyomo.support import ROUNDING, Array, Stateful
+
+_FIRST_KEPT, _RECENT_KEPT = 3, 9
+_NOISE, _SAFETY = 1e-5, 8.0
+
+
+class PartCheck(Stateful):
+    STATE = ("are_convex", "cuts_are_suspect")
+
+    def __init__(self) -> None:
+        self.are_convex = True
+        """Once this is false, only the total is cut."""
+        self.cuts_are_suspect = False
+        self._known: list[tuple[Array, Parts]] = []
+
+    def add(self, x: Array, parts: Parts) -> Noise:
+        """Compare the parts with a few earlier answers, and return the noise that they show."""
+        relative = 0.0
+        for y, other in self._known:
+            if len(other.values) == len(parts.values):
+                relative = max(relative, _excess(x, parts, y, other), _excess(y, other, x, parts))
+        self._known = self._known[:_FIRST_KEPT] + self._known[_FIRST_KEPT:][-_RECENT_KEPT:]
+        self._known.append((x, parts._replace(data=[])))
+        if relative > _NOISE:
+            self.are_convex, self.cuts_are_suspect = False, True
+        return Noise(_SAFETY * relative if 8 * ROUNDING < relative <= _NOISE else 0.0)
+
+    def forget_cuts(self) -> None:
+        self.cuts_are_suspect = False
+
+
+def _excess(x: Array, at_x: Parts, y: Array, at_y: Parts) -> float:
+    """How far a tangent from x lies above its part at y, relative to the size of their terms."""
+    excess = at_x.values + at_x.slopes @ (y - x) - at_y.values - at_y.errors
+    if not excess.max() > 0:
+        return 0.0
+    sizes = np.abs(at_x.values) + np.abs(at_y.values) + np.abs(at_x.slopes) @ (abs(x) + abs(y))
+    return float((excess / np.maximum(sizes, sizes.mean())).max())

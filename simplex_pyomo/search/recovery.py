@@ -1,0 +1,83 @@
+"""From the weights that prove a bound to the averaged data and the multipliers."""
+
+import warnings
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.problem.answer import Data
+from simplex_pyomo.problem.oracle import ConstraintBlock
+from simplex_pyomo.problem.parts import laid_out
+from simplex_pyomo.result import Multipliers
+from simplex_pyomo.search.search import Search
+from simplex_pyomo.support import Array, equilibrate
+from simplex_pyomo.support.matrices import dense
+
+
+class Certificate(NamedTuple):
+    """The cuts that make up an aggregate cut of the objective, and that cut's slope."""
+
+    weights: Array
+    origins: list[Origin]
+    slope: Array
+
+
+def averaged_data(search: Search, certificate: Certificate) -> Any:
+    """A part's entry is None unless every one of its cuts in the proof came with data."""
+    sums: Data = {}
+    covered: dict[str, float] = defaultdict(float)
+    for weight, origin in zip(certificate.weights.tolist(), certificate.origins, strict=True):
+        for path, array in (origin.data or {}).items():
+            if path in sums and sums[path].shape != array.shape:
+                warnings.warn(
+                    "The shape of an Answer's data varies, so it has no average.", stacklevel=2
+                )
+                return None
+            sums[path] = sums[path] + weight * array if path in sums else weight * array
+            covered[path] += weight * (origin.source == Source.OBJECTIVE)
+    whole = {path: array for path, array in sums.items() if covered[path] > 1 - 1e-9}
+    return laid_out(whole, search.incumbent.data_layout) if whole else None
+
+
+def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
+    """None if a cut of unknown origin may hide a constraint's share."""
+    is_plain = search.space.is_whole and not (
+        search.problem.oracles or search.constraints.rows.count
+    )
+    if not is_plain and any(origin.source == Source.UNKNOWN for origin in certificate.origins):
+        return None
+    problem, space, rows = search.problem, search.space, search.problem.rows
+    of_sides, eliminated = np.zeros(search.constraints.rows.count), np.zeros(len(space.others))
+    of_oracles: list[Any] = [{} if isinstance(g, ConstraintBlock) else 0.0 for g in problem.oracles]
+    for weight, origin in zip(certificate.weights.tolist(), certificate.origins, strict=True):
+        if origin.source == Source.ROW:
+            of_sides[origin.number] += weight
+        elif origin.eliminated is not None:
+            eliminated += weight * origin.eliminated
+        if origin.source == Source.ORACLE and isinstance(own := of_oracles[origin.number], dict):
+            own[origin.name] = own.get(origin.name, 0.0) - weight
+        elif origin.source == Source.ORACLE:
+            of_oracles[origin.number] -= weight
+    of_rows, of_dependent, pull = search.constraints.rows.rates(of_sides)
+    slope = np.zeros(len(problem.low))
+    slope[space.others] = eliminated + pull[space.others]
+    if len(space.dependent):
+        # The eliminated equalities take up the slope along the variables that they determine.
+        equal = np.flatnonzero(rows.low == rows.high)
+        system = dense(rows.matrix[equal][:, space.dependent]).T
+        by_row, by_column = equilibrate(system)
+        system = system / by_row[:, None] / by_column
+        of_rows[equal] = np.linalg.lstsq(system, slope[space.dependent] / by_row)[0] / by_column
+        slope -= sparse.csr_array(rows.matrix[equal]).T @ of_rows[equal]
+    slope[space.dependent] = of_dependent
+    limit = np.where(certificate.slope > 0, search.region.floor, search.region.ceiling)
+    slope[space.free] = np.where(np.isfinite(limit), certificate.slope, 0.0)
+    has_blocks = any(isinstance(own, dict) for own in of_oracles)
+    return Multipliers(
+        np.split(of_rows, np.cumsum(problem.row_counts))[:-1],
+        of_oracles if has_blocks else np.array(of_oracles),
+        problem.shaped(slope),
+    )

@@ -1,0 +1,103 @@
+"""DAQP and PIQP, for the projections of `level`."""
+
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import daqp
+import numpy as np
+import piqp
+from scipy import sparse
+
+from simplex_pyomo.solvers.base import (
+    InfeasibleError,
+    SolveError,
+    Solver,
+    Subproblem,
+    typed_options,
+)
+from simplex_pyomo.support.matrices import dense
+from simplex_pyomo.support.numerics import Array
+
+_DAQP_OPTIONS = {"iter_limit": int, "primal_tol": float, "dual_tol": float, "sing_tol": float}
+_DAQP_EQUALITY, _DAQP_INFEASIBLE = 5, -1
+
+
+class Daqp(Solver):
+    """A dense dual active-set method, started from the rows that were active last time."""
+
+    name = "daqp"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        given = typed_options(options, _DAQP_OPTIONS, "DAQP")
+        self._options = {"primal_tol": 1e-9, "iter_limit": 20_000, **given}
+        self._active: dict[int, float] = {}
+        self._at_bounds = np.empty(0)
+
+    def version(self) -> str:
+        return metadata.version("daqp")
+
+    def accepts(self, instance: Subproblem) -> bool:
+        return instance.is_quadratic_program and bool(instance.arrays().curvature.all())
+
+    def _solve(self, instance: Subproblem) -> Array:
+        form = instance.arrays()
+        n = len(form.cost)
+        low = np.maximum(np.concatenate([form.low, form.row_low]), -1e30)
+        high = np.minimum(np.concatenate([form.high, form.row_high]), 1e30)
+        problem = np.diag(form.curvature), form.cost, dense(form.matrix), high, low
+        start = np.zeros(len(low))
+        if len(self._at_bounds) == n:
+            start[:n] = self._at_bounds
+            start[n:] = [self._active.get(key, 0.0) for key in form.keys.tolist()]
+            start[np.where(start > 0, high, -low) >= 1e30] = 0.0
+        self._at_bounds = np.empty(0)
+        for warm in ({"dual_start": start}, {}) if start.any() else ({},):
+            kinds = (_DAQP_EQUALITY * (low == high)).astype(np.intc)
+            x, _, status, info = daqp.solve(*problem, kinds, **warm, **self._options)
+            if status > 0:
+                self._at_bounds, of_rows = info["lam"][:n], info["lam"][n:]
+                self._active = dict(
+                    zip(form.keys[of_rows != 0].tolist(), of_rows[of_rows != 0], strict=True)
+                )
+                return x
+        raise (InfeasibleError if status == _DAQP_INFEASIBLE else SolveError)(
+            f"its exit flag is {status}"
+        )
+
+
+class Piqp(Solver):
+    """A sparse interior-point method."""
+
+    name = "piqp"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        known = piqp.SparseSolver().settings
+        kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
+        self._options = {
+            "eps_abs": 1e-10,
+            "eps_rel": 1e-11,
+            **typed_options(options, kinds, "PIQP"),
+        }
+
+    def version(self) -> str:
+        return metadata.version("piqp")
+
+    def accepts(self, instance: Subproblem) -> bool:
+        return instance.is_quadratic_program
+
+    def _solve(self, instance: Subproblem) -> Array:
+        form, solver = instance.arrays(), piqp.SparseSolver()
+        for name, value in self._options.items():
+            setattr(solver.settings, name, value)
+        matrix, equal = sparse.csr_array(form.matrix), form.row_low == form.row_high
+        solver.setup(
+            sparse.csc_matrix(sparse.diags_array(form.curvature)), form.cost,
+            sparse.csc_matrix(matrix[equal]), form.row_high[equal],
+            sparse.csc_matrix(matrix[~equal]), form.row_low[~equal], form.row_high[~equal],
+            form.low, form.high,
+        )  # fmt: skip
+        if (status := solver.solve()) != piqp.PIQP_SOLVED:
+            kind = InfeasibleError if status == piqp.PIQP_PRIMAL_INFEASIBLE else SolveError
+            raise kind(f"its status is {status.name}")
+        return np.array(solver.result.x)

@@ -1,0 +1,90 @@
+"""The two master problems of `level`, declared as matrix blocks.
+
+Both are posed around the stability centre. d is the step, r_k the change of part k of a sum, and t
+the change of the objective, or of the worst violation while no feasible point is known.
+
+    bound:       minimize t        subject to the rows below, and d in a box
+    projection:  minimize |u|^2/2  subject to the same rows at a fixed t, and d = axes u in the box
+
+    cut j of the total or a constraint:  slope_j'd - share_j t <= room_j
+    cut j of part k:                     slope_j'd - share_j r_k <= room_j
+    total of the parts:                  sum_k r_k - t <= room
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support.blocks import BlockModel, Index, Rows, Variables
+from simplex_pyomo.support.matrices import Matrix
+
+# The parts' changes get a little weight in the distance, so that the projection is strictly convex.
+_PART_CURVATURE = 1e-4
+
+
+class Cuts(NamedTuple):
+    """Scaled cuts, one a row. `of_parts` has each row's share in each r_k, if there are parts."""
+
+    index: Index  # type: ignore[assignment]
+    keys: Indices
+    slopes: Matrix
+    room: Array
+    of_parts: Matrix | None
+    room_of_total: float
+
+
+def bound_model(
+    axes: Index, cuts: Cuts, shares: Array, low: Array, high: Array, doc: str
+) -> BlockModel:
+    variables = [
+        Variables("d", "the step from the stability centre", axes, len(low), low, high),
+        Variables("t", "the change of what is minimized", None, 1, cost=1.0),
+    ]
+    rows = [_cut_rows(cuts, {"d": cuts.slopes, "t": -shares[:, None]})]
+    return _with_parts(BlockModel("bound", doc, "least_value", variables, rows), cuts, True)
+
+
+def projection_model(
+    axes: Index,
+    cuts: Cuts,
+    equalities: Cuts | None,
+    metric: Array | None,
+    low: Array,
+    high: Array,
+    doc: str,
+) -> BlockModel:
+    """Without a `metric`, u is the scaled step itself and the box bounds it directly."""
+    rows = [_cut_rows(cuts, {"u": cuts.slopes})]
+    if equalities is not None:
+        terms, meaning = {"u": equalities.slopes}, "the linear equalities hold"
+        rows.append(
+            Rows(
+                "equality", meaning, equalities.index, terms, equalities.room, True, equalities.keys
+            )
+        )
+    if metric is None:
+        step = Variables("u", "the step from the stability centre", axes, len(low), low, high)
+    else:
+        directions = Index("A", "axes of the metric", lambda: range(1, len(low) + 1))
+        step = Variables("u", "the step along the axes of the metric", directions, len(low))
+        rows.append(Rows("box", "the step stays in the box", axes, {"u": metric}, high, floor=low))
+    variables = [step._replace(curvature=1.0)]
+    return _with_parts(BlockModel("projection", doc, "distance", variables, rows), cuts, False)
+
+
+def _cut_rows(cuts: Cuts, terms: dict[str, Matrix]) -> Rows:
+    terms = terms if cuts.of_parts is None else {**terms, "r": -cuts.of_parts}
+    return Rows("cut", "no stored cut is exceeded", cuts.index, terms, cuts.room, keys=cuts.keys)
+
+
+def _with_parts(model: BlockModel, cuts: Cuts, has_t: bool) -> BlockModel:
+    if cuts.of_parts is None:
+        return model
+    count = cuts.of_parts.shape[1]
+    parts = Index("P", "parts of the sum, or groups of them", lambda: range(count))
+    changes = Variables("r", "the change of each part", parts, count)
+    changes = changes if has_t else changes._replace(curvature=_PART_CURVATURE)
+    terms = {"r": np.ones((1, count))} | ({"t": -np.ones((1, 1))} if has_t else {})
+    total = Rows("total", "the parts add up", None, terms, np.array([cuts.room_of_total]))
+    return model._replace(variables=[*model.variables, changes], rows=[*model.rows, total])

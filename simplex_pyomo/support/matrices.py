@@ -1,0 +1,53 @@
+"""Operations that work alike on dense arrays and on sparse matrices in CSR form."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.support.numerics import Array, row_norms
+
+Matrix: TypeAlias = Any
+"""A two-dimensional NumPy array, or a `scipy.sparse.csr_array`."""
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def stacked(blocks: Sequence[Matrix]) -> Matrix:
+    """The blocks on top of each other; sparse if any of them is."""
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(blocks)
+    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+
+
+def scale_columns(matrix: Matrix, factors: Array) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors
+    return _with_entries(matrix, matrix.data * factors[matrix.indices])
+
+
+def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors[:, None]
+    return _with_entries(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+
+def lengths(matrix: Matrix) -> Array:
+    """The Euclidean length of each row, without overflow or underflow."""
+    if isinstance(matrix, np.ndarray):
+        squares = np.einsum("ij,ij->i", matrix, matrix)
+    else:
+        with np.errstate(over="ignore", under="ignore"):
+            squares = _with_entries(matrix, matrix.data**2) @ np.ones(matrix.shape[1])
+    result = np.sqrt(squares)
+    if len(extreme := np.flatnonzero((squares < 1e-200) | (squares > 1e200))):
+        rows = dense(matrix[extreme])
+        result[extreme] = row_norms(rows) * rows.any(axis=1)
+    return result
+
+
+def _with_entries(matrix: Matrix, entries: Array) -> Matrix:
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
