@@ -111,7 +111,7 @@ class MasterProblem:
         if equalities.any():
             equal = self._subset(model, cuts, np.flatnonzero(equalities > 0), "E")
             cuts = self._subset(model, cuts, np.flatnonzero(equalities == 0), "K")
-        low, high = (
+        floor, ceiling = (
             np.clip(limit / axis_norms, -_FAR * length, _FAR * length) / length
             for limit in (low, high)
         )
@@ -121,7 +121,7 @@ class MasterProblem:
             "Each row is divided by its steepness."
         )
         instance = BlockInstance(
-            projection_model(self._labels.axes, cuts, equal, metric, low, high, doc)
+            projection_model(self._labels.axes, cuts, equal, metric, floor, ceiling, doc)
         )
         if not self._subproblems.solve(instance, may_be_infeasible):
             return None
