@@ -148,3 +148,19 @@ def test_format_version_1_still_opens(method, tmp_path):
     stored = sp.Optimizer.load(path).result
     assert (stored.nfev, len(stored.history)) == (6, stored.nit)
     assert_proves(sp.minimize(bowl, [4, 4], method=method, checkpoint=path), 1)
+
+
+def test_long_history_goes_to_a_journal_and_comes_back_whole(tmp_path):
+    path, sizes = tmp_path / "run.json", []
+    optimizer = sp.Optimizer(bounds=[(-1, 2)] * 8, method="base", atol=0, rtol=0)
+    for calls in range(1, 1101):
+        x = optimizer.ask()
+        optimizer.tell(x @ x, 2 * x)
+        if calls % 100 == 0:
+            optimizer.save(path)
+            sizes.append(path.stat().st_size)
+    assert max(sizes[6:]) <= 1.1 * max(sizes[:6])
+    assert sp.Optimizer.load(path).result.history == optimizer.result.history
+    path.with_name("run.json.history").unlink()
+    with pytest.warns(UserWarning, match="lacks its first 1024"):
+        assert sp.Optimizer.load(path).result.nit == optimizer.result.nit

@@ -73,6 +73,14 @@ def test_units_of_a_variable_that_only_a_constraint_sees(method, unit, form):
     assert_proves(sp.minimize(affine([1, 0]), [0, 0], constraints=constraints, method=method), 2)
 
 
+def test_huge_first_value_does_not_loosen_the_tolerance(method):
+    def cosh(x):
+        with np.errstate(over="ignore"):
+            return np.cosh(x[0]), np.sinh(x)
+
+    assert_proves(sp.minimize(cosh, [1000], method=method), 1)
+
+
 @pytest.mark.parametrize("calls", [1, 3])
 def test_early_stop_without_bounds_shows_no_local_bound_as_global(method, calls, capsys):
     seen = []

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from simplex_pyomo.geometry import Cut, Step, simplex
+from simplex_pyomo.geometry.cut import Origin
 from simplex_pyomo.search import Progress, Query, Restart, Search
 from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.solvers.runner import SubproblemRunner
@@ -49,12 +50,16 @@ class Method(Stateful, ABC):
         return Progress(Step(self.simplex, 1.0, 0), [])
 
     def save(self) -> dict[str, Any]:
-        return {"class": type(self).__name__, "simplex": self.simplex, "own": super().save()}
+        shared = {"simplex": self.simplex, "certificate": self.certificate}
+        return {"class": type(self).__name__, "own": super().save(), **shared}
 
     def resume(self, saved: Mapping[str, Any]) -> None:
         """Any method can go on from another one's simplex."""
         self.simplex = saved["simplex"] if len(saved["simplex"]) else self.around_region()
         if saved["class"] == type(self).__name__:
             self.restore(saved["own"])
+            if saved["certificate"] is not None:
+                weights, origins, slope = saved["certificate"]
+                self.certificate = Certificate(weights, [Origin(*row) for row in origins], slope)
         elif saved["own"].get("lowest_level", math.inf) < math.inf:
             self.simplex = self.around_region()  # That one was cut below the incumbent's value.

@@ -5,6 +5,7 @@ import importlib
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.method import Method
+from simplex_pyomo.methods.single_point import CertifiedPoint
 from simplex_pyomo.problem import Statement
 from simplex_pyomo.search import Search
 from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
@@ -49,4 +50,5 @@ def start_search(problem: Statement, settings: Settings, eliminated: bool | None
 def create(search: Search, subproblems: SubproblemRunner) -> Method:
     name, n = search.settings.method, len(search.space.free)
     check_dimension(name, n)
-    return (method_class(name) if n else Base)(search, subproblems)
+    kind = method_class(name)
+    return (kind if n else CertifiedPoint if kind.uses_structure else Base)(search, subproblems)

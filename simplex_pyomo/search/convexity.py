@@ -1,5 +1,6 @@
 """Compare a function's evaluations: small contradictions are noise, large ones refute convexity."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -80,12 +81,19 @@ class ConvexityCheck(Stateful):
             return
         fresh = np.array(self._waiting)
         self._waiting = []
-        table = np.vstack([self.table, fresh])
-        self.table = np.vstack([table[:_FIRST_KEPT], table[_FIRST_KEPT:][-_RECENT_KEPT:]])
+        earlier, table = self.table, np.concatenate([self.table, fresh])
+        self.table = table
+        if len(table) > _FIRST_KEPT + _RECENT_KEPT:
+            self.table = np.concatenate([table[:_FIRST_KEPT], table[-_RECENT_KEPT:]])
         self.allow(Noise(absolute=_SAFETY * self._rounded_zero()))
-        with np.errstate(all="ignore"):
-            self._compare(Evaluations.of(fresh), Evaluations.of(table))
-            self._compare(Evaluations.of(table), Evaluations.of(fresh))
+        if len(table) > 1:
+            new, others = (
+                Evaluations.of(fresh),
+                Evaluations.of(table if len(fresh) > 1 else earlier),
+            )
+            with np.errstate(all="ignore"):
+                self._compare(new, others)
+                self._compare(others, new)
 
     def measure_noise(self, x: Array, answer: Answer, y: Array, beside: Answer) -> None:
         """Allow for what two evaluations show that are too close to differ by anything else."""
@@ -121,7 +129,7 @@ class ConvexityCheck(Stateful):
 
     def _is_single_precision(self) -> bool:
         values = self.table[:, -2]
-        if self.declared.exact_slopes or not len(values) or np.frexp(values[-1])[0] * 2**24 % 1:
+        if self.declared.exact_slopes or not len(values) or math.frexp(values[-1])[0] * 2**24 % 1:
             return False
         # Round numbers fit in single precision too, but they do not use its last bits.
         digits = np.frexp(values)[0]

@@ -34,6 +34,10 @@ class Domain(Stateful):
         self._steps = self._steps + 1 if query.purpose is Purpose.STEP_BACK else 1
         self.fruitless += 1
 
+    @property
+    def last_outside(self) -> Array:
+        return self._outside
+
     def note_cut(self, query: Query, gap: float) -> None:
         self._steps = 0
         if query.purpose is Purpose.STEP_BACK:

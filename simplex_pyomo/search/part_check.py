@@ -10,12 +10,13 @@ _NOISE, _SAFETY = 1e-5, 8.0
 
 
 class PartCheck(Stateful):
-    STATE = ("are_convex", "cuts_are_suspect")
+    STATE = ("are_convex", "cuts_are_suspect", "_repeats")
 
     def __init__(self) -> None:
         self.are_convex = True
         """Once this is false, only the total is cut."""
         self.cuts_are_suspect = False
+        self._repeats = np.empty(0)
         self._known: list[tuple[Array, Parts]] = []
 
     def add(self, x: Array, parts: Parts) -> Noise:
@@ -24,11 +25,26 @@ class PartCheck(Stateful):
         for y, other in self._known:
             if len(other.values) == len(parts.values):
                 relative = max(relative, _excess(x, parts, y, other), _excess(y, other, x, parts))
+                self._note_pieces(x, parts, y, other)
         self._known = self._known[:_FIRST_KEPT] + self._known[_FIRST_KEPT:][-_RECENT_KEPT:]
         self._known.append((x, parts._replace(data=[])))
         if relative > _NOISE:
             self.are_convex, self.cuts_are_suspect = False, True
         return Noise(_SAFETY * relative if 8 * ROUNDING < relative <= _NOISE else 0.0)
+
+    @property
+    def are_exact_and_polyhedral(self) -> bool:
+        """Whether every part has given one linear piece at two points, with no sign of noise."""
+        return bool(len(self._repeats) and self._repeats.all())
+
+    def _note_pieces(self, x: Array, at_x: Parts, y: Array, at_y: Parts) -> None:
+        if len(self._repeats) != len(at_x.values):
+            self._repeats = np.zeros(len(at_x.values))
+        rise, sizes = at_x.slopes @ (y - x), np.abs(at_x.values) + np.abs(at_x.slopes) @ np.abs(x)
+        is_same = np.abs(at_x.slopes - at_y.slopes) @ np.abs(y - x) <= 1e-11 * sizes
+        is_exact = np.abs(at_x.values + rise - at_y.values) <= 1e-11 * sizes
+        is_telling = (np.abs(rise) > 1e-9 * sizes) | ~at_x.slopes.any(axis=1)
+        self._repeats = np.maximum(self._repeats, is_same & is_exact & is_telling)
 
     def forget_cuts(self) -> None:
         self.cuts_are_suspect = False

@@ -38,21 +38,42 @@ def test(search: Search) -> Query | None:
     query = None
     if best is not None and number < of_objective:
         query = _objective_test(search, best, number)
-    elif number < of_objective + _TESTS:
-        query = _constraint_test(search, number - of_objective)
+    if query is None and search.constraint_tests < _TESTS:
+        query = _constraint_test(search, search.constraint_tests)
     return query and query._replace(z=query.z.clip(search.region.low, search.region.high))
 
 
-def _objective_test(search: Search, best: Evaluation, number: int) -> Query:
-    known, free, x = search.convexity.evaluations, search.space.free, None
-    if number == 0:
-        x = _halfway(known, best.x, search.tolerance.target)
-    elif _may_be_noisy(search, best) and (x := _beside(known, best)) is not None:
+def _objective_test(search: Search, best: Evaluation, number: int) -> Query | None:
+    known, free = search.convexity.evaluations, search.space.free
+    if number > 0 and search.parts.are_exact_and_polyhedral:
+        return None
+    if number > 0 and _may_be_noisy(search, best) and (x := _beside(known, best)) is not None:
         return Query(x[free], Purpose.NOISE_TEST)
-    if x is None and len(known.values) > 2:
-        x = _most_suspect(known, best)
-    z = search.region.near(best.z, number + 1) if x is None else x[free]
-    return Query(z, Purpose.CONVEXITY_TEST)
+    x = _most_suspect(known, best)
+    if number > 0 and x is not None and _is_polyhedral(known):
+        return None
+    if x is not None and number > 0:
+        x = _halfway(known, best.x, search.tolerance.target)
+    return Query(
+        _unexplored(search, best, number) if x is None else x[free], Purpose.CONVEXITY_TEST
+    )
+
+
+def _is_polyhedral(known: Evaluations) -> bool:
+    """Whether two points share a slope. Without curvature, a second test would find little."""
+    return len(np.unique(known.slopes, axis=0)) < len(np.unique(known.points, axis=0))
+
+
+def _unexplored(search: Search, best: Evaluation, number: int) -> Array:
+    """Well across the region, along the axis on which the incumbent's tangent rises least."""
+    region, z = search.region, best.z.copy()
+    steps = np.where(region.high - z > z - region.low, region.high, region.low) - z
+    rises = np.abs(search.space.restrict(best.slope) * steps)
+    if search.incumbent.count < 3 + number and not rises.any():
+        return region.near(z, number + 1)
+    axis = np.argsort(rises)[number % len(z)]
+    z[axis] += (0.8 if number < len(z) else 0.4) * steps[axis]
+    return z
 
 
 def _constraint_test(search: Search, number: int) -> Query | None:

@@ -41,7 +41,7 @@ class Search(Stateful):
     """`patience` and `uses_structure` are the method's; `eliminate` is for `Space`."""
 
     STATE = (
-        "nit", "nfev", "stalled", "refutation", "proof_tests", "tried_origin", "previous", "region",
+        "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin", "previous", "region",
         "incumbent", "bounds", "tolerance", "convexity", "constraints", "domain",
         "parts", "last_infeasible",
     )  # fmt: skip
@@ -72,7 +72,7 @@ class Search(Stateful):
         self.last_infeasible: list[Any] = []
         """The point and the value of the objective's last `Infeasible`, to recognize it by."""
         self.history, self.previous = History(), PreviousRegion()
-        self.nit = self.nfev = self.proof_tests = 0
+        self.nit = self.nfev = self.proof_tests = self.constraint_tests = 0
         self.stalled = self.tried_origin = False
         self.pending: Query | None = None
         """The feasible point whose value is awaited."""
@@ -131,7 +131,8 @@ class Search(Stateful):
     def record(self, query: Query, outcome: Cut | Outcome | None) -> Cut | None:
         """Take in the objective's answer or a constraint's cut, and return the cut to apply."""
         call, self.pending = self.nfev * (self.pending is not None), None
-        self.proof_tests += query.is_test
+        self.proof_tests += query.is_test and query.needs_objective
+        self.constraint_tests += not query.needs_objective
         self.tried_origin |= query.purpose is Purpose.ORIGIN
         if isinstance(outcome, Answer):
             outcome = self.take(query, outcome, call)

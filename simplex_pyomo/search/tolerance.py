@@ -114,7 +114,9 @@ class Tolerance(Stateful):
         at_zero = self._beside_the_values_seen(of_terms / 10)
         if self._noise - self._absolute_noise > 1e-2 * gap:
             return max(self.gap, at_zero)
-        return max(self.gap, at_zero, _STALLED * self._size_at_start())
+        # The box's size costs digits too. Each of these two measures of it can be far too large.
+        explained = of_terms + _STALLED * float(self._effects.sum()) + 30 * self._absolute_noise
+        return max(self.gap, at_zero, min(explained, _STALLED * self._size_at_start()))
 
     def is_noisy(self, gap: float) -> bool:
         """Whether the oracle's noise, and not rounding, accounts for a gap."""

@@ -34,6 +34,8 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
         return Ending(Status.NOT_CONVEX, search.refutation)
     if query := search.pending or search.known.next_query():
         return query
+    if growth := _room_for_a_first_point(search):
+        return growth
     verdict = _noise_restart(search) or (_conclude if search.is_exhausted else _leave_early)(search)
     if verdict is None:
         return (
@@ -68,6 +70,16 @@ def _lost(search: Search) -> Ending | None:
         "without a cut. Return Infeasible(value, slope) where it is not defined, or state its "
         "domain as bounds or constraints.",
     )
+
+
+def _room_for_a_first_point(search: Search) -> Restart | None:
+    """Grow a region whose feasible part may be just a piece of an open face."""
+    if search.incumbent.best is not None:
+        return None
+    for z in (search.domain.last_outside, *search.last_infeasible[:1]):
+        if len(z) and not search.region.is_clear_of_open_faces(z):
+            return _growth(search, _radius_around(search, z))
+    return None
 
 
 def _noise_restart(search: Search) -> Restart | None:

@@ -1,16 +1,21 @@
 """One solve of a `BlockModel`. It stays arrays, unless someone asks for its Pyomo model."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.sparse.linalg import lsqr
 
 from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.support.blocks import BlockModel, StandardForm
+from simplex_pyomo.support.matrices import dense
 from simplex_pyomo.support.numerics import Array
 
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.program import Program
+
+_NEAR, _LARGEST_DENSE = 1e-8, 100_000
 
 
 class BlockInstance(Subproblem):
@@ -32,6 +37,25 @@ class BlockInstance(Subproblem):
         """Nonnegative for rows that are at most their limit."""
         assert self.multipliers is not None
         return self.multipliers[self._places[rows]]
+
+    def polish(self) -> None:
+        """Remove a solver's tolerance from the limits that bind, by a least-squares correction."""
+        form, x = self._arrays, self.solution
+        assert x is not None
+        x = np.clip(x, form.low, form.high)
+        values = form.matrix @ x
+        excess = values - np.clip(values, form.row_low, form.row_high)
+        if not excess.any():
+            return self.set_solution(x)
+        near = _NEAR * (1 + np.abs(x).max())
+        binding = np.flatnonzero(np.minimum(values - form.row_low, form.row_high - values) < near)
+        free = np.flatnonzero(np.minimum(x - form.low, form.high - x) > 0)
+        system = form.matrix[binding][:, free]
+        if math.prod(system.shape) <= _LARGEST_DENSE:
+            x[free] -= np.linalg.lstsq(dense(system), excess[binding], rcond=1e-9)[0]
+        else:
+            x[free] -= lsqr(system, excess[binding], atol=1e-8, btol=1e-8, iter_lim=500)[0]
+        return self.set_solution(x)
 
     def objective(self) -> float:
         """The linear part at the solution, negated if the model maximizes."""

@@ -1,5 +1,6 @@
 """HiGHS on a subproblem's arrays, restarted from the previous basis."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,8 @@ from simplex_pyomo.support.blocks import StandardForm
 _DEFAULTS = {
     "output_flag": False,
     "presolve": "off",
+    "simplex_scale_strategy": 0,  # The models come scaled.
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: a warm start needs few pivots.
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
@@ -41,6 +44,10 @@ class Highs(Solver):
             known = self._highs.getOptions()
             kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
             options = typed_options(options, kinds, "HiGHS")
+        self._time_limit, self._threads = (
+            options.get("time_limit", math.inf),
+            options.get("threads"),
+        )
         for name, value in {**_DEFAULTS, **options}.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise InputError(
@@ -56,10 +63,15 @@ class Highs(Solver):
     def _solve(self, instance: Subproblem) -> Array:
         highs, optimal, form = self._highs, highspy.HighsModelStatus.kOptimal, instance.arrays()
         self._pass(form)
+        if self._time_limit < math.inf:  # HiGHS measures it from its first solve.
+            highs.setOptionValue("time_limit", highs.getRunTime() + self._time_limit)
         keys = form.keys.tolist()
         warm = not form.curvature.any() and self._start_warm(keys, len(form.cost))
         self._basis = None
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError and self._threads:
+            # The process shares one pool, and an earlier run has given it another size.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
         if warm and highs.getModelStatus() != optimal:  # New data can make the old basis singular.
             highs.clearSolver()
             highs.run()
@@ -86,11 +98,11 @@ class Highs(Solver):
     def _pass(self, form: StandardForm) -> None:
         m, n = form.matrix.shape
         if isinstance(matrix := form.matrix, np.ndarray):
-            rows, columns = np.nonzero(matrix)
-            entries = np.searchsorted(rows, np.arange(m + 1)), columns, matrix[rows, columns]
+            places = np.arange(m * n, dtype=np.int32)  # HiGHS drops the zeros itself.
+            entries = np.arange(0, m * n + 1, n, np.int32), places % n, matrix.ravel()
         else:
             entries = matrix.indptr, matrix.indices, matrix.data
-        squared = np.flatnonzero(form.curvature)
+        squared = form.curvature.nonzero()[0]
         status = self._highs.passModel(
             n, m, len(entries[2]), len(squared),
             highspy.MatrixFormat.kRowwise, highspy.HessianFormat.kTriangular,

@@ -20,6 +20,7 @@ from simplex_pyomo.support.matrices import dense
 from simplex_pyomo.support.numerics import Array
 
 _DAQP_OPTIONS = {"iter_limit": int, "primal_tol": float, "dual_tol": float, "sing_tol": float}
+_FAR = 1e10
 _DAQP_EQUALITY, _DAQP_INFEASIBLE = 5, -1
 
 
@@ -52,9 +53,13 @@ class Daqp(Solver):
             start[n:] = [self._active.get(key, 0.0) for key in form.keys.tolist()]
             start[np.where(start > 0, high, -low) >= 1e30] = 0.0
         self._at_bounds = np.empty(0)
-        for warm in ({"dual_start": start}, {}) if start.any() else ({},):
+        # Degenerate rows can make it cycle, which a cold start and then a looser tolerance cure.
+        attempts: list[dict[str, Any]] = [{"dual_start": start}] if start.any() else []
+        for attempt in [*attempts, {}, {"primal_tol": 1e-6}]:
             kinds = (_DAQP_EQUALITY * (low == high)).astype(np.intc)
-            x, _, status, info = daqp.solve(*problem, kinds, **warm, **self._options)
+            x, _, status, info = daqp.solve(*problem, kinds, **(self._options | attempt))
+            if status == _DAQP_INFEASIBLE and "dual_start" not in attempt:
+                break
             if status > 0:
                 self._at_bounds, of_rows = info["lam"][:n], info["lam"][n:]
                 self._active = dict(
@@ -67,7 +72,7 @@ class Daqp(Solver):
 
 
 class Piqp(Solver):
-    """A sparse interior-point method."""
+    """An interior-point method."""
 
     name = "piqp"
 
@@ -75,8 +80,9 @@ class Piqp(Solver):
         known = piqp.SparseSolver().settings
         kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
         self._options = {
-            "eps_abs": 1e-10,
-            "eps_rel": 1e-11,
+            "eps_abs": 1e-9,
+            "eps_rel": 1e-10,
+            "max_iter": 100,
             **typed_options(options, kinds, "PIQP"),
         }
 
@@ -87,15 +93,30 @@ class Piqp(Solver):
         return instance.is_quadratic_program
 
     def _solve(self, instance: Subproblem) -> Array:
-        form, solver = instance.arrays(), piqp.SparseSolver()
+        form = instance.arrays()
+        matrix, equal = form.matrix, form.row_low == form.row_high
+        if isinstance(matrix, np.ndarray):
+            solver, stored, curvature = (
+                piqp.DenseSolver(),
+                np.asfortranarray,
+                np.diag(form.curvature),
+            )
+        else:
+            solver, stored = piqp.SparseSolver(), sparse.csc_matrix
+            curvature = sparse.diags_array(form.curvature)
         for name, value in self._options.items():
             setattr(solver.settings, name, value)
-        matrix, equal = sparse.csr_array(form.matrix), form.row_low == form.row_high
+        # A limit that is too far to bind would only unsettle an interior-point method.
+        low, high = (
+            np.where(form.low < -_FAR, -np.inf, form.low),
+            np.where(form.high > _FAR, np.inf, form.high),
+        )
+        floor = np.where(form.row_low < -_FAR, -np.inf, form.row_low)
+        ceiling = np.where(form.row_high > _FAR, np.inf, form.row_high)
+        limited = ~equal & (np.isfinite(floor) | np.isfinite(ceiling))
         solver.setup(
-            sparse.csc_matrix(sparse.diags_array(form.curvature)), form.cost,
-            sparse.csc_matrix(matrix[equal]), form.row_high[equal],
-            sparse.csc_matrix(matrix[~equal]), form.row_low[~equal], form.row_high[~equal],
-            form.low, form.high,
+            stored(curvature), form.cost, stored(matrix[equal]), form.row_high[equal],
+            stored(matrix[limited]), floor[limited], ceiling[limited], low, high,
         )  # fmt: skip
         if (status := solver.solve()) != piqp.PIQP_SOLVED:
             kind = InfeasibleError if status == piqp.PIQP_PRIMAL_INFEASIBLE else SolveError

@@ -61,6 +61,11 @@ class SubproblemRunner(Stateful):
         except OSError as error:
             raise InputError(f"Cannot create export_dir: {error}. Choose another.") from error
 
+    def change_default(self, role: Role, default: str, sample: Subproblem) -> None:
+        """Go on with another solver, unless the user has named one."""
+        if not getattr(self._settings, role):
+            self._solver_for[sample.name] = self._open(role, default)
+
     def instance(self, build: Callable[..., Any], *shape: Hashable) -> "Instance":
         if (build, shape) not in self._instances:
             from simplex_pyomo.solvers.instance import Instance

@@ -43,7 +43,7 @@ def lengths(matrix: Matrix) -> Array:
         with np.errstate(over="ignore", under="ignore"):
             squares = _with_entries(matrix, matrix.data**2) @ np.ones(matrix.shape[1])
     result = np.sqrt(squares)
-    if len(extreme := np.flatnonzero((squares < 1e-200) | (squares > 1e200))):
+    if len(extreme := ((squares < 1e-200) | (squares > 1e200)).nonzero()[0]):
         rows = dense(matrix[extreme])
         result[extreme] = row_norms(rows) * rows.any(axis=1)
     return result

@@ -8,6 +8,7 @@ import numpy as np
 
 from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL
+from simplex_pyomo.methods.level.metric import Metric
 from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.search import Evaluations, Scope
@@ -45,6 +46,7 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
         "stalled": False,  # It may have stalled by a tolerance that was too loose.
         "refutation": run["not_convex"],
         "proof_tests": 0,
+        "constraint_tests": 0,
         "tried_origin": False,
         "pending": None if pending is None else [pending[:-1], "start" if is_start else "proposed"],
         "previous": [inner[key] for key in ("radius", "lower_bound", "best_value")]
@@ -83,7 +85,8 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
     method = {
         "class": _CLASSES[run["settings"]["method"]] if state["method"] else "",
         "simplex": state["simplex"],
-        "own": _method_state(state["method"], size, best["z"] if best else None),
+        "certificate": None,
+        "own": _method_state(state["method"], size, best),
     }
     counts = {name: state[f"subproblem_{name}"] for name in ("solves", "failures")}
     rows = run["problem"]["linear_constraints"]
@@ -127,11 +130,12 @@ def _method_state(memory: dict[str, Any], size: float, best: Any) -> dict[str, A
     share, change, *others = memory["pace"].tolist()
     names = ("level_parameter", "from_value", "predicted", "misses", "milestone", "idle")
     return {
-        "bundle": bundle,
+        "cuts": bundle,
         "control": StepControl(0).save() | dict(zip(names, [share, *others], strict=True)),
-        "metric": {"recent": memory["recent"], "axes": np.empty(0), "age": 0},
-        "centre": (memory["query"][:-1] if best is None else best) if count else np.empty(0),
+        "metric": Metric(table.shape[1] - 3).save() | {"recent": memory["recent"]},
+        "centre": (memory["query"][:-1] if best is None else best["z"]) if count else np.empty(0),
         "at_centre": bool(memory["query"][-1]),
-        "model_change": change,
+        "reach": -change,
+        "reference": 0.0 if best is None else best["value"],
         "failures": 0,
     }

@@ -1,47 +1,83 @@
 """The bundle as a model of the problem: its value at a point, and its weighted sums."""
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.methods.bundle import CONSTRAINT, IMPLIED, TOTAL, Bundle
+from simplex_pyomo.search import Search
 from simplex_pyomo.search.recovery import Certificate
-from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support import ROUNDING, Array, positive_or_one
+from simplex_pyomo.support.matrices import lengths, scale_columns
 
 _CANCELLED = 1e-12
 
 
-class CuttingPlaneModel:
-    """The stored cuts, as seen from `centre`. It is valid until a cut is added."""
+class Room(NamedTuple):
+    """How far a step may raise each cut, and the sum of the parts."""
 
-    def __init__(self, bundle: Bundle, centre: Array) -> None:
-        self.centre, self._origins = centre, bundle.origins
-        self.rows = np.flatnonzero(bundle.owners != IMPLIED)
+    of_cuts: Array
+    of_total: float
+
+
+class CuttingPlaneModel:
+    """The stored cuts, as seen from `centre`. It is valid until a cut is added.
+
+    What is minimized is the objective, or until a feasible point is known, the worst violation.
+    """
+
+    def __init__(self, bundle: Bundle, search: Search, centre: Array) -> None:
+        self.centre, self._origins, incumbent = centre, bundle.origins, search.incumbent
+        self.rows = (bundle.owners != IMPLIED).nonzero()[0]
         """Where the cuts sit in the bundle."""
         pick = slice(None) if len(self.rows) == len(bundle) else self.rows
         self.slopes = bundle.slopes if isinstance(pick, slice) else bundle.slopes[pick]
         self.offsets, self.owners = bundle.offsets[pick], bundle.owners[pick]
         self.keys, self.idle = bundle.keys[pick], bundle.idle[pick]
         self.values = self.slopes @ centre + self.offsets
-        self.is_objective = self.owners != CONSTRAINT
-        self.of_parts = np.flatnonzero(self.owners >= 0)
-        self.part_values = np.full(self.owners.max(initial=-1) + 1, -math.inf)
+        self.is_objective, is_total = self.owners != CONSTRAINT, self.owners == TOTAL
+        self.of_parts = (self.owners >= 0).nonzero()[0]
+        self.part_values = np.empty(0)
         """Each part's model at the centre."""
-        np.maximum.at(self.part_values, self.owners[self.of_parts], self.values[self.of_parts])
+        self.reference = 0.0 if incumbent.best is None else incumbent.value
+        """The value from which a decrease is measured."""
+        self.heights, self.spare = self.values.copy(), 0.0
+        """The cuts at the centre, from the reference or their part's model; the parts' sum below it."""
+        of_parts = self._measure_parts() if len(self.of_parts) else -math.inf
+        if incumbent.is_inexact and self.is_objective.any():
+            self.reference = min(self.reference, float(self.values[is_total].max(initial=of_parts)))
+        self.heights -= self.reference * is_total
+        self.shares = self.is_objective.astype(float)
+        """Each cut's share in what is minimized."""
+        if incumbent.best is None:
+            widths = search.region.high - search.region.low
+            self.shares = (
+                positive_or_one(lengths(scale_columns(self.slopes, widths))) * ~self.is_objective
+            )
+            self.heights[self.is_objective] = -math.inf
+        else:
+            # The incumbent is feasible only within a tolerance, which the model has to allow too.
+            np.minimum(self.heights, 0.0, out=self.heights)
+            self.spare = max(self.reference - of_parts, 0.0)
 
-    @cached_property
-    def value(self) -> float:
-        """The objective's model at the centre."""
-        of_parts = self.part_values.sum() if len(self.part_values) else -math.inf
-        return float(self.values[self.owners == TOTAL].max(initial=of_parts))
+    def room_for_violation(self, violation: float) -> Room:
+        return Room(self.shares * violation - self.heights, math.inf)
 
-    def heights(self, reference: float) -> Array:
-        """The cuts at the centre: a total's from `reference`, a part's from that part's model."""
-        heights = self.values - np.where(self.owners == TOTAL, reference, 0.0)
-        heights[self.of_parts] -= self.part_values[self.owners[self.of_parts]]
-        return heights
+    def room_for_decrease(self, decrease: float, of_oracles: float, of_rows: float) -> Room:
+        """The cuts of constraint oracles, and the linear rows, keep these shares of their slack."""
+        kept_slack = np.where(self.idle < 0, of_rows, of_oracles)
+        of_objective = -decrease * (self.owners == TOTAL) - self.heights
+        of_cuts = np.where(self.is_objective, of_objective, (kept_slack - 1) * self.heights)
+        return Room(of_cuts, self.spare - decrease)
+
+    def _measure_parts(self) -> float:
+        owners = self.owners[self.of_parts]
+        self.part_values = np.full(owners.max() + 1, -math.inf)
+        np.maximum.at(self.part_values, owners, self.values[self.of_parts])
+        self.heights[self.of_parts] -= self.part_values[owners]
+        return float(self.part_values.sum())
 
     def aggregate(self, weights: Array, extent: Array) -> tuple[Cut, Certificate]:
         """The weighted sum of the cuts, valid for |z| <= extent. Any weights >= 0 will do."""
@@ -53,7 +89,7 @@ class CuttingPlaneModel:
             common = float(sums.mean()) if sums.all() else 0.0
             weights[self.of_parts] *= common / sums[owners] if common else 0.0
             total += common
-        used = np.flatnonzero(weights)
+        used = weights.nonzero()[0]
         weights, slopes, offsets = (
             weights[used] / (total or 1.0),
             self.slopes[used],

@@ -19,9 +19,6 @@ class Labels:
         self._search = search
         self.axes = Index("J", "the free variables", self._variables)
 
-    def sample(self, name: str) -> Index:
-        return Index(name, "", lambda: [1])
-
     def cuts(self, name: str, bundle: Bundle, rows: Indices) -> Index:
         origins, owners = bundle.origins, bundle.owners
 

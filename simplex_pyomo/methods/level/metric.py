@@ -9,46 +9,59 @@ which the region is a cube.
 
 import numpy as np
 
-from simplex_pyomo.search import Search
+from simplex_pyomo.geometry import Cut
+from simplex_pyomo.search import Region, Search
 from simplex_pyomo.support import Array, Stateful, middle, row_norms
 
-_DENSE = 128
-_PERIOD = 1000
+# Up to this n the metric is a full matrix. It costs O(n^3), and is renewed every n / 4 calls.
+_LARGEST_DENSE, _RENEWALS = 300, 4
 _STRETCH = 0.7
 _WARM_UP = 1.7
 _THINNEST = 1e-16
 # In units of n evaluations: how long curvature is remembered, and the weight of assuming none.
 _MEMORY = 1.8
 _PRIOR = 0.1
+_FADING = 0.99
 
 
 class Metric(Stateful):
-    STATE = ("_recent", "_axes", "_age")
+    STATE = ("_recent", "_squares", "_axes", "_age")
 
     def __init__(self, n: int) -> None:
         self._n = n
         self._recent = np.empty((0, 2 * n))
         """[point, slope] of the latest cuts."""
+        self._squares = np.zeros((2, n))
+        """For a diagonal metric: fading sums of squared steps and changes of slope."""
         self._axes, self._age = np.empty(0), 0
 
     def restart(self) -> None:
         self._axes = np.empty(0)
 
-    def observe(self, z: Array, slope: Array) -> None:
+    def observe(self, z: Array, cut: Cut, region: Region) -> None:
+        n, latest = self._n, np.concatenate([z, cut.slope])[None]
         self._age += 1
-        if self._n <= _DENSE:
-            self._recent = np.vstack([self._recent, np.append(z, slope)])[-4 * self._n - 4 :]
+        if n <= _LARGEST_DENSE:
+            self._recent = np.concatenate([self._recent[-4 * n - 3 :], latest])
+        elif cut.is_objective:
+            if len(self._recent):
+                width = region.high - region.low
+                pair = (latest[0] - self._recent[-1]).reshape(2, n) * [1 / width, width]
+                pair /= row_norms(pair)[:, None]
+                self._squares = _FADING * self._squares + (pair[0] @ pair[1] > 0) * pair**2
+            self._recent = latest
 
-    def axes(self, search: Search, vertices: Array, centre: Array) -> Array:
+    def axes(self, search: Search, vertices: Array | None, centre: Array) -> Array:
         """A matrix, or for many variables the diagonal of one."""
         n, width = self._n, search.region.high - search.region.low
-        if n > _DENSE:
-            return width
-        if not len(self._axes) or self._age >= n // _PERIOD or search.incumbent.best is None:
-            axes = (
-                simplex_axes(vertices / width, search.nit) if _STRETCH and n <= 128 else np.eye(n)
-            )
-            if search.incumbent.best is not None and _MEMORY:
+        if n > _LARGEST_DENSE:
+            steps, slopes = self._squares + 0.2 * self._squares.mean(axis=1, keepdims=True) + 1 / n
+            return width * (steps / slopes) ** 0.25
+        # Early on, each cut changes much of what is known.
+        period = min(n // _RENEWALS, len(self._recent) // _RENEWALS)
+        if not len(self._axes) or self._age >= period or search.incumbent.best is None:
+            axes = np.eye(n) if vertices is None else simplex_axes(vertices / width, search.nit)
+            if search.incumbent.best is not None and n > 1:
                 steps = (self._recent[:, :n] - centre) / width
                 axes = with_curvature(axes, steps, self._recent[:, n:] * width)
             self._axes, self._age = axes * width[:, None], 0

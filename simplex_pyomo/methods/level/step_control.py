@@ -17,33 +17,44 @@ _RISE, _FALL = 0.6, 0.45
 _AS_PREDICTED, _EXACT = 0.999, 1 - 1e-4
 _FREE_MISSES = 2
 _PROGRESS = 0.9
+# With many variables the gap says little until there are as many cuts. From this n on, the
+# decrease also has a cap, which grows after a serious step and shrinks after null steps.
+_CAPPED_FROM = 60
+_SERIOUS, _OVERSHOT, _FREE_NULL_STEPS = 0.1, -1.0, 3
+_GROW, _SHRINK, _LEAST_CAP = 1.5, 0.7, 0.002
 
 
 class StepControl(Stateful):
-    STATE = ("level_parameter", "_from_value", "_predicted", "_misses", "_milestone", "_idle")
+    STATE = (
+        "level_parameter", "_from_value", "_predicted", "_misses", "_milestone", "_idle", "_cap",
+        "_null_steps", "_waited",
+    )  # fmt: skip
 
-    def __init__(self, patience: int) -> None:
-        self._patience = patience
+    def __init__(self, n: int) -> None:
+        self._n = n
         self.level_parameter = _FIRST
         """The share of the gap that the next query aims to gain."""
         self._from_value = self._predicted = math.nan
-        self._misses = 0.0
+        self._misses = self._null_steps = self._waited = 0
         self.restart()
 
     def restart(self) -> None:
-        self._milestone, self._idle = math.inf, 0.0
+        self._milestone, self._idle, self._cap = math.inf, 0, math.inf
 
-    def aim(self, best_value: float, gap: float) -> float:
-        """The decrease that the next step should bring."""
-        self._from_value, self._predicted = best_value, self.level_parameter * gap
-        return self._predicted
+    def aim(self, value: float, gap: float, has_parts: bool) -> float:
+        """The decrease from `value` to aim at. A model with parts needs no cap."""
+        decrease = self.level_parameter * gap
+        if self.level_parameter < _EXACT and not has_parts:
+            decrease = min(decrease, max(self._cap, _LEAST_CAP * gap))
+        self._from_value, self._predicted = value, decrease
+        return decrease
 
     def observe(self, value: float | None) -> None:
-        """Aim lower after a serious step, and less low after a null step that overshot.
+        """Aim further after a serious step, and less far after a null step that overshot.
 
         `value` is None for an infeasible query. A few in a row are normal, and cost no call.
         """
-        self._misses = self._misses + 1 if value is None else 0.0
+        self._misses = self._misses + 1 if value is None else 0
         if self._predicted > 0 and (value is not None or self._misses > _FREE_MISSES):
             ratio = -math.inf if value is None else (self._from_value - value) / self._predicted
             share = self.level_parameter
@@ -53,16 +64,48 @@ class StepControl(Stateful):
                 self.level_parameter += _RISE * (_MOST - share)
             elif ratio <= _BAD:
                 self.level_parameter = _LEAST + (1 - _FALL) * (min(share, _MOST) - _LEAST)
+            if self._n >= _CAPPED_FROM and value is not None:
+                self._adapt_cap(ratio)
         self._predicted = math.nan
+
+    def retreat(self) -> None:
+        """No point was found at the level, so aim less far."""
+        self.level_parameter = max(_LEAST, min(self.level_parameter, _MOST) * 0.8)
+
+    @property
+    def is_at_minimum(self) -> bool:
+        """Whether the level is so near the model's minimum that a solver may find it empty."""
+        return self.level_parameter == _EXACT
+
+    def lets_bound_wait(self, gap: float, nit: int) -> bool:
+        """While the cap sets the level, the bound LP need not run at every call."""
+        is_capped = self._cap < 0.2 * gap and self.level_parameter < _EXACT
+        waits = is_capped and self._waited + 1 < min(self._n // 10, 1 + nit // 10)
+        self._waited += waits
+        return waits
+
+    def note_bound(self) -> None:
+        self._waited = 0
+
+    @property
+    def is_bound_stale(self) -> bool:
+        return self._waited > 0
 
     def note_gap(self, gap: float) -> None:
         self._idle += 1
         if gap < _PROGRESS * self._milestone:
-            self._milestone, self._idle = gap, 0.0
+            self._milestone, self._idle = gap, 0
 
     def is_stagnant(self) -> bool:
-        return self._idle >= self._patience
+        return self._idle >= 10 + 2 * self._n
 
     def needs_safeguard(self) -> bool:
         """While the gap stagnates every second query is the centre, so the volume must fall."""
         return self.is_stagnant() and self._idle % 2 == 1
+
+    def _adapt_cap(self, ratio: float) -> None:
+        self._null_steps = 0 if ratio > 0 else self._null_steps + 1
+        if ratio > _SERIOUS:
+            self._cap = _GROW * self._predicted
+        elif ratio < _OVERSHOT or self._null_steps > _FREE_NULL_STEPS:
+            self._cap = _SHRINK * self._predicted
