@@ -6,24 +6,14 @@ from functools import reduce
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.environ import cos, cosh, exp, log, sin, sqrt
 
+import simplex_pyomo as sp
 from simplex_pyomo.interfaces.pyomo import maximum, minimum, norm
 from simplex_pyomo.interfaces.pyomo.translation import Translation
-
-FREE, POSITIVE, BOX = (None, None), (0, None), (-5, 5)
-
-
-def build(objective, bounds=FREE, *constraints, sense=pyo.minimize, start=(None,) * 3):
-    model = pyo.ConcreteModel()
-    model.x, model.y, model.z = (pyo.Var(bounds=bounds, initialize=value) for value in start)
-    model.cost = pyo.Objective(expr=objective(model.x, model.y, model.z), sense=sense)
-    model.limit = pyo.ConstraintList()
-    for constraint in constraints:
-        model.limit.add(constraint(model.x, model.y, model.z))
-    return model
+from simplex_pyomo.settings import METHODS
+from tests.pyomo_models import BOX, FREE, POSITIVE, build, solve, with_methods
 
 
 def of_objective(model):
@@ -32,11 +22,6 @@ def of_objective(model):
 
 def of_constraints(model):
     return Translation(model).problem.constraints[-1].convexity
-
-
-def solve(model, **options):
-    solver = SolverFactory("simplex_imbeddings")
-    return solver.solve(model, solver_options=options, raise_exception_on_nonoptimal_result=False)
 
 
 PROVEN = {
@@ -136,6 +121,14 @@ def test_one_term_of_a_large_sum_refutes():
     assert "x[177] = " in of_objective(model).refutation
 
 
+def test_model_with_too_many_equalities_to_eliminate_is_still_searched():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(3000), bounds=BOX)
+    model.pairs = pyo.Constraint(range(1500), rule=lambda _, j: x[2 * j] + x[2 * j + 1] == 1)
+    model.cost = pyo.Objective(expr=x[40] * x[41])
+    assert "x[40] = " in of_objective(model).refutation
+
+
 def test_one_negative_eigenvalue_among_many_refutes():
     random = np.random.default_rng(0)
     basis, units = np.linalg.qr(random.normal(size=(40, 40)))[0], 10 ** random.uniform(-6, 6, 40)
@@ -181,7 +174,7 @@ CONVEX_SETS = {
 }
 
 
-@pytest.mark.parametrize("name", CONVEX_SETS)
+@pytest.mark.parametrize(("method", "name"), with_methods(CONVEX_SETS))
 def test_convex_set_of_a_nonconvex_function_is_solved(method, name):
     optimum, *parts = CONVEX_SETS[name]
     assert of_constraints(build(*parts)).proven
@@ -214,19 +207,21 @@ def growth(x, y, z):
         (growth, FREE, pyo.minimize, (1, 0, 0)),
     ],
 )
-def test_nonconvex_model_ends_with_no_bound(method, objective, bounds, sense, start):
+def test_nonconvex_model_ends_with_no_bound(objective, bounds, sense, start):
     model = build(objective, bounds, sense=sense, start=start)
-    refutation = of_objective(model).refutation
+    problem = Translation(model).problem
+    refutation = problem.fun.convexity.refutation
     assert "'cost'" in refutation and "x = " in refutation and "subgradient" not in refutation
-    results = solve(model, method=method)
-    result = results.extra_info.result
-    assert (result.status, result.nfev) == ("not_convex", 0) and refutation in result.message
+    for method in METHODS:
+        result = sp.solve(problem, method=method)
+        assert (result.status, result.nfev) == ("not_convex", 0) and refutation in result.message
+    results = solve(model)
     assert results.termination_condition == TerminationCondition.error
     assert results.objective_bound == -sense * np.inf
 
 
-def test_assumption_reaches_the_message(method):
+def test_assumption_reaches_the_message():
     model = build(*CONVEX_WHERE_FEASIBLE["Huber"])
-    results = pyo.SolverFactory("simplex_imbeddings").solve(model, options={"method": method})
+    results = pyo.SolverFactory("simplex_imbeddings").solve(model)
     assert pyo.check_optimal_termination(results)
     assert "Convexity of the objective 'cost' is assumed" in results.solver.termination_message

@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo import kernel
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
@@ -13,6 +14,8 @@ import simplex_pyomo as sp
 from simplex_pyomo.interfaces.pyomo import maximum, minimum, norm
 from simplex_pyomo.interfaces.pyomo.operations import UNARY
 from simplex_pyomo.interfaces.pyomo.translation import Translation
+from simplex_pyomo.settings import METHODS
+from tests.pyomo_models import with_methods
 
 
 def plane(objective, sense=pyo.minimize, **variable):
@@ -34,7 +37,10 @@ def test_maximize_a_minimum_through_the_legacy_interface(method):
     assert results.problem.lower_bound <= 4 <= results.problem.upper_bound <= 4 + 1e-5
 
 
-@pytest.mark.parametrize("build", [maximum, lambda pieces: reduce(maximum, pieces)])
+@pytest.mark.parametrize(
+    ("method", "build"),
+    [*((method, maximum) for method in METHODS), ("level", lambda pieces: reduce(maximum, pieces))],
+)
 def test_maximum_of_300_pieces(method, build):
     tangents = np.linspace(-1, 1, 301).tolist()
     model = plane(lambda x, y: build([2 * t * (x - 2) - t * t + 4 for t in tangents]))
@@ -64,14 +70,16 @@ def test_blocks_parameters_fixed_variables_and_rows(method):
 
 
 @pytest.mark.parametrize(
-    "kink",
-    [
-        lambda x, y: abs(x) + abs(y),
-        norm,
-        lambda x, y: (x * x + x * y + y * y) ** 0.5,
-        lambda x, y: (abs(x) ** 3 + abs(y) ** 3) ** (1 / 3),
-        lambda x, y: maximum(x, 0) + minimum(x, 0) - x + norm(x - y) ** 2,
-    ],
+    ("method", "kink"),
+    with_methods(
+        [
+            lambda x, y: abs(x) + abs(y),
+            norm,
+            lambda x, y: (x * x + x * y + y * y) ** 0.5,
+            lambda x, y: (abs(x) ** 3 + abs(y) ** 3) ** (1 / 3),
+            lambda x, y: maximum(x, 0) + minimum(x, 0) - x + norm(x - y) ** 2,
+        ]
+    ),
 )
 def test_kink_at_the_starting_point(method, kink):
     model = plane(lambda x, y: kink(x, y) + 1, initialize=0)
@@ -166,6 +174,7 @@ def test_binary_variable_is_refused():
         (lambda x, y: -(x**2) - y**2, (-1, 2), TerminationCondition.error),
     ],
 )
+@pytest.mark.parametrize("method", ["base", "level"])
 def test_other_endings(method, objective, bounds, condition):
     model = plane(objective, bounds=bounds)
     model.row = pyo.Constraint(expr=2 * model.x + model.y >= -9)
@@ -187,8 +196,19 @@ def test_loading_can_wait_and_tee_prints_the_log(capsys):
     assert model.x.value == pytest.approx(2)
 
 
-def test_best_point_is_loaded_when_the_model_cannot_be_evaluated():
-    model = plane(lambda x, y: 100 * x - pyo.log(x), initialize=1)
-    with pytest.raises(sp.OracleError, match="NaN") as caught:
+def test_model_that_is_nowhere_finite_is_an_error():
+    model = plane(lambda x, y: pyo.exp(x), bounds=(800, 900))
+    with pytest.raises(sp.OracleError, match=r"'cost'.*no point was found where it is finite"):
         solve(model)
-    assert model.x.value == caught.value.result.x[0]
+    assert model.x.value is None
+
+
+def test_timing_report_and_what_the_legacy_interface_cannot_take(capsys):
+    model = plane(lambda x, y: abs(x - 2))
+    legacy = pyo.SolverFactory("simplex_imbeddings")
+    assert pyo.check_optimal_termination(legacy.solve(model, report_timing=True, suffixes=["dual"]))
+    assert "translate" in capsys.readouterr().out
+    with pytest.raises(sp.InputError, match="logfile"):
+        legacy.solve(model, logfile="solve.log")
+    with pytest.raises(sp.InputError, match=r"pyomo\.kernel"):
+        legacy.solve(kernel.block())

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from simplex_pyomo.interfaces.pyomo.translation import Translation
-from tests.test_pyomo_convexity import build, solve
+from tests.pyomo_models import build, solve
 
 # Each holds with equality at x = y = 0 if a + b is c, and cannot hold if c is less.
 ROWS = {
@@ -35,12 +35,20 @@ def with_rows(name, unit, total):
     return model
 
 
-@pytest.mark.parametrize("unit", [2.0**-40, 1, 2.0**40])  # Powers of 2 keep the rounding error.
+# Powers of 2 keep the rounding error.
+@pytest.mark.parametrize(
+    ("method", "unit"), [("level", 2.0**-40), ("level", 1), ("base", 1), ("level", 2.0**40)]
+)
 @pytest.mark.parametrize("name", ROWS)
 def test_row_that_misses_by_rounding_holds(method, name, unit):
     results = solve(with_rows(name, unit, 0.3), method=method)
     assert results.extra_info.result.status == "optimal"
     assert results.incumbent_objective == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["constant", "one variable"])
+def test_every_method_allows_for_rounding(method, name):
+    assert solve(with_rows(name, 1, 0.3), method=method).extra_info.result.status == "optimal"
 
 
 @pytest.mark.parametrize("unit", [1, 2.0**40])

@@ -26,8 +26,9 @@ def model():
     return model
 
 
-def solve(factory, model, method, **options):
-    with pytest.warns(UserWarning, match="no duals.*'dual', 'rc', 'ipopt_zL_out'") as caught:
+def solve(factory, model, method, has_duals, **options):
+    empty = "only 'dual' and 'rc'.*" if has_duals else "no duals.*'dual', 'rc', "
+    with pytest.warns(UserWarning, match=f"{empty}'ipopt_zL_out'") as caught:
         results = factory("simplex_imbeddings").solve(
             model,
             solver_options={"method": method},
@@ -35,9 +36,13 @@ def solve(factory, model, method, **options):
             **options,
         )
     assert len(caught) == 1
-    assert not (len(model.dual) or len(model.rc) or len(model.part.ipopt_zL_out))
-    assert model.priority[model.x] == 5
+    assert not len(model.part.ipopt_zL_out) and model.priority[model.x] == 5
     return results
+
+
+def assert_duals(model, are_loaded):
+    assert list(model.dual.values()) == pytest.approx([2] * are_loaded)
+    assert list(model.rc.values()) == pytest.approx([1, 0] * are_loaded)
 
 
 def flags(model):
@@ -45,15 +50,19 @@ def flags(model):
 
 
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
+@pytest.mark.parametrize("method", ["level", "base"])
 def test_only_our_values_are_current(model, method, factory):
-    solve(factory, model, method)
+    solve(factory, model, method, method == "level")
+    assert_duals(model, method == "level")
     assert flags(model) == (False, False, True)
     assert model.y.value == pytest.approx(3, abs=1e-5)
 
 
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
+@pytest.mark.parametrize("method", ["level", "base"])
 def test_loading_later(model, method, factory):
-    results = solve(factory, model, method, load_solutions=False)
+    results = solve(factory, model, method, method == "level", load_solutions=False)
+    assert_duals(model, False)
     assert flags(model) == (True, True, True) and model.x.value == 3
     if factory is SolverFactory:
         results.solution_loader.load_vars([model.x, model.spare])
@@ -61,13 +70,15 @@ def test_loading_later(model, method, factory):
         results.solution_loader.load_solution()
     else:
         model.solutions.load_from(results)
-    assert flags(model) == (False, False, True) and not len(model.dual)
+    assert flags(model) == (False, False, True)
+    assert_duals(model, method == "level")
 
 
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
-def test_run_without_a_point_leaves_everything_stale(model, method, factory):
+def test_run_without_a_point_leaves_everything_stale(model, factory):
     model.cap = pyo.Constraint(expr=model.x + model.y <= 1)
-    solve(factory, model, method)
+    solve(factory, model, "level", False)
+    assert_duals(model, False)
     assert flags(model) == (True, True, True)
 
 

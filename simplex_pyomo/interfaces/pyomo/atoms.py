@@ -1,7 +1,7 @@
 """The nonlinear operations of a model, each stored once."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from simplex_pyomo.interfaces.pyomo.forms import Form, combine, fold, proportion, scaled, times
@@ -76,13 +76,13 @@ class Atoms(list[Atom]):
         return Form(0.0, {~k: 1.0})
 
 
-def reachable(forms: Iterable[Form], atoms: Sequence[Atom]) -> set[int]:
-    """The atoms that the forms depend on."""
+def reachable(forms: Iterable[Form], atoms: Sequence[Atom], known: Container[int] = ()) -> set[int]:
+    """The atoms that the forms depend on, other than through `known` ones."""
     found: set[int] = set()
     waiting = list(forms)
     while waiting:
         for k in waiting.pop().atoms:
-            if k not in found:
+            if k not in found and k not in known:
                 found.add(k)
                 waiting += atoms[k].arguments
     return found

@@ -81,6 +81,15 @@ def scaled(factor: float, form: Form) -> Form:
     return combine([(factor, form)])
 
 
+def substituted(form: Form, replacements: Mapping[int, Form]) -> Form:
+    """`form` with other forms in place of some slots. It is the same object if it has none."""
+    replaced = [(w, replacements[slot]) for slot, w in form.weights.items() if slot in replacements]
+    if not replaced:
+        return form
+    kept = {slot: weight for slot, weight in form.weights.items() if slot not in replacements}
+    return combine([(1.0, form._replace(weights=kept)), *replaced])
+
+
 def times(number: Form, form: Form) -> Form:
     """A constant form times any form. The product is as uncertain as the constant."""
     product = scaled(number.constant, form)

@@ -1,16 +1,20 @@
 """Reduce Pyomo expressions to affine forms in the variables and in nonlinear atoms."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
+from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpression
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.interfaces.pyomo.atoms import Atoms
 from simplex_pyomo.interfaces.pyomo.forms import Form, combine, fold, scaled
 from simplex_pyomo.interfaces.pyomo.operations import UNARY
+from simplex_pyomo.interfaces.pyomo.piecewise import UNSUPPORTED, Condition, branch
 from simplex_pyomo.problem.inputs import MAX_VARIABLES
 
 MAX_DEPTH = 5000
@@ -19,8 +23,11 @@ MAX_DEPTH = 5000
 class Graph:
     """Parameters and fixed variables become numbers. A shared subexpression is read once."""
 
-    def __init__(self) -> None:
+    def __init__(self, frees_fixed: bool = False) -> None:
+        self._frees_fixed = frees_fixed
         self.variables: list[Any] = []
+        self.fixed: Any = ComponentMap()
+        """The fixed variables that were read, with their values."""
         self.atoms = Atoms()
         self._read: dict[int, tuple[Form, Any]] = {}
 
@@ -49,8 +56,9 @@ class Graph:
         return self._read[id(root)][0]
 
     def _leaf(self, node: Any) -> Form:
-        if hasattr(node, "is_variable_type") and node.is_variable_type() and not node.fixed:
-            if not node.is_continuous():
+        is_variable = hasattr(node, "is_variable_type") and node.is_variable_type()
+        if is_variable and (self._frees_fixed or not node.fixed):
+            if not node.is_continuous() and not node.fixed:
                 raise InputError(
                     f"the variable {node.name!r} is binary or integer, and only continuous ones "
                     "are supported. Fix it, or relax its domain"
@@ -62,11 +70,15 @@ class Graph:
         number = pyo.value(node, exception=False)
         if number is None or not math.isfinite(number):
             raise InputError(f"{str(node)!r} has no finite value. Give it one")
+        if is_variable:
+            self.fixed[node] = float(number)
         return Form(float(number), {})
 
     def _apply(self, node: Any, forms: list[Form]) -> Form:
-        if node.is_named_expression_type() or isinstance(node, nodes.Expr_ifExpression):
+        if node.is_named_expression_type():
             return forms[0]
+        if isinstance(node, nodes.Expr_ifExpression):
+            return forms[0] if len(forms) == 1 else self._branch(_condition(node), forms)
         if isinstance(node, nodes.SumExpression):
             return combine((1.0, form) for form in forms)
         if not any(form.weights for form in forms):
@@ -96,13 +108,31 @@ class Graph:
             f"{name!r} is not supported. Use arithmetic, abs, smooth functions, maximum and minimum"
         )
 
+    def _branch(self, condition: Any, forms: list[Form]) -> Form:
+        *compared, then, otherwise = forms
+        strict = condition.strict if isinstance(condition, RangedExpression) else [condition.strict]
+        conditions = [
+            Condition(combine([(1.0, smaller), (-1.0, larger)]), is_strict)
+            for (smaller, larger), is_strict in zip(pairwise(compared), strict, strict=True)
+        ]
+        return branch(conditions, then, otherwise, self.atoms)
+
+
+def _condition(node: Any) -> Any:
+    condition = node.args[0]
+    while hasattr(condition, "is_named_expression_type") and condition.is_named_expression_type():
+        condition = condition.expr
+    return condition
+
 
 def _children(node: Any) -> list[Any]:
     if isinstance(node, nodes.Expr_ifExpression):
-        condition, if_true, if_false = node.args
-        if not is_fixed(condition):
-            raise InputError("Expr_if depends on a variable. Use abs, maximum or minimum")
-        return [if_true if pyo.value(condition) else if_false]
+        condition, (_, then, otherwise) = _condition(node), node.args
+        if is_fixed(condition):
+            return [then if pyo.value(condition) else otherwise]
+        if not isinstance(condition, InequalityExpression | RangedExpression):
+            raise InputError(UNSUPPORTED)
+        return [*condition.args, then, otherwise]
     if not isinstance(node, nodes.MaxExpression | nodes.MinExpression):
         return list(node.args)
     # A maximum built two at a time is one maximum.

@@ -1,17 +1,19 @@
 """A model's bounds and linear rows. Limits that miss each other by rounding are made to meet."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simplex_pyomo.interfaces.pyomo.forms import Form
+from simplex_pyomo.interfaces.pyomo.tape import Affine
+from simplex_pyomo.problem.inputs import Rows
 from simplex_pyomo.support import ROUNDING, Array
 
 # A constant this many times smaller than its terms has more error than a run tolerates by itself.
 _CANCELLATION = 16
-_INFINITE = 1e20
+INFINITE = 1e20
 
 
 class Limit(NamedTuple):
@@ -49,14 +51,21 @@ class Polyhedron(NamedTuple):
     low: Array
     high: Array
     rows: list[Row]
+    kept: list[int]
+    """Where `rows` were among those given."""
 
     @classmethod
-    def of(cls, bounds: Sequence[tuple[float, float]], rows: Iterable[Row]) -> "Polyhedron":
+    def of(cls, bounds: Sequence[tuple[float, float]], rows: Sequence[Row]) -> "Polyhedron":
         box = [(_typed(low), _typed(high)) for low, high in bounds]
-        general = [row for row in rows if not _absorb(row, box)]
+        kept = [index for index, row in enumerate(rows) if not _absorb(row, box)]
         low, high = (np.array([pair[side].value for pair in box], float) for side in (0, 1))
-        low[low <= -_INFINITE], high[high >= _INFINITE] = -np.inf, np.inf
-        return cls(low, high, [_relaxed(row, box) for row in general])
+        low[low <= -INFINITE], high[high >= INFINITE] = -np.inf, np.inf
+        return cls(low, high, [_relaxed(rows[index], box) for index in kept], kept)
+
+    def as_arrays(self, positions: Mapping[int, int], n: int) -> Rows:
+        """The rows as a sparse matrix, with each slot in the column that `positions` gives it."""
+        limits = np.array([(row.low.value, row.high.value) for row in self.rows]).reshape(-1, 2)
+        return Rows(Affine([row.form for row in self.rows], positions).slopes(n), *limits.T)
 
     def typical_sizes(self, forms: Iterable[Form]) -> Array:
         """A length in each variable's own units, from its bounds, the rows and these forms."""

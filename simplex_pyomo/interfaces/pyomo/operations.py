@@ -9,8 +9,16 @@ from simplex_pyomo.support import ROUNDING, Array, Indices
 
 _Elementwise: TypeAlias = Callable[[Array], Array]
 
+
+def _ramp(a: Array) -> Array:
+    """0 up to 0, a^2 / 2 up to 1 and straight from there: one half of Huber's loss."""
+    slope = np.clip(a, 0.0, 1.0)
+    return slope * (np.maximum(a, 0.0) - slope / 2)
+
+
 UNARY: dict[str, tuple[_Elementwise, _Elementwise]] = {
     "abs": (np.abs, np.sign),
+    "ramp": (_ramp, lambda a: np.clip(a, 0.0, 1.0)),
     "exp": (np.exp, np.exp),
     "log": (np.log, lambda a: 1 / a),
     "log10": (np.log10, lambda a: 1 / (a * np.log(10))),

@@ -2,9 +2,12 @@
 
 import datetime
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pyomo.common.tee import capture_output
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -13,7 +16,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import simplex_pyomo
 from simplex_pyomo.api import solve
-from simplex_pyomo.errors import OracleError
+from simplex_pyomo.errors import InputError, OracleError
 from simplex_pyomo.interfaces.pyomo.solution import LegacyLoader, Loader, forget_last_solve
 from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.result import Result, Status
@@ -46,23 +49,29 @@ class SimplexImbeddings(SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Any:
         timestamp, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
         config = self.config(value=keywords, preserve_implicit=True)
-        translation = Translation(model)
+        timer = HierarchicalTimer() if config.timer is None else config.timer
+        with _timed(timer, "translate"):
+            translation = Translation(model)
         forget_last_solve(model)
         try:
-            result = _run(translation, config)
+            with _timed(timer, "solve"):
+                result = _run(translation, config)
         except OracleError as error:
             loader = self._LOADER(model, _values(translation, error.result))
             if config.load_solutions and loader.get_number_of_solutions():
                 loader.load_vars()
             raise
         results = _results(translation, result)
-        results.solution_loader = self._LOADER(model, _values(translation, result))
+        with _timed(timer, "load"):
+            loader = self._LOADER(model, _values(translation, result), translation.duals(result))
+            loader.warn_of_gaps()
+            if config.load_solutions and result.x is not None:
+                loader.load_vars()
+        results.solution_loader, results.timing_info.timer = loader, timer
         results.solver_name, results.solver_version = self.name, self.version()
         results.solver_config = config
         results.timing_info.start_timestamp = timestamp
         results.timing_info.wall_time = time.perf_counter() - started
-        if config.load_solutions and result.x is not None:
-            results.solution_loader.load_vars()
         if config.raise_exception_on_nonoptimal_result and not result.success:
             nonoptimal = NoOptimalSolutionError()
             nonoptimal.add_note(f"{result.status}: {result.message}")
@@ -73,11 +82,29 @@ class SimplexImbeddings(SolverBase):
 class _Legacy(LegacySolverWrapper, SimplexImbeddings):
     _LOADER = LegacyLoader
 
+    def _map_config(self, **keywords: Any) -> None:
+        keywords.pop("suffixes", None)  # The model's own import suffixes say what to load.
+        for name in keywords.keys() & {"logfile", "solver_io", "writer_config"}:
+            raise InputError(
+                f"simplex_imbeddings runs no program and writes no file for one, so it does not "
+                f"take {name}. Leave it out; tee=True shows the log."
+            )
+        super()._map_config(**keywords)
+
     def _map_results(self, model: Any, results: Any) -> Any:
         legacy_results, solution = super()._map_results(model, results)
         result = results.extra_info.result
         legacy_results.solver.termination_message = f"{result.status}: {result.message}"
         return legacy_results, solution
+
+
+@contextmanager
+def _timed(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
 
 
 def _run(translation: Translation, config: Any) -> Result:

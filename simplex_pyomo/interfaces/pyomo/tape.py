@@ -28,7 +28,6 @@ class Affine:
         self.matrix = sparse.csr_array((weights, columns, starts), (len(forms), len(self.reads)))
         self.constants = np.array([form.constant for form in forms], float)
         self._sizes = np.array([form.magnitude for form in forms], float)
-        self._transposed = self.matrix.T
 
     def __call__(self, values: Array) -> Array:
         return self.matrix @ values[self.reads] + self.constants
@@ -39,15 +38,31 @@ class Affine:
     def enclose(self, values: Array, errors: Array) -> tuple[Array, Array]:
         """The forms and their rounding errors, with one column for each point."""
         read = values[self.reads]
-        moved = self._absolute @ (errors[self.reads] + self._rounding * np.abs(read))
-        return self.matrix @ read + self.constants[:, None], moved + self._rounding * self._sizes[
-            :, None
-        ]
+        blur = errors[self.reads] + self._rounding * np.abs(read)
+        matrix, offsets = self._enclosing
+        both = matrix @ np.concatenate([read, blur]) + offsets
+        return both[: len(self.constants)], both[len(self.constants) :]
+
+    @cached_property
+    def _enclosing(self) -> tuple[sparse.csr_array, Array]:
+        """Values and errors come from one product, since for few forms its overhead is all."""
+        data, columns, starts = self.matrix.data, self.matrix.indices, self.matrix.indptr
+        entries = (
+            np.append(data, np.abs(data)),
+            np.append(columns, columns + len(self.reads)),
+            np.append(starts, starts[1:] + starts[-1]),
+        )
+        matrix = sparse.csr_array(entries, (2 * len(self.constants), 2 * len(self.reads)))
+        return matrix, np.append(self.constants, self._rounding * self._sizes)[:, None]
 
     @cached_property
     def _rounding(self) -> float:
         """The error of a sum grows with its length."""
         return ROUNDING * (1 + np.diff(self.matrix.indptr).max(initial=0) / 32)
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.matrix.T
 
     @cached_property
     def _absolute(self) -> sparse.csr_array:
@@ -56,11 +71,10 @@ class Affine:
     def pull_back(self, weights: Array, adjoint: Array) -> None:
         adjoint[self.reads] += self._transposed @ weights
 
-    def dense(self, n: int) -> Array:
-        """The slopes of forms that read variables only."""
-        slopes = np.zeros((len(self.constants), n))
-        slopes[:, self.reads] = self.matrix.toarray()
-        return slopes
+    def slopes(self, n: int) -> sparse.csr_array:
+        """Those of forms that read variables only, with a column for each of the n."""
+        entries = self.matrix.data, self.reads[self.matrix.indices], self.matrix.indptr
+        return sparse.csr_array(entries, (len(self.constants), n), copy=True)
 
 
 class Layer(NamedTuple):
@@ -102,18 +116,24 @@ class Tape:
             )
             self._layers.append(layer)
 
+    @classmethod
+    def by_slot(cls, forms: Sequence[Form], atoms: Sequence[Atom], n: int) -> "Tape":
+        """For points that have the n variables in the order of their slots."""
+        return cls(forms, atoms, {slot: slot for slot in range(n)}, n)
+
     @property
     def work(self) -> int:
         """The cost of an evaluation, in matrix entries. A layer costs as much as 400 of them."""
         blocks = [self._outputs, *(layer.arguments for layer in self._layers)]
         return sum(400 + block.matrix.nnz for block in blocks)
 
-    def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
-        """Every form's value, and a function that gives one form's subgradient."""
+    def evaluate(self, x: Array) -> tuple[Array, Callable[[int | slice], Array]]:
+        """Every form's value, and a function that gives the subgradient of one, or of a sum."""
         outputs, partials = self._forward(x)
 
-        def subgradient(row: int) -> Array:
-            seed = (np.arange(len(outputs)) == row).astype(float)
+        def subgradient(rows: int | slice) -> Array:
+            seed = np.zeros(len(outputs))
+            seed[rows] = 1.0
             slope, is_limit = self._backward(seed, partials)
             return self._backward(seed, self._forward(x, _NEAR_ZERO)[1])[0] if is_limit else slope
 

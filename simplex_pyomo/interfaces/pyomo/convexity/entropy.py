@@ -12,8 +12,10 @@ from simplex_pyomo.support import ROUNDING
 _LOGARITHMS = {"log": 1.0, "log10": 0.4342944819032518}
 
 
-def convex_entropies(terms: Mapping[int, float], atoms: Atoms, ranges: Ranges) -> Iterator[int]:
-    """Of the atoms, with these weights, those that add up to convex entropies.
+def convex_entropies(
+    terms: Mapping[int, float], atoms: Atoms, ranges: Ranges
+) -> Iterator[list[int]]:
+    """Of the atoms, with these weights, the sets that add up to a convex entropy.
 
     u (a log u - the sum of b log v) is convex for affine u, v >= 0 if b >= 0 and a >= the sum of b.
     """
@@ -24,7 +26,7 @@ def convex_entropies(terms: Mapping[int, float], atoms: Atoms, ranges: Ranges) -
     for key, group in groups.items():
         weighted = [(scaled(terms[k], u), logarithms) for k, (u, logarithms) in group.items()]
         if _is_convex(key, weighted, atoms, ranges):
-            yield from group
+            yield list(group)
 
 
 def _split(atom: Atom, atoms: Atoms) -> tuple[Form, Form] | None:

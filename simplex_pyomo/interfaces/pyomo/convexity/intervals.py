@@ -77,7 +77,7 @@ def shape(operation: str, interval: Interval, exponent: float = 0.0) -> Shape:
         return Shape(side, 1)
     if operation in ("tanh", "atan", "asinh", "acos"):
         return Shape(-side, -1 if operation == "acos" else 1)
-    return Shape({"exp": 1, "log": -1, "log10": -1, "acosh": -1}[operation], 1)
+    return Shape({"exp": 1, "ramp": 1, "log": -1, "log10": -1, "acosh": -1}[operation], 1)
 
 
 def _wave(operation: str, low: float, high: float) -> Interval:

@@ -32,7 +32,7 @@ class Landmarks:
         """The point nearest `origin` at which `count` of the arguments are 0, by least squares."""
         chosen = [self._affine[i] for i in random.permutation(len(self._affine))[:count]]
         arguments = Affine(chosen, self._slots)
-        slopes = self._space.restrict(arguments.dense(len(self._slots))) * scales
+        slopes = self._space.restrict(arguments.slopes(len(self._slots)).toarray()) * scales
         norms = row_norms(slopes)
         matrix, misses = slopes / norms[:, None], arguments(self._space.lift(origin)) / norms
         step = np.linalg.lstsq(np.nan_to_num(matrix), np.nan_to_num(misses), rcond=None)[0]

@@ -68,7 +68,8 @@ class Line:
             t, values, errors = samples
             nearness = np.abs(values[focus.argument]) + errors[focus.argument]
             scores = [_bend(samples, focus.function), _bend(samples, focus.term), nearness]
-            best = sorted({int(np.nanargmin(s)) for s in scores if not np.isnan(s).all()})
+            known = np.where(np.isnan(scores), np.inf, scores)
+            best = sorted(set(known.argmin(axis=1)[known.min(axis=1) < np.inf].tolist()))
             if not best:
                 break
             centres, ends = t[best], [(t[max(i - 1, 0)], t[min(i + 1, len(t) - 1)]) for i in best]
@@ -81,6 +82,8 @@ class Line:
         # Far from the origin, or back near 0, the points are on the line only up to rounding.
         drift = np.finfo(float).eps * np.abs(self._step[:, None] * t)
         space = self._feasible.space
+        if space.is_whole:
+            return x, drift
         errors[space.free] += drift
         errors[space.dependent] += np.abs(space.coupling) @ drift
         return x, errors
@@ -123,8 +126,9 @@ def _gaps(t: Array, values: Array, errors: Array) -> tuple[Array, Array]:
 
 def _bend(samples: Samples, row: int) -> Array:
     """Second divided differences, raised by their rounding so that noise attracts nothing."""
-    triples = np.arange(len(samples.t) - 2) + np.arange(3)[:, None]
-    t = samples.t[triples]
-    gaps, noise = _gaps(t, samples.values[row, triples], samples.errors[row, triples])
-    bend = (2 * _MARGIN * noise - gaps) / ((t[1] - t[0]) * (t[2] - t[1]))
-    return np.concatenate([[np.nan], bend, [np.nan]])[: len(samples.t)]
+    t, values, noise = samples.t, samples.values[row], 2 * _MARGIN * samples.errors[row]
+    before, after, raised = t[1:-1] - t[:-2], t[2:] - t[1:-1], values + noise
+    chords = (after * raised[:-2] + before * raised[2:]) / (before + after)
+    bend = np.full(len(t), np.nan)
+    bend[1:-1] = (chords - values[1:-1] + noise[1:-1]) / (before * after)
+    return bend

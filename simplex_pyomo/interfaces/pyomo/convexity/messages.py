@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from simplex_pyomo.support import Array
 
 _MOST_VARIABLES = 12
 _MOST_NAMES = 3
+_LONGEST_BODY = 80
 
 
 class Function(NamedTuple):
@@ -71,6 +72,26 @@ def assumption(functions: Sequence[Function]) -> str:
         f"{shape} of the {first.kind}{'s' * (len(functions) > 1)} {names} is assumed: it could "
         "not be proven from the expressions, and a search found nothing against it."
     )
+
+
+def two_sided(constraint: Any, convex: Sequence[Function]) -> str:
+    """Why a nonlinear equality or range is refused. `convex` has the sides that are convex."""
+    what = "equality" if constraint.equality else "expression that is limited on both sides"
+    body = text if len(text := _text(constraint.body)) <= _LONGEST_BODY else "its body"
+    sides = [f"{body} {'<=' if side.sign > 0 else '>='} {side.limit:.12g}" for side in convex]
+    remedies = [
+        "Neither side could be proven convex, so reformulate it or use a global solver",
+        "Keep only its convex side, {}, if the objective presses against that side",
+        "Write it as two constraints, {} and {}, which are convex one by one",
+    ]
+    return (
+        f"Cannot take the constraint {constraint.name!r}: a nonlinear {what} does not give a "
+        f"convex set. {remedies[len(sides)].format(*sides)}."
+    )
+
+
+def _text(expression: Any) -> str:
+    return " ".join(str(expression).split())
 
 
 def _points(points: Array, names: Mapping[int, str]) -> list[str]:

@@ -1,10 +1,12 @@
 """Decide whether a sum of products of affine forms is positive semidefinite, in any units."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.interfaces.pyomo.atoms import Atom, Atoms
@@ -16,6 +18,7 @@ from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
 _HIDDEN = 1e-11
 # Up to this many entries a dense array is the faster one.
 _SMALL = 10_000
+_LARGEST_BASIS = 10_000_000
 
 Matrix: TypeAlias = Array | sparse.csr_array
 
@@ -55,6 +58,25 @@ def is_sum_of_squares(form: Form, atoms: Atoms) -> bool:
     return bool(_in_semidefinite_blocks(products, slopes[::2], slopes[1::2]).all())
 
 
+def linked(products: Mapping[int, Product]) -> list[list[int]]:
+    """The keys, in the smallest sets that share no variable."""
+    variables = DisjointSet()
+    for _, left, right in products.values():
+        for slot in (*left.weights, *right.weights):
+            variables.add(slot)
+            variables.merge(next(iter(left.weights)), slot)
+    blocks: dict[int, list[int]] = {}
+    for key, product in products.items():
+        blocks.setdefault(variables[next(iter(product.left.weights))], []).append(key)
+    return list(blocks.values())
+
+
+def has_squares(products: Sequence[Product]) -> bool:
+    """False if a variable is in just one factor, so that it has a cross term and no square."""
+    counts = Counter(slot for _, *pair in products for side in pair for slot in side.weights)
+    return min(counts.values()) > 1
+
+
 def convex_blocks(products: Sequence[Product]) -> Array:
     """For each product, whether it is in a convex block with some that are not convex alone."""
     slopes = _slopes([side for _, *pair in products for side in pair])
@@ -65,6 +87,8 @@ def is_convex_on(space: Space, products: Sequence[Product]) -> bool:
     """Whether the sum is convex on the subspace that the equalities leave."""
     sides = [side for _, *pair in products for side in pair]
     slots = _slots(sides)
+    if len(slots) * len(space.free) > _LARGEST_BASIS:
+        return False
     basis = np.zeros((len(slots), len(space.free)))
     basis[np.isin(slots, space.free), np.isin(space.free, slots)] = 1.0
     _, rows, dependent = np.intersect1d(slots, space.dependent, return_indices=True)

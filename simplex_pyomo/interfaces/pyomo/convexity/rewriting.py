@@ -10,7 +10,7 @@ from simplex_pyomo.interfaces.pyomo.atoms import Atom, Atoms, reachable
 from simplex_pyomo.interfaces.pyomo.convexity.intervals import domain, image, shape
 from simplex_pyomo.interfaces.pyomo.convexity.monomials import Monomial, monomial
 from simplex_pyomo.interfaces.pyomo.convexity.ranges import Ranges
-from simplex_pyomo.interfaces.pyomo.forms import Form, combine, fold, scaled
+from simplex_pyomo.interfaces.pyomo.forms import Form, combine, fold, scaled, substituted
 from simplex_pyomo.interfaces.pyomo.linear import Polyhedron
 from simplex_pyomo.interfaces.pyomo.operations import UNARY
 from simplex_pyomo.support import Array
@@ -37,12 +37,12 @@ class Rewriter:
 
         The slope of -abs(x) at x = 0 is wrong for x >= 0, and that of -x is right.
         """
-        for k in sorted(reachable([form], self._atoms) - self._seen):
+        for k in sorted(reachable([form], self._atoms, self._seen)):
             self._seen.add(k)
             with suppress(ValueError, ArithmeticError):  # Undefined there: the run will say so.
                 if (simpler := self._simplify(self._atoms[k])) is not None:
                     self._simpler[~k] = simpler
-        return self._substitute(form)
+        return substituted(form, self._simpler)
 
     def equivalents(self, form: Form) -> Iterator[Form]:
         """Other functions that are at most 0 on the same set."""
@@ -73,17 +73,8 @@ class Rewriter:
                 return False
         return True
 
-    def _substitute(self, form: Form) -> Form:
-        if self._simpler.keys().isdisjoint(form.weights):
-            return form
-        kept = form._replace(
-            weights={s: w for s, w in form.weights.items() if s not in self._simpler}
-        )
-        replaced = [(w, self._simpler[s]) for s, w in form.weights.items() if s in self._simpler]
-        return combine([(1.0, kept), *replaced])
-
     def _simplify(self, atom: Atom) -> Form | None:
-        arguments = [self._substitute(form) for form in atom.arguments]
+        arguments = [substituted(form, self._simpler) for form in atom.arguments]
         if atom.operation == "abs" and (side := self._ranges.sign(arguments[0])):
             return scaled(side, arguments[0])
         if atom.operation == "max":
@@ -98,7 +89,7 @@ class Rewriter:
                 return arguments[0]
         if arguments == list(atom.arguments):
             return None
-        if atom.operation in UNARY and not arguments[0].weights:
+        if atom.operation in UNARY and hasattr(math, atom.operation) and not arguments[0].weights:
             return fold(lambda numbers: getattr(math, atom.operation)(*numbers), arguments)
         return self._atoms.apply(atom.operation, arguments, atom.exponent)
 

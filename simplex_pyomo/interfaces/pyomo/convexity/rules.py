@@ -60,7 +60,7 @@ class Rules:
     def _composition(self, atom: Atom, sign: int) -> Options:
         """A convex function of an affine one, or of one whose curvature its slope preserves."""
         (inner,) = atom.arguments
-        if atom.depth == 1 and (atom.operation in ("abs", "exp") or atom.exponent == 2):
+        if atom.depth == 1 and (atom.operation in ("abs", "exp", "ramp") or atom.exponent == 2):
             yield from [[]] if sign > 0 else []  # The commonest atoms need no ranges.
             return
         curvature, slope = shape(atom.operation, self._ranges.of(inner), atom.exponent)

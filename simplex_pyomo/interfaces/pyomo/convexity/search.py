@@ -17,6 +17,8 @@ from simplex_pyomo.support import Array, Indices
 
 # Limits are counts, in units of `Tape.work`, so that a model gets the same verdict on any machine.
 _LINE_WORK, _FEWEST_LINES, _MOST_LINES = 6_000_000, 4, 120
+# One variable has only one line, which is scanned this often, at different scales.
+_MOST_SCANS = 40
 _HESSIAN_WORK, _LARGEST_HESSIAN = 100_000_000, 1500
 _ANCHORS, _MANY_VARIABLES = 5, 200
 _MOST_LANDMARKS = 30
@@ -83,7 +85,8 @@ class Search:
         order = self._random.permutation(len(suspects))
         forms, plan = list(self._forms), []
         rows: dict[int, int] = {}
-        for turn in range(min(max(_LINE_WORK // work, _FEWEST_LINES), _MOST_LINES)):
+        most = _MOST_LINES if len(self._start) > 1 else _MOST_SCANS
+        for turn in range(min(max(_LINE_WORK // work, _FEWEST_LINES), most)):
             # The shift keeps a suspect from always meeting the same kind of round.
             row, term = suspects[np.roll(order, turn // len(order) // 2)[turn % len(order)]]
             inner = with_arguments([term], self._atoms)[1:]

@@ -1,15 +1,17 @@
 """Prove, refute or assume the convexity of a model's objective and constraints."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.atoms import Atoms, variables_of
+from simplex_pyomo.interfaces.pyomo.atoms import Atoms, reachable, variables_of
 from simplex_pyomo.interfaces.pyomo.convexity import messages
-from simplex_pyomo.interfaces.pyomo.convexity.feasible import FeasibleSet, rows_of
+from simplex_pyomo.interfaces.pyomo.convexity.feasible import FeasibleSet
+from simplex_pyomo.interfaces.pyomo.convexity.intervals import domain
 from simplex_pyomo.interfaces.pyomo.convexity.messages import Function
+from simplex_pyomo.interfaces.pyomo.convexity.neighbourhood import MOST_ELIMINATED, slice_around
 from simplex_pyomo.interfaces.pyomo.convexity.proof import Prover
 from simplex_pyomo.interfaces.pyomo.convexity.ranges import Ranges
 from simplex_pyomo.interfaces.pyomo.convexity.rewriting import Rewriter
@@ -18,41 +20,80 @@ from simplex_pyomo.interfaces.pyomo.forms import Form
 from simplex_pyomo.interfaces.pyomo.linear import Polyhedron
 from simplex_pyomo.interfaces.pyomo.tape import Tape
 from simplex_pyomo.problem import Convexity, Space
+from simplex_pyomo.problem.inputs import Rows
 from simplex_pyomo.support import Array, positive_or_one
 
 
+class Verdict(NamedTuple):
+    """The forms to solve with, and what is known of them all."""
+
+    forms: list[Form]
+    convexity: Convexity
+    culprit: int | None = None
+    """Which of them was refuted."""
+
+
 class Examiner:
-    """`start` and `variables` are by slot. A function that is proven as written is not changed."""
+    """`start` and `variables` are by slot. A function is changed only if it has to be."""
 
     def __init__(
         self, atoms: Atoms, polyhedron: Polyhedron, start: Array, variables: Sequence[Any]
     ) -> None:
-        self._atoms, self._polyhedron = atoms, polyhedron
+        self.atoms, self._polyhedron = atoms, polyhedron
         self._start, self._variables = start, variables
         self._ranges = Ranges(atoms, polyhedron)
-        self._space = cache(lambda: Space(polyhedron.low, polyhedron.high, rows_of(polyhedron)))
-        self._prover = Prover(atoms, self._ranges, self._space)
+        self._has_pinned = bool((polyhedron.low == polyhedron.high).any())
+        self._prover = Prover(atoms, self._ranges, lambda: self._space)
+
+    def objective(self, function: Function, constraints: Sequence[Form]) -> Verdict:
+        """On the form to minimize, where the constraints hold."""
+        verdict = self._judge([function], constraints)
+        return verdict._replace(convexity=verdict.convexity._replace(name=function.title))
+
+    def constraints(self, functions: Sequence[Function]) -> Verdict:
+        """On the forms to keep at most 0."""
+        return self._judge(functions, [])
 
     @np.errstate(all="ignore")
-    def objective(self, function: Function, constraints: Sequence[Form]) -> tuple[Form, Convexity]:
-        """The form to minimize, and what is known of it where the constraints hold."""
-        form, doubts = self._best_form(function)
-        unproven = [(function._replace(form=form), doubts)] if doubts else []
-        return form, self._judge(unproven, constraints)._replace(name=function.title)
+    def convex_terms(self, form: Form) -> list[list[int]]:
+        """The atoms of a proven form, in the smallest sets that are proven convex alone."""
+        return self._prover.convex_terms(form)
 
     @np.errstate(all="ignore")
-    def constraints(self, functions: Sequence[Function]) -> tuple[list[Form], Convexity]:
-        """The forms to keep at most 0, and what is known of them all."""
-        forms, unproven = [], []
-        for function in functions:
-            form, doubts = self._best_form(function)
-            forms.append(form)
-            if doubts:
-                unproven.append((function._replace(form=form), doubts))
-        return forms, self._judge(unproven, [])
+    def is_convex(self, form: Form) -> bool:
+        return not form.atoms or not self._prover.doubts(form)
+
+    @np.errstate(all="ignore")
+    def has_convex_set(self, function: Function) -> bool:
+        return not self._best_form(function)[1]
+
+    @np.errstate(all="ignore")
+    def is_implied(self, form: Form) -> bool:
+        """Whether the bounds and linear rows keep it at most 0 wherever it is defined."""
+        return self._ranges.sign(form) < 0
+
+    @np.errstate(all="ignore")
+    def simplified(self, form: Form) -> Form:
+        return self._rewriter.simplified(form)
+
+    def feasible_set(self, constraints: Sequence[Form], focus: Sequence[Form]) -> FeasibleSet:
+        """All of it, or in a very large model a slice in which the forms in `focus` vary."""
+        space = self._space
+        if space.keeps_equalities:
+            slots = [slot for form in focus for slot in variables_of(form, self.atoms)]
+            space = slice_around(slots, space.low, space.high, self._rows)
+        tape = Tape.by_slot(constraints, self.atoms, len(self._start)) if constraints else None
+        return FeasibleSet(self._polyhedron, self._rows, space, tape)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """A length in each variable's own units."""
+        arguments = (form for atom in self.atoms for form in atom.arguments)
+        return positive_or_one(self._polyhedron.typical_sizes(arguments))
 
     def _best_form(self, function: Function) -> tuple[Form, list[int]]:
-        if not (doubts := self._prover.doubts(function.form)):
+        doubts = self._prover.doubts(function.form)
+        if not doubts and not self._is_singular(function.form):
             return function.form, []
         form = self._rewriter.simplified(function.form)
         if form is not function.form:
@@ -63,34 +104,48 @@ class Examiner:
                     return equivalent, []
         return form, doubts
 
-    def _judge(
-        self, unproven: Sequence[tuple[Function, list[int]]], constraints: Sequence[Form]
-    ) -> Convexity:
-        if not unproven:
-            return Convexity(proven=True, exact_slopes=True)
-        functions = [function for function, _ in unproven]
+    def _is_singular(self, form: Form) -> bool:
+        """Whether the bounds hold a logarithm or a root at 0, where it has no slope."""
+        below = (self.atoms[k] for k in reachable([form], self.atoms)) if self._has_pinned else ()
+        return any(
+            domain(operation, exponent)[0] == 0 and self._ranges.of(arguments[0]) == (0, 0)
+            for operation, arguments, exponent, _ in below
+        )
+
+    @np.errstate(all="ignore")
+    def _judge(self, functions: Sequence[Function], constraints: Sequence[Form]) -> Verdict:
+        best = [self._best_form(function) for function in functions]
+        forms = [form for form, _ in best]
+        if not (unproven := [index for index, (_, doubts) in enumerate(best) if doubts]):
+            return Verdict(forms, Convexity(proven=True, exact_slopes=True))
         suspects = [
-            Suspect(row, Form(0.0, {~k: function.form.weights[~k]}))
-            for row, (function, doubts) in enumerate(unproven)
-            for k in doubts
+            Suspect(row, Form(0.0, {~k: forms[index].weights[~k]}))
+            for row, index in enumerate(unproven)
+            for k in best[index][1]
         ]
-        n = len(self._start)
-        tape = Tape(constraints, self._atoms, {j: j for j in range(n)}, n) if constraints else None
-        feasible = FeasibleSet(self._polyhedron, self._space(), tape)
-        forms = [function.form for function in functions]
-        witness = Search(forms, self._atoms, feasible, self._start, self._sizes).run(suspects)
+        feasible = self.feasible_set(constraints, [suspect.term for suspect in suspects])
+        doubtful = [forms[index] for index in unproven]
+        witness = Search(doubtful, self.atoms, feasible, self._start, self.sizes).run(suspects)
         if witness is None:
-            return Convexity(assumption=messages.assumption(functions), exact_slopes=True)
-        slots = variables_of(forms[witness.row], self._atoms)
+            assumption = messages.assumption([functions[index] for index in unproven])
+            return Verdict(forms, Convexity(assumption=assumption, exact_slopes=True))
+        culprit = unproven[witness.row]
+        slots = variables_of(forms[culprit], self.atoms)
         names = {slot: self._variables[slot].name for slot in slots}
-        refutation = messages.refutation(functions[witness.row], witness, names)
-        return Convexity(refutation=refutation, exact_slopes=True)
+        refutation = messages.refutation(functions[culprit], witness, names)
+        return Verdict(forms, Convexity(refutation=refutation, exact_slopes=True), culprit)
 
     @cached_property
-    def _sizes(self) -> Array:
-        arguments = (form for atom in self._atoms for form in atom.arguments)
-        return positive_or_one(self._polyhedron.typical_sizes(arguments))
+    def _rows(self) -> Rows:
+        n = len(self._start)
+        return self._polyhedron.as_arrays({slot: slot for slot in range(n)}, n)
+
+    @cached_property
+    def _space(self) -> Space:
+        rows, (low, high, *_) = self._rows, self._polyhedron
+        entries = int(np.count_nonzero(rows.low == rows.high)) * len(low)
+        return Space(low, high, rows, eliminate=entries <= MOST_ELIMINATED)
 
     @cached_property
     def _rewriter(self) -> Rewriter:
-        return Rewriter(self._atoms, self._ranges, self._polyhedron, self._sizes)
+        return Rewriter(self.atoms, self._ranges, self._polyhedron, self.sizes)

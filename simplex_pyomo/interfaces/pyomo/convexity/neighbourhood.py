@@ -1,0 +1,46 @@
+"""A small slice of a model whose equalities are too many to eliminate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from simplex_pyomo.problem import Space
+from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.support import Array
+
+# Eliminating equalities makes them dense, which is allowed up to this many entries.
+MOST_ELIMINATED = 4_000_000
+_MOST_SEEDS, _MOST_VARIABLES, _LONGEST_ROW, _RINGS = 20, 200, 50, 8
+
+
+def slice_around(slots: Sequence[int], low: Array, high: Array, rows: Rows) -> Space:
+    """Some of `slots` move, with those that rows tie to them. The rest stay feasible."""
+    n, equal = len(low), np.flatnonzero(rows.low == rows.high)
+    point = _inside(low, high, rows)
+    # Long rows would bring in every variable at once.
+    pattern = abs(rows.matrix)
+    short = pattern[np.flatnonzero(np.diff(pattern.indptr) <= _LONGEST_ROW)]
+    moving, touched = np.zeros(n, bool), equal[:0]
+    wider = np.isin(np.arange(n), slots[:_MOST_SEEDS])
+    for _ in range(0 if point is None else _RINGS):
+        reached = equal[(pattern @ wider)[equal] > 0]
+        if wider.sum() > _MOST_VARIABLES or len(reached) * n > MOST_ELIMINATED:
+            break
+        moving, touched, wider = wider, reached, wider | ((short @ wider > 0) @ short > 0)
+    point = np.clip(0.0 if point is None else point, low, high)
+    own = Rows(rows.matrix[touched], rows.low[touched], rows.high[touched])
+    return Space(np.where(moving, low, point), np.where(moving, high, point), own)
+
+
+def _inside(low: Array, high: Array, rows: Rows) -> Array | None:
+    """A feasible point with room in every inequality, so that the slice through it is not flat."""
+    room = (abs(rows.matrix).sum(axis=1) * (rows.low < rows.high))[:, None]
+    constraints = [
+        LinearConstraint(sparse.hstack([rows.matrix, room]), ub=rows.high),
+        LinearConstraint(sparse.hstack([rows.matrix, -room]), lb=rows.low),
+    ]
+    bounds = Bounds(np.append(low, 0.0), np.append(high, 1.0))
+    found = milp(np.append(np.zeros(len(low)), -1.0), bounds=bounds, constraints=constraints).x
+    return None if found is None else found[:-1]
