@@ -2,18 +2,20 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from simplex_pyomo.api import Callback, solve
 from simplex_pyomo.engine.iteration import Iteration
-from simplex_pyomo.errors import InputError, attach_result
+from simplex_pyomo.errors import InputError, attach_result, choose
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.inputs import one_or_several
 from simplex_pyomo.result import Status
+from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array
 
 _WITHDRAWN: dict[str, Any] = {
@@ -39,6 +41,7 @@ def scipy_method(
     `options` are the fields of `Settings`, or SciPy's `maxiter`, `maxfev` and `disp`; `tol` sets
     both `atol` and `rtol`. Hessians are not used. The `OptimizeResult` has the fields of `Result`,
     but its `status` is a number, 0 for optimal, and the status name opens its `message`.
+    Without a feasible point, its `x` is `x0` and its `fun` is inf.
     """
     from scipy.optimize import OptimizeResult
 
@@ -48,11 +51,20 @@ def scipy_method(
         raise InputError(f"Pass jac=True or a function that gives a subgradient. {NO_SUBGRADIENT}")
     tol = options.pop("tol", None)
     settings = {} if tol is None else {"atol": tol, "rtol": tol}
-    settings |= {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+    settings |= _known(options)
+    bounds = _for_each_variable(bounds, np.size(x0))
 
     def oracle(x: Array) -> tuple[Any, Any]:
-        value = fun(x.copy(), *args)
-        return value, None if np.all(value == math.inf) else jac(x, *args)
+        # A logarithm or root may fail right on the limit that guards it, which counts as +inf.
+        try:
+            value = fun(x.copy(), *args)
+            slope = None if np.all(value == math.inf) else jac(x.copy(), *args)
+        except (ValueError, ArithmeticError):
+            if not converted.is_on_a_limit(x):
+                raise
+            return math.inf, None
+        has_failed = _has_no_number(value) or _has_no_number(slope)
+        return (math.inf, None) if has_failed and converted.is_on_a_limit(x) else (value, slope)
 
     converted = ScipyConstraints(one_or_several(constraints), Problem(oracle, x0, bounds))
     problem = Problem(oracle, x0, bounds, converted.constraints)
@@ -65,6 +77,9 @@ def scipy_method(
             raise
     return OptimizeResult(
         vars(result),
+        # SciPy's own drivers, such as basinhopping, need a point from every run.
+        x=np.array(x0, float) if result.x is None else result.x,
+        multipliers=result.multipliers and converted.as_given(result.multipliers),
         gap=result.gap,
         success=result.success,
         status=list(Status).index(result.status),
@@ -72,6 +87,37 @@ def scipy_method(
         njev=result.nfev,
         history=_Unprinted(result.history),
     )
+
+
+def _has_no_number(given: Any) -> bool:
+    """Whether it holds NaN or infinity. What is no array of numbers is left to the usual checks."""
+    try:
+        return not np.isfinite(given).all()
+    except (TypeError, ValueError):
+        return False
+
+
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    """The options under our names. Like SciPy's methods, this only warns of an unknown one."""
+    from scipy.optimize import OptimizeWarning
+
+    valid, settings = [*(item.name for item in fields(Settings)), "config", *_SCIPY_NAMES], {}
+    for given, value in options.items():
+        try:
+            name = choose(given, valid, "solver option")
+        except InputError as error:
+            warnings.warn(f"{error} It is ignored.", OptimizeWarning, stacklevel=4)
+        else:
+            settings[_SCIPY_NAMES.get(name, name)] = value
+    return settings
+
+
+def _for_each_variable(bounds: Any, n: int) -> Any:
+    """An iterator of pairs is read once, and a single pair holds for every variable."""
+    if not isinstance(bounds, Iterable):
+        return bounds
+    pairs = list(bounds)
+    return pairs * n if len(pairs) == 1 else pairs or None
 
 
 class _Unprinted(list[Any]):

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.problem import Problem, oracle
+from simplex_pyomo.result import Multipliers
 from simplex_pyomo.search import Region
 from simplex_pyomo.support import ROUNDING, Array
 
@@ -23,10 +24,12 @@ class _Limited(oracle.ConstraintBlock):
 
     def __init__(self, constraint: Any, label: str) -> None:
         self._constraint, self.label = constraint, label
-        self._sides = np.empty(0, np.intp)
+        self._sides, self._size = np.empty(0, np.intp), 0
 
     def values(self, x: Array) -> Array:
-        return np.asarray(self._constraint.fun(x.copy()), float).ravel()
+        values = np.asarray(self._constraint.fun(x.copy()), float).ravel()
+        self._size = np.broadcast(values, *self.limits()).size
+        return values
 
     def slopes(self, x: Array) -> Array:
         jacobian = self._constraint.jac(x.copy())
@@ -45,6 +48,13 @@ class _Limited(oracle.ConstraintBlock):
         entry, lower = divmod(self._sides[row], 2)
         return f"{self.label}, entry {entry}, {'lower' if lower else 'upper'} limit"
 
+    def rates(self, by_name: Mapping[str, float]) -> Array:
+        """From the multipliers of the sides, each entry's rate with the limit that binds."""
+        rates = np.zeros(self._size)
+        for row, side in enumerate(self._sides.tolist()):
+            rates[side // 2] += by_name.get(self.name(row), 0.0) * (-1.0 if side % 2 else 1.0)
+        return rates
+
     def limits(self) -> tuple[Array, Array]:
         return np.asarray(self._constraint.lb, float), np.asarray(self._constraint.ub, float)
 
@@ -55,7 +65,9 @@ class ScipyConstraints:
     def __init__(self, given: Iterable[Any], box: Problem) -> None:
         self.constraints: list[Any] = []
         self._equalities: list[tuple[_Limited, Any, LinearConstraint]] = []
+        self._blocks: list[_Limited] = []
         low, high = np.array(box.bounds).T
+        self._low, self._high = low, high
         region = Region(low, high, box.x0)
         for index, constraint in enumerate(given):
             if isinstance(constraint, LinearConstraint):
@@ -81,7 +93,34 @@ class ScipyConstraints:
                     "(or its jac is wrong). Keep only its convex side, as an inequality."
                 )
 
+    def is_on_a_limit(self, x: Array) -> bool:
+        """Whether x is on a bound or an inequality, or past one within the tolerance."""
+        if (((x <= self._low) | (x >= self._high)) & (self._low < self._high)).any():
+            return True
+        for item in self.constraints:
+            if isinstance(item, _Limited):
+                reached = item.evaluate(x)[0] >= 0
+            else:
+                reached = (np.minimum(*item.residual(x)) <= 0) & (item.lb < item.ub)
+            if reached.any():
+                return True
+        return False
+
+    def as_given(self, found: Multipliers) -> Multipliers:
+        """`linear` for the user's own `LinearConstraint`s, and `oracles` for each other one."""
+        rows = [id(item) for item in self.constraints if isinstance(item, LinearConstraint)]
+        blocks = [id(item) for item in self.constraints if isinstance(item, _Limited)]
+        by_name = dict(zip(blocks, found.oracles, strict=True))
+        rates = {block: block.rates(by_name.get(id(block), {})) for block in self._blocks}
+        derived = set()
+        for block, entries, linear in self._equalities:
+            derived.add(position := rows.index(id(linear)))
+            rates[block][entries] = found.linear[position]
+        own = [array for position, array in enumerate(found.linear) if position not in derived]
+        return Multipliers(own, list(rates.values()), found.bounds)
+
     def _add(self, block: _Limited, x0: Array) -> None:
+        self._blocks.append(block)
         low, high = block.limits()
         if (low != high).any():
             self.constraints.append(block)
