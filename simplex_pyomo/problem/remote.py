@@ -51,16 +51,27 @@ def _loaded_from(folder: Path) -> dict[Path, Oracle]:
 
 
 class RemoteParts:
-    """Threads share the parts, a process pool caches them, and Dask holds them as task results."""
+    """Threads share the parts, a process pool caches them, and Dask holds them as task results.
 
-    def __init__(self, parts: Sequence[Oracle], executor: Executor) -> None:
+    With `stay`, Dask may not move a part to an idle worker: the part keeps costly state.
+    """
+
+    def __init__(self, parts: Sequence[Oracle], executor: Executor, stay: bool = False) -> None:
+        if not hasattr(executor, "submit") or hasattr(executor, "get_executor"):
+            raise InputError(
+                f"executor must be a concurrent.futures executor, not {executor!r}. "
+                "For Dask, pass client.get_executor()."
+            )
         self._executor = executor
         self._parcels: list[Any] = [_Parcel(part) for part in parts]
-        # Dask's executor offers no public way back to its client.
-        client: Any = getattr(executor, "_client", None)
-        if hasattr(client, "scatter"):
+        # Dask's executor offers no public way back to its client, or to the workers it is kept to.
+        self._client: Any = getattr(executor, "_client", None)
+        self._keywords = {**getattr(executor, "_kwargs", {}), "pure": False}
+        is_dask = hasattr(self._client, "scatter")
+        self._stay = stay and is_dask
+        if is_dask:
             # Unlike scattered data, a task's result is recomputed when its worker dies.
-            self._parcels = [client.submit(_identity, item, pure=False) for item in self._parcels]
+            self._parcels = self._client.map(_identity, self._parcels, **self._keywords)
         elif isinstance(executor, ProcessPoolExecutor):
             folder = Path(tempfile.mkdtemp(prefix="simplex-pyomo-"))
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
@@ -71,16 +82,46 @@ class RemoteParts:
         futures: list[Future[Any]] = []
         answers: list[Any] = []
         try:
-            for parcel in self._parcels:
-                futures.append(self._executor.submit(_call, parcel, x))
-            for future in futures:
-                answers.append(future.result())
+            homes = self._homes()
+            for parcel, home in zip(self._parcels, homes, strict=True):
+                futures.append(self._submit(parcel, x, home))
+            for k, home in enumerate(homes):
+                if home is not None and self._is_stranded(futures[k], home):
+                    futures[k].cancel()
+                    futures[k] = self._submit(self._parcels[k], x, None)
+                answers.append(futures[k].result())
         except Exception as error:
             raise failure(error, x, names[len(answers)]) from error
         finally:
             for future in futures:
                 future.cancel()
         return answers
+
+    def _homes(self) -> list[str | None]:
+        """The Dask worker on which each part has to run, if any."""
+        if not (self._stay and self._parcels):
+            return [None] * len(self._parcels)
+        from distributed import wait
+
+        wait(self._parcels)
+        holders = self._client.who_has(self._parcels)
+        return [min(holders.get(parcel.key, ()), default=None) for parcel in self._parcels]
+
+    def _submit(self, parcel: Any, x: Array, home: str | None) -> Any:
+        if home is None:
+            return self._executor.submit(_call, parcel, x)
+        there = {**self._keywords, "workers": [home], "allow_other_workers": False}
+        return self._client.submit(_call, parcel, x, **there)
+
+    def _is_stranded(self, future: Any, home: str) -> bool:
+        """Wait for a call. Dask would keep it waiting for ever if its worker has died."""
+        while True:
+            try:
+                future.exception(timeout=1)
+                return False
+            except TimeoutError:
+                if home not in self._client.nthreads():
+                    return True
 
 
 def _identity(parcel: _Parcel) -> _Parcel:

@@ -1,0 +1,96 @@
+"""Decompose the Pyomo model in a file, for `solve --relax` and `solve --first-stage`."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+from simplex_pyomo.errors import InputError, OracleError
+from simplex_pyomo.settings import Settings
+
+_MOST_LINES = 50
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("decomposition of a linear Pyomo model")
+    either = group.add_mutually_exclusive_group()
+    names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+    either.add_argument("--relax", help="price these constraints, for a Lagrangian bound", **names)
+    either.add_argument("--first-stage", help="run Benders' method on these variables", **names)
+
+
+def is_wanted(options: argparse.Namespace) -> bool:
+    return bool(options.relax or options.first_stage)
+
+
+def run(
+    model: Any, options: argparse.Namespace, settings: Settings
+) -> tuple[dict[str, Any], str, int]:
+    """The JSON content, the text and the exit status."""
+    import pyomo.environ as pyo
+
+    from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+
+    if model is None:
+        raise InputError("--relax and --first-stage need a file that defines a Pyomo model.")
+    decompose = lagrangian if options.relax else benders
+    try:
+        found = decompose(model, options.relax or options.first_stage, config=settings)
+    except OracleError as error:
+        print(f"error: {error}", file=sys.stderr)
+        found = vars(error)["decomposition"]
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    solution = {} if found.objective is None else _solution(model)
+    content = {
+        "format": "simplex-pyomo decomposition",
+        "version": 1,
+        "status": str(found.result.status),
+        "message": found.result.message,
+        "sense": "minimize" if objective.sense == pyo.minimize else "maximize",
+        "bound": found.bound,
+        "objective": found.objective,
+        "parts": found.parts,
+        "variables": solution,
+        "values": {variable.name: value for variable, value in found.values.items()},
+        "multipliers": {constraint.name: rate for constraint, rate in found.multipliers.items()},
+        "result": json.loads(found.result.to_json()),
+    }
+    return content, _summary(content, bool(options.relax)), 0 if found.result.success else 1
+
+
+def _solution(model: Any) -> dict[str, float]:
+    """The variables that were just loaded."""
+    import pyomo.environ as pyo
+
+    variables = model.component_data_objects(pyo.Var)
+    return {variable.name: variable.value for variable in variables if not variable.stale}
+
+
+def _summary(content: dict[str, Any], is_dual: bool) -> str:
+    result, objective = content["result"], content["objective"]
+    solved_dual = " (no prices give a better bound)" * (is_dual and result["success"])
+    side = "lower" if content["sense"] == "minimize" else "upper"
+    rows = {
+        "status": content["status"] + solved_dual,
+        "objective": "no feasible solution found" if objective is None else f"{objective:.12g}",
+        f"{side} bound": f"{content['bound']:.12g}",
+        "blocks": content["parts"],
+        "oracle calls": f"{result['nfev']} in {result['nit']} iterations",
+        "subproblems": f"{result['subproblem_solves']}, of which "
+        f"{result['subproblem_failures']} failed",
+    }
+    lines = ["", *(f"{name:<13} {value}" for name, value in rows.items())]
+    lines += _listing("multipliers", content["multipliers"] if is_dual else {})
+    nonzero = {name: value for name, value in content["variables"].items() if value}
+    return "\n".join(lines + _listing("variables that are not 0", nonzero))
+
+
+def _listing(title: str, numbers: dict[str, float]) -> list[str]:
+    shown = list(numbers.items())[:_MOST_LINES]
+    if not shown:
+        return []
+    width = max(13, *(len(name) for name, _ in shown))
+    lines = ["", title, *(f"{name:<{width}} {value:.10g}" for name, value in shown)]
+    if more := len(numbers) - len(shown):
+        lines.append(f"and {more} more, which --json lists")
+    return lines

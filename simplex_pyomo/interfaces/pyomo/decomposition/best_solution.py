@@ -1,0 +1,76 @@
+"""The best feasible solution of the model, and the file that keeps it beside a checkpoint."""
+
+import hashlib
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from simplex_pyomo.engine.checkpoint import file
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
+from simplex_pyomo.support import Array
+
+
+class BestSolution:
+    """`value` is sign * objective at `x`."""
+
+    def __init__(self, model: LinearModel) -> None:
+        self._model = model
+        self.x: Array | None = None
+        self.value = math.inf
+        self._path: Path | None = None
+        self._digest = ""
+
+    def is_beaten_by(self, x: Array) -> bool:
+        return self._value_at(x) < self.value
+
+    def offer(self, x: Array) -> None:
+        """`x` must be feasible."""
+        if self.is_beaten_by(x):
+            self.x, self.value = x, self._value_at(x)
+            try:
+                self._save()
+            except InputError as error:  # A full disk must not cost the run.
+                warnings.warn(f"{error} The run goes on.", stacklevel=2)
+
+    def keep_beside(self, checkpoint: Path, split: str) -> None:
+        """Resume with the checkpoint, if it is of this model, cut apart as `split` describes."""
+        self._path = checkpoint.with_name(f"{checkpoint.name}.solution")
+        self._digest = _digest(self._model, split)
+        if not checkpoint.exists():
+            self._save()
+            return
+        if not self._path.exists():
+            raise file.refusal(checkpoint, f"is not of a decomposition, or has lost {self._path}")
+        saved = file.read(self._path)
+        if saved.get("model") != self._digest:
+            raise file.refusal(
+                checkpoint, "belongs to another problem: the model or its decomposition has changed"
+            )
+        if saved["x"] is not None:
+            self.x, self.value = saved["x"], self._value_at(saved["x"])
+
+    def _value_at(self, x: Array) -> float:
+        return float(self._model.program.cost @ x) + self._model.constant
+
+    def _save(self) -> None:
+        try:
+            if self._path is not None:
+                file.write(self._path, {"model": self._digest, "x": self.x})
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the checkpoint {self._path}: {error.strerror}. "
+                "Choose a folder that exists and has room."
+            ) from error
+
+
+def _digest(model: LinearModel, split: str) -> str:
+    """Every number counts: a few evaluations would miss a change far from their points."""
+    cost, matrix, *limits = model.program
+    digest = hashlib.sha256(f"{split} {matrix.shape}".encode())
+    entries = matrix.sorted_indices()
+    for numbers in (model.constant, cost, entries.indptr, entries.indices, entries.data, *limits):
+        digest.update((np.asarray(numbers, "<f8") + 0.0).tobytes())
+    return digest.hexdigest()

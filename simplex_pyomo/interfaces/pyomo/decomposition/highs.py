@@ -1,0 +1,98 @@
+"""One program kept in HiGHS, which restarts from its last basis or its last solution."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
+from simplex_pyomo.solvers.base import typed_options
+
+_DEFAULTS = {
+    "output_flag": False,
+    "small_matrix_value": 1e-12,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    # It costs more than the whole solve of a small block.
+    "mip_heuristic_run_feasibility_jump": False,
+}
+_LP_DEFAULTS = {"primal_feasibility_tolerance": 1e-9}
+_STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
+_VERDICTS = {
+    _STATUS.kOptimal: Verdict.SOLVED,
+    _STATUS.kInfeasible: Verdict.INFEASIBLE,
+    _STATUS.kTimeLimit: Verdict.STOPPED,
+    _STATUS.kIterationLimit: Verdict.STOPPED,
+    _STATUS.kSolutionLimit: Verdict.STOPPED,
+    _STATUS.kObjectiveTarget: Verdict.STOPPED,
+}
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Under HiGHS's own names and types."""
+    highs = highspy.Highs()
+    known = highs.getOptions()
+    kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
+    typed = typed_options(options, kinds, "HiGHS")
+    for name, value in typed.items():
+        highs.setOptionValue("output_flag", False)
+        if highs.setOptionValue(name, value) != _OK:
+            raise InputError(
+                f"The HiGHS option {name!r} cannot be {value!r}. Its manual gives the range."
+            )
+    return typed
+
+
+class HighsProgram:
+    def __init__(self, program: Program, options: Mapping[str, Any]) -> None:
+        self._program, self._options = program, options
+        self._is_mixed = bool(program.is_integer.any())
+        self._highs, self._start = highspy.Highs(), None
+        for name, value in {
+            **_DEFAULTS,
+            **({} if self._is_mixed else _LP_DEFAULTS),
+            **options,
+        }.items():
+            self._highs.setOptionValue(name, value)
+        matrix, (m, n) = program.matrix, program.matrix.shape
+        self._columns = np.arange(n, dtype=np.int32)
+        self._highs.passModel(
+            n, m, matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
+            program.cost, program.low, program.high, program.row_low, program.row_high,
+            matrix.indptr, matrix.indices, matrix.data, program.is_integer.astype(np.int32),
+        )  # fmt: skip
+
+    def solve(self, program: Program, scale: float) -> Solution:
+        """`program` has new costs or sides. Its costs are `scale` times the model's."""
+        highs = self._highs
+        self._update(program)
+        if "mip_abs_gap" in self._options:
+            highs.setOptionValue("mip_abs_gap", scale * self._options["mip_abs_gap"])
+        if "time_limit" in self._options and not self._is_mixed:  # An LP's clock is never reset.
+            highs.setOptionValue("time_limit", highs.getRunTime() + self._options["time_limit"])
+        if self._start is not None:
+            highs.setSolution(self._start)
+        if highs.run() == highspy.HighsStatus.kError and "threads" in self._options:
+            highs.resetGlobalScheduler(True)  # An earlier run has fixed another number of threads.
+            highs.run()
+        verdict = _VERDICTS.get(highs.getModelStatus(), Verdict.OTHER)
+        if verdict is not Verdict.SOLVED and not (self._is_mixed and verdict is Verdict.STOPPED):
+            return Solution(verdict)
+        found = highs.getSolution()
+        x = np.array(found.col_value) if found.value_valid else None
+        if not self._is_mixed:
+            return Solution(verdict, x, -math.inf, np.array(found.row_dual))
+        self._start = found if found.value_valid else self._start
+        return Solution(verdict, x, highs.getInfo().mip_dual_bound)
+
+    def _update(self, new: Program) -> None:
+        old, self._program = self._program, new
+        if not np.array_equal(new.cost, old.cost):
+            self._highs.changeColsCost(len(self._columns), self._columns, new.cost)
+        rows = np.flatnonzero((new.row_low != old.row_low) | (new.row_high != old.row_high))
+        if len(rows):
+            sides = new.row_low[rows], new.row_high[rows]
+            self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *sides)

@@ -1,0 +1,59 @@
+"""The cheapest mix of the blocks' solutions that meets the relaxed rows (Dantzig and Wolfe).
+
+It stands in where the run has no average of its own that meets them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
+from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
+from simplex_pyomo.support import Array, Indices
+
+_MOST_ENTRIES = 10_000_000
+
+
+class Mixture:
+    """Keeps each block's latest distinct solutions and rays."""
+
+    def __init__(
+        self, program: Program, rows: Indices, blocks: Sequence[Block], loose: Indices
+    ) -> None:
+        self._program, self._rows, self._blocks, self._loose = program, rows, blocks, loose
+        self._kept: list[dict[tuple[bytes, bool], None]] = [{} for _ in blocks]
+        self._most = min(40 + 4 * len(rows), 2 + _MOST_ENTRIES // max(len(program.cost), 1))
+
+    def add(self, block: int, x: Array, is_ray: bool = False) -> None:
+        kept, key = self._kept[block], (x.tobytes(), is_ray)
+        kept.pop(key, None)
+        kept[key] = None
+        if len(kept) > self._most:
+            del kept[next(iter(kept))]
+
+    def cheapest(self) -> Array | None:
+        """A value for each of the model's variables, or None if no mix meets the rows."""
+        program, loose = self._program, self._loose
+        if not all(self._kept):
+            return None
+        # The LP's variables are the weights and then the loose variables, and x = to_x times them.
+        spans = [np.array([np.frombuffer(x) for x, _ in kept]).T for kept in self._kept]
+        order = np.concatenate([*(block.columns for block in self._blocks), loose])
+        to_x = sparse.csr_array(sparse.block_diag([*spans, sparse.eye_array(len(loose))]))
+        to_x = to_x[np.argsort(order)]
+        shares = [np.array([[not is_ray for _, is_ray in kept]], float) for kept in self._kept]
+        sums = sparse.block_diag([*shares, sparse.csr_array((0, len(loose)))])
+        ones, weights = np.ones(len(shares)), np.zeros(to_x.shape[1] - len(loose))
+        master = Program(
+            to_x.T @ program.cost,
+            sparse.csr_array(sparse.vstack([program.matrix[self._rows] @ to_x, sums])),
+            np.append(program.row_low[self._rows], ones),
+            np.append(program.row_high[self._rows], ones),
+            np.append(weights, program.low[loose]),
+            np.append(weights + math.inf, program.high[loose]),
+            np.zeros(to_x.shape[1], bool),
+        )
+        mix = BlockSolver().solve(master).x
+        return None if mix is None else to_x @ mix

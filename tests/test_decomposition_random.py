@@ -1,0 +1,84 @@
+"""Both decompositions agree with independent truth on seeded random block models."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+from tests import block_models
+
+pytestmark = pytest.mark.filterwarnings("error:.*part_solver")
+
+
+def close(value):
+    return pytest.approx(value, rel=1e-5, abs=1e-5)
+
+
+def point(case, values):
+    """A variable that the model never uses has no value."""
+    unused = np.clip(0, case.low, case.high)
+    return np.array([values(x, unused[j]) for j, x in case.model.x.items()])
+
+
+def assert_feasible(case, x):
+    for low, value, high in (
+        (case.row_low, case.matrix @ x, case.row_high),
+        (case.low, x, case.high),
+    ):
+        assert np.maximum(low - value, value - high).max() <= 1e-5
+
+
+def assert_agrees(case, found):
+    status = {math.inf: "infeasible", -math.inf: "region_limit"}.get(case.optimum, "optimal")
+    assert found.result.status == status, found.result.message
+    assert case.sign * found.bound == close(case.optimum)
+    assert case.sign * found.bound <= case.optimum + 1e-9
+    if found.objective is not None:
+        assert_feasible(case, point(case, lambda x, unused: unused if x.value is None else x.value))
+        loaded = [(a, x.value) for a, x in zip(case.cost, case.model.x.values(), strict=True) if a]
+        assert case.sign * found.objective == close(7 + sum(a * value for a, value in loaded))
+    if status == "optimal":
+        assert_feasible(case, x := point(case, found.values.get))
+        assert case.cost @ x + 7 == close(case.optimum)
+
+
+def check_benders(seed):
+    case = block_models.two_stage(seed)
+    found = benders(case.model, case.first_stage)
+    assert_agrees(case, found)
+    assert (found.objective is None) == (case.optimum == math.inf)
+    if found.result.success:
+        # The multipliers solve the dual of the whole LP.
+        rows = case.model.inner.rows.values()
+        duals = case.sign * np.array([found.multipliers.get(row, 0.0) for row in rows])
+        value = 7.0
+        for rates, low, high in (
+            (duals, case.row_low, case.row_high),
+            (case.cost - duals @ case.matrix, case.low, case.high),
+        ):
+            value += rates @ np.where(rates > 1e-6, low, np.where(rates < -1e-6, high, 0))
+        assert value == pytest.approx(case.optimum, abs=1e-4)
+    return found
+
+
+def check_lagrangian(seed, integer):
+    case = block_models.linked(seed, integer)
+    found = lagrangian(case.model, case.relax)
+    assert_agrees(case, found)
+    if found.result.success and not integer:
+        assert found.objective == close(found.bound)
+    assert all(row.active for row in case.model.component_data_objects(pyo.Constraint))
+    return found
+
+
+def test_benders_agrees_with_the_whole_lp():
+    statuses = {check_benders(seed).result.status for seed in range(30)}
+    assert statuses == {"optimal", "infeasible", "region_limit"}
+
+
+@pytest.mark.parametrize("integer", [True, False])
+def test_lagrangian_agrees_with_the_lp_over_the_blocks_solutions(integer):
+    statuses = {check_lagrangian(seed, integer).result.status for seed in range(20)}
+    assert statuses >= {"optimal", "infeasible"}
