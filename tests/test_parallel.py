@@ -3,16 +3,21 @@
 import json
 import multiprocessing
 import os
+import runpy
 import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
+import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, get_worker
 
 import simplex_pyomo as sp
 from simplex_pyomo.cli.main import main
-from tests.helpers import BOX, bowl, distance_to
+from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+from simplex_pyomo.problem.remote import RemoteParts
+from tests.helpers import BOX, MODELS, bowl, distance_to
 
 
 class Part:
@@ -34,6 +39,15 @@ class Part:
 
 def broken(x):
     raise KeyError("scenario 7")
+
+
+def whereabouts(seconds, x):
+    time.sleep(seconds)
+    return get_worker().address
+
+
+def example(name):
+    return runpy.run_path(MODELS / f"{name}.py")["model"]
 
 
 PARTS = [bowl, *map(Part, range(4))]
@@ -82,6 +96,48 @@ def test_failing_part_is_named(executor):
 def test_process_pool_refuses_a_part_that_does_not_pickle():
     with ProcessPoolExecutor(1) as pool, pytest.raises(ValueError, match="top level"):
         sp.functions.Sum([lambda x: bowl(x)], pool)
+
+
+@pytest.mark.parametrize(
+    "executor",
+    ["threads", pytest.param("processes", marks=pytest.mark.slow), "dask"],
+    indirect=True,
+)
+def test_decompositions_give_the_serial_bounds(executor):
+    found = benders(example("two_stage"), "capacity", executor=executor)
+    assert (found.bound, found.objective) == pytest.approx((1285, 1285))
+    found = lagrangian(example("unit_commitment"), "demand", executor=executor)
+    assert found.bound == pytest.approx(51849)
+
+
+@pytest.mark.parametrize("stay", [False, True])
+def test_parts_stay_on_the_workers_that_the_executor_names(client, stay):
+    for worker in client.nthreads():
+        executor = client.get_executor(workers=[worker])
+        remote = RemoteParts([partial(whereabouts, 0)] * 6, executor, stay)
+        assert remote.answers(np.zeros(1), "abcdef") == [worker] * 6
+        holders = client.who_has(remote._parcels).values()
+        assert [list(own) for own in holders] == [[worker]] * 6
+
+
+def test_parts_with_state_are_spread_and_never_move_to_an_idle_worker(client):
+    parts = [lambda x, k=k: whereabouts(x[k], x) for k in range(8)]
+    remote, names = RemoteParts(parts, client.get_executor(), stay=True), "abcdefgh"
+    homes = remote.answers(np.zeros(8), names)
+    assert set(homes) == set(client.nthreads())
+    assert remote.answers(0.3 * (np.array(homes) == homes[0]), names) == homes
+
+
+def test_part_with_state_moves_when_its_worker_dies_in_mid_call(client, tmp_path):
+    def dies_once(x, mark=tmp_path / "died"):
+        if not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return 7
+
+    remote = RemoteParts([dies_once], client.get_executor(), stay=True)
+    assert remote.answers(np.zeros(1), "a") == [7]
+    client.wait_for_workers(2)
 
 
 def test_killed_worker_does_not_change_the_answer(client):

@@ -65,13 +65,14 @@ class RemoteParts:
         self._executor = executor
         self._parcels: list[Any] = [_Parcel(part) for part in parts]
         # Dask's executor offers no public way back to its client, or to the workers it is kept to.
-        self._client: Any = getattr(executor, "_client", None)
+        client: Any = getattr(executor, "_client", None)
+        self._client = client
         self._keywords = {**getattr(executor, "_kwargs", {}), "pure": False}
         is_dask = hasattr(self._client, "scatter")
         self._stay = stay and is_dask
         if is_dask:
             # Unlike scattered data, a task's result is recomputed when its worker dies.
-            self._parcels = self._client.map(_identity, self._parcels, **self._keywords)
+            self._parcels = client.map(_identity, self._parcels, **self._keywords)
         elif isinstance(executor, ProcessPoolExecutor):
             folder = Path(tempfile.mkdtemp(prefix="simplex-pyomo-"))
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
@@ -101,9 +102,9 @@ class RemoteParts:
         """The Dask worker on which each part has to run, if any."""
         if not (self._stay and self._parcels):
             return [None] * len(self._parcels)
-        from distributed import wait
-
-        wait(self._parcels)
+        for parcel in self._parcels:
+            if not parcel.done():
+                parcel.exception()  # Waits until it has arrived, without fetching it.
         holders = self._client.who_has(self._parcels)
         return [min(holders.get(parcel.key, ()), default=None) for parcel in self._parcels]
 

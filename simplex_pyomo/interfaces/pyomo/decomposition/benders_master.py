@@ -42,13 +42,12 @@ class BendersMaster(BlockSum):
         costs: bool = True,
     ) -> None:
         program = self._program = model.program if costs else model.program.without_costs()
-        first, second = np.arange(n), np.arange(n, len(program.cost))
-        is_limited = np.isfinite(program.row_low) | np.isfinite(program.row_high)
-        super().__init__(model, *program.split(np.flatnonzero(is_limited), second))
+        m, columns = program.matrix.shape
+        super().__init__(model, np.arange(m), np.arange(n, columns))
         technology = program.matrix[:, :n]
         lengths = np.diff(technology.indptr)
         self._rows = np.flatnonzero((lengths > 0) & (lengths == np.diff(program.matrix.indptr)))
-        self._first = program.part(self._rows, first)
+        self._first = program.part(self._rows, np.arange(n))
         self._is_used = (program.cost[:n] != 0) | (np.bincount(technology.indices, minlength=n) > 0)
         loose = program.cost[self.loose], program.low[self.loose], program.high[self.loose]
         self._of_loose = cheapest(*loose)
@@ -62,7 +61,7 @@ class BendersMaster(BlockSum):
         ]
         self._place(parts, executor)
 
-    def problem(self) -> Problem:
+    def problem(self, time_limit: float | None) -> Problem:
         program, first = self._program, self._first
         for j in self.loose:
             if program.cost[j] and math.isinf(
@@ -80,18 +79,17 @@ class BendersMaster(BlockSum):
     def outcome(self, x: Array) -> Outcome:
         if np.abs(x).max() > self._far:
             self._far = math.inf
-            if falling_ray(self._program, BlockSolver()) is not None:
+            if _has_ray(self._program):
                 raise UnboundedModelError("the first stage can move without limit")
         replies = self._ask(x)
-        for name, reply in zip(self.names, replies, strict=True):
-            if reply.answer is None:
-                raise UnboundedModelError(f"{name} has no optimum")
+        if name := self._culprit(replies, _has_ray):
+            raise UnboundedModelError(f"{name} has no optimum")
         whole = self._joined([reply.solution for reply in replies], self._of_loose)
         if whole is not None:
             whole[: len(x)] = x
             self.best.offer(self._program.rounded(whole))
         cost = self._first.cost
-        return self._total(replies, Answer(cost @ x + self._constant, cost), x)
+        return self._total(replies, Answer(float(cost @ x + self._constant), cost), x)
 
     def bound(self, value: float, lower_bound: float) -> float:
         return lower_bound
@@ -117,6 +115,10 @@ class BendersMaster(BlockSum):
         proven = program.dual_value(duals, program.cost - program.matrix.T @ duals, x, size)
         allowed = 2 * result.gap + FEASIBLE * (np.abs(program.cost) @ np.abs(x))
         return dict(enumerate(duals.tolist())) if program.cost @ x - proven <= allowed else {}
+
+
+def _has_ray(program: Program) -> bool:
+    return falling_ray(program, BlockSolver()) is not None
 
 
 def _implied_box(program: Program) -> tuple[Array, Array]:

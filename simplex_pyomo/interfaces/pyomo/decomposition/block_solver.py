@@ -17,8 +17,8 @@ from simplex_pyomo.support import Array
 _SMALLEST, _LARGEST = 10, 24
 # A gap below this share of the objective's terms is rounding.
 _ROUNDING = 1e-11
-# A ray must fall by this share of the costs' size.
-_FALLING = 1e-11
+# A ray must fall by more than that, and by this share of the costs' size.
+_FALLING = 1e-14
 
 
 class Choice(NamedTuple):
@@ -118,7 +118,10 @@ def falling_ray(program: Program, solver: BlockSolver, size: float | None = None
     size = float(np.abs(program.cost).max(initial=0.0)) if size is None else size
     # The smaller size makes this solve stricter than the one that found no minimum.
     ray = solver.solve(program.recession(), size / 64).x
-    return ray if ray is not None and program.cost @ ray < -_FALLING * size else None
+    if ray is None:
+        return None
+    least = _ROUNDING * (np.abs(program.cost) @ np.abs(ray)) + _FALLING * size
+    return ray if program.cost @ ray < -least else None
 
 
 def is_infeasible(program: Program) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from simplex_pyomo.interfaces.pyomo.decomposition.best_solution import BestSolution
 from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Block
+from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
 from simplex_pyomo.problem import Problem, oracle
 from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome
 from simplex_pyomo.problem.curvature import Convexity
@@ -41,19 +41,26 @@ class BlockSum(oracle.Composite):
 
     convexity = Convexity(proven=True)
 
-    def __init__(self, model: LinearModel, blocks: list[Block], loose: Indices) -> None:
-        self.model, self.blocks = model, blocks
-        self.loose = loose
-        """The variables that are in no block's constraints."""
+    def __init__(self, model: LinearModel, rows: Indices, columns: Indices) -> None:
+        """The blocks are sought among these rows and columns."""
+        self.model, program = model, model.program
+        is_limited = np.isfinite(program.row_low[rows]) | np.isfinite(program.row_high[rows])
+        self.found, self.loose = program.split(rows[is_limited], columns)
+        """The independent blocks, and the variables that are in none of their constraints."""
+        self.blocks = program.packed(self.found)
+        """One for each part."""
         self.best = BestSolution(model)
-        self.names = [f"the block of {model.constraints[b.rows[0]].name!r}" for b in blocks]
+        self.names = list(map(self.name, self.blocks))
         self.solves = self.fallbacks = 0
         self._parts: Sequence[Callable[[Array], Reply]] = ()
         self._remote: RemoteParts | None = None
 
+    def name(self, block: Block) -> str:
+        return f"the block of {self.model.constraints[block.rows[0]].name!r}"
+
     @abstractmethod
-    def problem(self) -> Problem:
-        """The minimization of this sum."""
+    def problem(self, time_limit: float | None) -> Problem:
+        """The minimization of this sum. The search for a start may take `time_limit` seconds."""
 
     @abstractmethod
     def bound(self, value: float, lower_bound: float) -> float:
@@ -84,6 +91,15 @@ class BlockSum(oracle.Composite):
         self.solves += len(replies)
         self.fallbacks += sum(reply.fell_back for reply in replies)
         return replies
+
+    def _culprit(self, replies: list[Reply], fails: Callable[[Program], bool]) -> str | None:
+        """The name of a block without an optimum. `fails` picks it from those that share a part."""
+        for block, reply in zip(self.blocks, replies, strict=True):
+            if reply.answer is None:
+                within = [own for own in self.found if own.rows[0] in block.rows]
+                failing = (own for own in within[:-1] if fails(self.model.program.part(*own)))
+                return self.name(next(failing, within[-1]))
+        return None
 
     def _total(self, replies: list[Reply], rest: Answer, point: Array) -> Outcome:
         answers, names = [*(reply.answer for reply in replies), rest], [*self.names, "the rest"]

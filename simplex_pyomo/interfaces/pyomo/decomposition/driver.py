@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.common.gc_manager import PauseGC
 
 from simplex_pyomo.api import Callback, solve
 from simplex_pyomo.engine.iteration import Iteration
@@ -79,14 +80,15 @@ class Driver:
             if isinstance(partial := getattr(error, "result", None), Result):
                 vars(error)["decomposition"] = self._report(partial)
             raise
-        return self._report(result)
+        with PauseGC():  # The collector would scan the whole model again and again.
+            return self._report(result)
 
     def _minimize(self) -> Result:
         function = self._function
         try:
             if contradiction := function.model.contradiction():
                 raise InfeasibleModelError(f"The model is infeasible. {contradiction}")
-            problem = function.problem()
+            problem = function.problem(self._settings.time_limit)
             return function.conclude(
                 solve(problem, callback=self._observe, config=self._settings, verbose=False)
             )
@@ -107,7 +109,9 @@ class Driver:
         message = f"The model is unbounded: {reason}. Add the missing bound or constraint."
         if best.x is None and self._without_costs is not None:
             search = self._without_costs()
-            found = solve(search.problem(), config=self._settings, verbose=False, checkpoint=None)
+            found = solve(
+                search.problem(None), config=self._settings, verbose=False, checkpoint=None
+            )
             if search.best.x is not None:
                 best.offer(search.best.x)
             elif found.status is Status.INFEASIBLE:
@@ -154,11 +158,11 @@ class Driver:
         rates = {} if is_infeasible else function.multipliers(result)
         return Decomposition(
             model.sign * bound,
-            None if best.x is None else model.sign * best.value,
+            None if best.x is None else model.sign * best.value + 0.0,
             ComponentMap(
                 () if values is None else zip(model.variables, values.tolist(), strict=True)
             ),
             ComponentMap((model.constraints[i], model.sign * r + 0.0) for i, r in rates.items()),
-            len(function.blocks) + len(function.loose),
+            len(function.found) + len(function.loose),
             result,
         )

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from simplex_pyomo.errors import InputError
+from simplex_pyomo.errors import InputError, spelling
 from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
 from simplex_pyomo.solvers.base import typed_options
 
@@ -20,6 +20,14 @@ _DEFAULTS = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 _LP_DEFAULTS = {"primal_feasibility_tolerance": 1e-9}
+# Up to this many entries, branching is quicker than presolve and the heuristics that solve MILPs.
+_SMALL = 500
+_SMALL_MILP_DEFAULTS = {
+    "presolve": "off",
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 _VERDICTS = {
     _STATUS.kOptimal: Verdict.SOLVED,
@@ -35,10 +43,13 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Under HiGHS's own names and types."""
     highs = highspy.Highs()
     known = highs.getOptions()
-    kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
+    highs.setOptionValue("output_flag", False)
+    # The object `known` lacks some options that HiGHS takes by name.
+    names = [name for name in (*dir(known), *map(spelling, options)) if not name.startswith("_")]
+    found = {name: highs.getOptionValue(name) for name in names}
+    kinds = {name: type(value) for name, (status, value) in found.items() if status == _OK}
     typed = typed_options(options, kinds, "HiGHS")
     for name, value in typed.items():
-        highs.setOptionValue("output_flag", False)
         if highs.setOptionValue(name, value) != _OK:
             raise InputError(
                 f"The HiGHS option {name!r} cannot be {value!r}. Its manual gives the range."
@@ -51,11 +62,9 @@ class HighsProgram:
         self._program, self._options = program, options
         self._is_mixed = bool(program.is_integer.any())
         self._highs, self._start = highspy.Highs(), None
-        for name, value in {
-            **_DEFAULTS,
-            **({} if self._is_mixed else _LP_DEFAULTS),
-            **options,
-        }.items():
+        for_milp = _SMALL_MILP_DEFAULTS if program.matrix.nnz <= _SMALL else {}
+        defaults = _DEFAULTS | (for_milp if self._is_mixed else _LP_DEFAULTS)
+        for name, value in {**defaults, **options}.items():
             self._highs.setOptionValue(name, value)
         matrix, (m, n) = program.matrix, program.matrix.shape
         self._columns = np.arange(n, dtype=np.int32)
@@ -82,15 +91,16 @@ class HighsProgram:
         if verdict is not Verdict.SOLVED and not (self._is_mixed and verdict is Verdict.STOPPED):
             return Solution(verdict)
         found = highs.getSolution()
-        x = np.array(found.col_value) if found.value_valid else None
+        x = np.fromiter(found.col_value, float) if found.value_valid else None
         if not self._is_mixed:
-            return Solution(verdict, x, -math.inf, np.array(found.row_dual))
+            return Solution(verdict, x, -math.inf, np.fromiter(found.row_dual, float))
         self._start = found if found.value_valid else self._start
-        return Solution(verdict, x, highs.getInfo().mip_dual_bound)
+        info = highs.getInfo()  # Some options skip the search, and leave a meaningless bound.
+        return Solution(verdict, x, info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf)
 
     def _update(self, new: Program) -> None:
         old, self._program = self._program, new
-        if not np.array_equal(new.cost, old.cost):
+        if np.count_nonzero(new.cost != old.cost):
             self._highs.changeColsCost(len(self._columns), self._columns, new.cost)
         rows = np.flatnonzero((new.row_low != old.row_low) | (new.row_high != old.row_high))
         if len(rows):

@@ -46,11 +46,8 @@ class LagrangianDual(BlockSum):
         self, model: LinearModel, relaxed: Indices, choice: Choice, executor: Executor | None
     ) -> None:
         program = self._program = model.program
-        is_kept = np.isfinite(program.row_low) | np.isfinite(program.row_high)
-        is_kept[relaxed] = False
-        super().__init__(
-            model, *program.split(np.flatnonzero(is_kept), np.arange(len(program.cost)))
-        )
+        m, n = program.matrix.shape
+        super().__init__(model, np.setdiff1d(np.arange(m), relaxed), np.arange(n))
         self._rows, self._sides, self._floor, self._ceiling = _prices(program, relaxed)
         self._usage = program.matrix[self._rows]
         by_column = self._usage.tocsc()
@@ -69,13 +66,14 @@ class LagrangianDual(BlockSum):
         self._mixture = Mixture(program, relaxed, self.blocks, self.loose)
         self._average: Array | None = None
 
-    def problem(self) -> Problem:
+    def problem(self, time_limit: float | None) -> Problem:
         """A loose variable without a bound must not be profitable, which is a linear constraint."""
         cost, is_open = self._program.cost[self.loose], self._is_open
         low = np.where(np.isinf(self._low), cost, -math.inf)[is_open]
         high = np.where(np.isinf(self._high), cost, math.inf)[is_open]
         rows = [LinearConstraint(self._loose_usage.T[is_open], low, high)] if is_open.any() else []
-        return Problem(self, self._first_prices(), Bounds(self._floor, self._ceiling), rows)
+        start = self._first_prices(time_limit)
+        return Problem(self, start, Bounds(self._floor, self._ceiling), rows)
 
     def outcome(self, x: Array) -> Outcome:
         replies, rest = self._evaluate(x, 1.0)
@@ -112,11 +110,10 @@ class LagrangianDual(BlockSum):
         return rates
 
     def _evaluate(self, prices: Array, weight: float) -> tuple[list[Reply], Answer]:
-        """The blocks' replies, and the answer for the loose variables, the sides and the constant."""
+        """The blocks' replies, and the answer for the loose variables, sides and constant."""
         replies = self._ask(np.append(prices, weight))
-        for name, reply in zip(self.names, replies, strict=True):
-            if reply.answer is None:
-                raise InfeasibleModelError(f"The model is infeasible: {name} has no solution.")
+        if name := self._culprit(replies, is_infeasible):
+            raise InfeasibleModelError(f"The model is infeasible: {name} has no solution.")
         cost = weight * self._program.cost[self.loose]
         x = cheapest(cost - self._loose_usage.T @ prices, self._low, self._high)
         slope = self._loose_usage @ x - self._sides
@@ -142,13 +139,16 @@ class LagrangianDual(BlockSum):
         if x is not None and self.best.is_beaten_by(x) and self._program.holds(x, self._tolerances):
             self.best.offer(x)
 
-    def _first_prices(self) -> Array:
+    def _first_prices(self, time_limit: float | None) -> Array:
         """The LP relaxation's duals, whose bound is at least that LP's. For an LP, 0."""
         prices = np.zeros(len(self._rows))
         if self._program.is_integer.any():
             self._is_relaxation_tested = True
-            solution = BlockSolver().solve(relaxation := self._program.relaxed())
-            if solution.verdict is not Verdict.SOLVED and is_infeasible(relaxation):
+            choice = Choice(None, {} if time_limit is None else {"time_limit": time_limit})
+            solution = BlockSolver(choice).solve(relaxation := self._program.relaxed())
+            if solution.verdict in (Verdict.INFEASIBLE, Verdict.OTHER) and is_infeasible(
+                relaxation
+            ):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
             prices = prices if solution.duals is None else solution.duals[self._rows]
         return np.clip(prices, self._floor, self._ceiling)
@@ -170,7 +170,7 @@ class LagrangianDual(BlockSum):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
 
     def _is_certificate(self, prices: Array) -> bool:
-        """Whether u'(A x - b) is negative for all solutions of the blocks. A feasible x has >= 0."""
+        """Whether u'(A x - b) < 0 for all solutions of the blocks. A feasible x has >= 0."""
         gains = self._loose_usage.T @ prices
         if ((gains > 0) & np.isinf(self._high) | (gains < 0) & np.isinf(self._low)).any():
             return False
@@ -185,7 +185,8 @@ class LagrangianDual(BlockSum):
 
 def _prices(program: Program, relaxed: Indices) -> tuple[Indices, Array, Array, Array]:
     """Each price's row, side and limits. A range has a price for each side."""
-    prices, lengths = [], np.diff(program.matrix.indptr)
+    prices: list[tuple[int, float, float, float]] = []
+    lengths = np.diff(program.matrix.indptr)
     for row in relaxed:
         low, high = program.row_low[row], program.row_high[row]
         own = [(row, low, 0.0, math.inf), (row, high, -math.inf, 0.0)]

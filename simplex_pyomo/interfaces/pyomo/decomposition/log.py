@@ -48,13 +48,14 @@ class Log:
 def _blocks(function: BlockSum) -> list[str]:
     """A line for each size of block, with the first of them as an example."""
     is_integer = function.model.program.is_integer
-    shapes = [(len(b.columns), is_integer[b.columns].sum(), len(b.rows)) for b in function.blocks]
+    shapes = [(len(b.columns), is_integer[b.columns].sum(), len(b.rows)) for b in function.found]
     counts, lines = Counter(shapes), []
     for shape, count in counts.most_common(_MOST_SHAPES):
         columns, integers, rows = shape
+        example = function.name(function.found[shapes.index(shape)])
         lines.append(
             f"{_counted(count, 'block')} of {_counted(columns, 'variable')} ({integers} integer) "
-            f"and {_counted(rows, 'constraint')}, such as {function.names[shapes.index(shape)]}"
+            f"and {_counted(rows, 'constraint')}, such as {example}"
         )
     if others := sum(count for _, count in counts.most_common()[_MOST_SHAPES:]):
         lines.append(f"{_counted(others, 'block')} of other sizes")

@@ -37,7 +37,7 @@ class PricedBlock:
         solution = self._solver.solve(program, size)
         if fell_back := solution.x is None:
             if (ray := falling_ray(program, self._ray_solver, size)) is not None:
-                return Reply(Ray(-program.cost @ ray, self._usage @ ray, ray))
+                return Reply(Ray(-float(program.cost @ ray), self._usage @ ray, ray))
             is_stopped = solution.verdict is Verdict.STOPPED
             if not is_stopped and is_infeasible(program):
                 return Reply(None)
@@ -47,4 +47,4 @@ class PricedBlock:
                 return Reply(None)
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
         error = gap(program, x, solution.bound)
-        return Reply(Answer(-program.cost @ x, self._usage @ x, error, x), x, fell_back)
+        return Reply(Answer(-float(program.cost @ x), self._usage @ x, error, x), x, fell_back)

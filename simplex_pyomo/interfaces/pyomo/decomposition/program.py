@@ -15,6 +15,8 @@ from simplex_pyomo.support import Array, Indices
 FEASIBLE, _OF_TERMS = 1e-6, 1e-9
 # A reduced cost of the wrong sign counts as 0 below this share of the costs' size.
 _DUAL_FEASIBLE = 1e-9
+# The share of the largest block's entries that tiny blocks may add to another.
+_TINY = 0.05
 
 
 class Block(NamedTuple):
@@ -52,9 +54,16 @@ class Program(NamedTuple):
     is_integer: Any
 
     def part(self, rows: Indices, columns: Indices) -> "Program":
+        """`columns` are in order. Slicing them out would take time in the number of all columns."""
+        own = self.matrix[rows]
+        places = np.searchsorted(columns, own.indices)
+        is_kept = np.append(columns, -1)[places] == own.indices
+        starts = np.append(0, is_kept.cumsum())[own.indptr]
+        entries = own.data[is_kept], places[is_kept], starts
         return Program(
-            self.cost[columns], self.matrix[rows][:, columns], self.row_low[rows],
-            self.row_high[rows], self.low[columns], self.high[columns], self.is_integer[columns],
+            self.cost[columns], sparse.csr_array(entries, (len(rows), len(columns))),
+            self.row_low[rows], self.row_high[rows], self.low[columns], self.high[columns],
+            self.is_integer[columns],
         )  # fmt: skip
 
     def split(self, rows: Indices, columns: Indices) -> tuple[list[Block], Indices]:
@@ -67,16 +76,35 @@ class Program(NamedTuple):
         blocks = [Block(rows[i], columns[j]) for i, j in pairs if len(i) and len(j)]
         return blocks, columns[np.bincount(matrix.indices, minlength=n) == 0]
 
+    def packed(self, blocks: list[Block]) -> list[Block]:
+        """A tiny LP joins the one before it: a solve of its own would be nearly all overhead."""
+        lengths = np.diff(self.matrix.indptr)
+        sizes = [int(lengths[block.rows].sum()) for block in blocks]
+        packs: list[list[Block]] = []
+        room, most = 0.0, _TINY * max(sizes, default=0)
+        for block, size in zip(blocks, sizes, strict=True):
+            is_lp = not self.is_integer[block.columns].any()
+            if is_lp and size <= room:
+                packs[-1].append(block)
+                room -= size
+            else:
+                packs.append([block])
+                room = most * is_lp
+        return [
+            Block(*(np.sort(np.concatenate(own)) for own in zip(*p, strict=True))) for p in packs
+        ]
+
     def holds(self, x: Array, tolerance: Any = FEASIBLE) -> bool:
         """Whether x is feasible, with `tolerance` for the rows."""
-        activity = self.matrix @ x
-        excess = np.maximum(self.row_low - activity, activity - self.row_high) - tolerance
-        whole = x[self.is_integer]
-        return bool(
-            ((excess <= 0).all() or (excess <= _OF_TERMS * (abs(self.matrix) @ np.abs(x))).all())
-            and (np.maximum(self.low - x, x - self.high) <= FEASIBLE + _OF_TERMS * np.abs(x)).all()
-            and (np.abs(whole - whole.round()) <= 10 * FEASIBLE).all()
-        )
+        activity, whole = self.matrix @ x, x[self.is_integer]
+        of_rows = np.maximum(self.row_low - activity, activity - self.row_high) - tolerance
+        of_bounds = np.maximum(self.low - x, x - self.high) - FEASIBLE
+        if len(whole) and np.abs(whole - whole.round()).max() > 10 * FEASIBLE:
+            return False
+        if of_rows.max(initial=0.0) <= 0 and of_bounds.max(initial=0.0) <= 0:
+            return True
+        terms = _OF_TERMS * np.abs(x)
+        return bool((of_rows <= abs(self.matrix) @ terms).all() and (of_bounds <= terms).all())
 
     def rounded(self, x: Array) -> Array:
         return np.clip(np.where(self.is_integer, x.round(), x), self.low, self.high) + 0.0
@@ -87,16 +115,19 @@ class Program(NamedTuple):
         A rate that points at a missing limit proves nothing, unless it is mere noise beside `size`.
         """
         value = 0.0
-        for rates, low, high, at in (
-            (duals, self.row_low, self.row_high, None),
-            (reduced, self.low, self.high, x),
+        for rates, low, high in (
+            (duals, self.row_low, self.row_high),
+            (reduced, self.low, self.high),
         ):
             limits = np.where(rates > 0, low, high)
             missing = np.isinf(limits)
-            if np.abs(rates[missing]).max(initial=0.0) > _DUAL_FEASIBLE * size:
-                return -math.inf
-            value += rates @ np.where(missing, self.matrix @ x if at is None else at, limits)
-        return float(value)
+            if np.count_nonzero(noise := rates[missing]):
+                if np.abs(noise).max() > _DUAL_FEASIBLE * size:
+                    return -math.inf
+                value += float(noise @ (self.matrix @ x if rates is duals else x)[missing])
+            limits[missing] = 0.0
+            value += float(rates @ limits)
+        return value
 
     def relaxed(self) -> "Program":
         return self._replace(is_integer=np.zeros_like(self.is_integer))

@@ -56,7 +56,7 @@ class Recourse:
         solution = BlockSolver().solve(_shifted(program, up - down))
         if solution.x is None or solution.duals is None:
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
-        solution = solution._replace(bound=solution.bound + solution.duals @ (up - down))
+        solution = solution._replace(bound=solution.bound + float(solution.duals @ (up - down)))
         return self._optimality_cut(program, solution, fell_back=not (up - down).any())
 
     def _optimality_cut(self, program: Program, solution: Solution, fell_back: bool) -> Reply:
