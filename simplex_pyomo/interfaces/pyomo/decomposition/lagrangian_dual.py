@@ -90,6 +90,9 @@ class LagrangianDual(BlockSum):
         return -value - _RESERVE * abs(value)
 
     def conclude(self, result: Result) -> Result:
+        if result.status is Status.REGION_LIMIT:  # The dual's message would say the opposite.
+            guess = "unbounded" if result.x is None else "infeasible"
+            return replace(result, message=f"The prices diverge, so the model is probably {guess}.")
         if result.status is not Status.INFEASIBLE:
             self._average = self._recovered(result)
             self._offer(self._average)
