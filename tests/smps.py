@@ -1,4 +1,4 @@
-"""Two-stage problems in SMPS files as plain Pyomo models, with a seeded sample of scenarios.
+"""Two-stage problems in SMPS files as plain Pyomo models or as arrays,.
 
 Only independent, discrete right-hand sides are read.
 """
@@ -8,6 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from tests import data
 
@@ -60,14 +61,34 @@ def _sample(name, scenarios, seed):
     return drawn
 
 
+def _stages(name, kinds, bounds):
+    """The rows, the columns, and how many of each belong to the first stage."""
+    rows, columns = [row for row, kind in kinds.items() if kind != "N"], list(bounds)
+    column, row = list(_records(f"{name}.tim"))[1][1][:2]
+    return rows, columns, rows.index(row), columns.index(column)
+
+
+def arrays(name, scenarios, seed=0):
+    """Costs, bounds, the matrix, each scenario's row limits, and the first stage's shape."""
+    kinds, entries, sides, bounds = _core(name)
+    (rows, columns, m, n), drawn = _stages(name, kinds, bounds), _sample(name, scenarios, seed)
+    costs = entries[next(row for row, kind in kinds.items() if kind == "N")]
+    matrix = sparse.csr_array([[entries[row].get(j, 0.0) for j in columns] for row in rows])
+    values = np.transpose([drawn.get(row, [sides[row]] * scenarios) for row in rows])
+    slack = [
+        [-math.inf if kinds[row] == "L" else 0, math.inf if kinds[row] == "G" else 0]
+        for row in rows
+    ]
+    cost, box = np.array([costs.get(j, 0.0) for j in columns]), np.transpose(list(bounds.values()))
+    return cost, box, matrix, values[:, None] + np.transpose(slack), (m, n)
+
+
 def model(name, scenarios, seed=0):
     """The extensive form. Its first stage is `x`, and each of `scenario` has a `y`."""
     kinds, entries, sides, bounds = _core(name)
     drawn = _sample(name, scenarios, seed)
     costs = entries[next(row for row, kind in kinds.items() if kind == "N")]
-    rows, columns = [row for row, kind in kinds.items() if kind != "N"], list(bounds)
-    column, row = list(_records(f"{name}.tim"))[1][1][:2]
-    n, m = columns.index(column), rows.index(row)
+    rows, columns, m, n = _stages(name, kinds, bounds)
 
     def constraint(row, variables, side):
         body = sum(a * variables[j] for j, a in entries[row].items())

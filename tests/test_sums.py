@@ -73,33 +73,43 @@ def test_data_follow_the_nesting_and_may_be_sparse_or_missing():
 
 @pytest.mark.parametrize(("name", "optimum"), [("gap1-0", 260), ("c05100", 1929.666667)])
 def test_assignment_dual_recovers_a_fractional_assignment(name, optimum):
-    result = sp.solve(workloads.assignment(name), atol=1e-6, rtol=1e-6)
+    result = sp.solve(workloads.assignment(name, with_data=True), atol=1e-6, rtol=1e-6)
     shares = np.array(result.data[:-1])
     assert suite.is_right(result, -optimum) and result.nfev <= 55
     assert shares.sum(axis=0) == pytest.approx(1, abs=1e-4)
     assert (data.assignment(name)[0] * shares).sum() == pytest.approx(optimum, rel=1e-5)
 
 
+@pytest.mark.parametrize("name", ["pgp2", "baa99-20"])
+def test_two_stage_program(name):
+    make, optimum = workloads.SUMS[name]
+    result = sp.solve(make(), atol=1e-6, rtol=1e-6)
+    assert suite.is_right(result, optimum) and result.nfev <= 20
+
+
 @pytest.mark.parametrize(("name", "optimum"), [("scpe1", 3.47949159), ("scp41", 429)])
 def test_covering_dual_recovers_a_fractional_cover(name, optimum):
-    result, (costs, matrix) = sp.solve(workloads.covering(name)), data.covering(name)
+    result, (costs, matrix) = (
+        sp.solve(workloads.covering(name, with_data=True)),
+        data.covering(name),
+    )
     assert suite.is_right(result, -optimum)
     assert (matrix @ result.data).min() >= 1 - 1e-4
     assert costs @ result.data == pytest.approx(optimum, rel=1e-6)
 
 
 def test_data_survive_the_removal_of_cuts_and_checkpoints(tmp_path):
-    def dual_of_a_quadratic(u):
-        """min |z|^2 / 2 with z = (1, 2) priced."""
-        return sp.Answer(u @ u / 2 - u @ [1, 2], u - [1, 2], data=u)
+    def dual_of_a_power(u):
+        """min 3/4 sum |z|^(4/3), with z = (1, 8) priced."""
+        return sp.Answer((u**4).sum() / 4 - u @ [1, 8], u**3 - [1, 8], data=u**3)
 
     optimizer = sp.Optimizer([4e4, -7e4], bounds=[(-1e7, 1e8)] * 2, atol=0, rtol=1e-12)
     while not optimizer.done:
-        optimizer.tell(dual_of_a_quadratic(optimizer.ask()))
+        optimizer.tell(dual_of_a_power(optimizer.ask()))
         optimizer.save(tmp_path / "run.json")
         optimizer = sp.Optimizer.load(tmp_path / "run.json")
     assert optimizer.result.nfev > 48  # That many cuts are kept.
-    assert optimizer.result.data == pytest.approx([1, 2])
+    assert optimizer.result.data == pytest.approx([1, 8])
 
 
 @given(st.integers(0, 10**6))

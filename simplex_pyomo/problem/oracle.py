@@ -14,6 +14,8 @@ from simplex_pyomo.support import Array
 
 Oracle: TypeAlias = Callable[[Array], Any]
 OBJECTIVE = "The objective"
+# A value this large counts as +inf, since no arithmetic with it is safe.
+_OVERFLOW = 1e250
 
 
 class Composite(ABC):
@@ -72,7 +74,7 @@ def checked(answer: Any, x: Array, name: str) -> Outcome:
     try:
         raw_value, raw_slope = answer
         value = float(raw_value if isinstance(raw_value, float) else np.asarray(raw_value).item())
-        if value == math.inf:
+        if value >= _OVERFLOW:
             return Undefined(name)
         slope = np.array(raw_slope)
         if slope.dtype != float:

@@ -5,7 +5,6 @@ from concurrent.futures import Executor
 from itertools import repeat
 from typing import Any
 
-from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import oracle
 from simplex_pyomo.problem.answer import Outcome
 from simplex_pyomo.problem.curvature import convexity_of_parts
@@ -34,11 +33,6 @@ class Sum(oracle.Composite, Structured):
         self._parts, self.dimension = read_parts(parts, "Sum")
         self.convexity = convexity_of_parts(self._parts)
         self._names = [part_name(*numbered) for numbered in enumerate(self._parts)]
-        if executor is not None and not hasattr(executor, "submit"):
-            raise InputError(
-                f"executor must be a concurrent.futures executor, not {executor!r}. "
-                "For Dask, pass client.get_executor()."
-            )
         self._remote = None if executor is None else RemoteParts(self._parts, executor)
 
     def outcome(self, x: Array) -> Outcome:

@@ -41,9 +41,9 @@ class Search(Stateful):
     """`patience` and `uses_structure` are the method's; `eliminate` is for `Space`."""
 
     STATE = (
-        "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin", "previous", "region",
-        "incumbent", "bounds", "tolerance", "convexity", "constraints", "domain",
-        "parts", "last_infeasible",
+        "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin",
+        "last_infeasible", "previous", "region", "incumbent", "bounds", "tolerance", "convexity",
+        "parts", "constraints", "domain",
     )  # fmt: skip
 
     def __init__(

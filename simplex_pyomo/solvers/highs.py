@@ -99,7 +99,7 @@ class Highs(Solver):
         m, n = form.matrix.shape
         if isinstance(matrix := form.matrix, np.ndarray):
             places = np.arange(m * n, dtype=np.int32)  # HiGHS drops the zeros itself.
-            entries = np.arange(0, m * n + 1, n, np.int32), places % n, matrix.ravel()
+            entries = np.arange(0, m * n + 1, n, dtype=np.int32), places % n, matrix.ravel()
         else:
             entries = matrix.indptr, matrix.indices, matrix.data
         squared = form.curvature.nonzero()[0]

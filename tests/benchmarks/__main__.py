@@ -6,7 +6,7 @@ import sys
 import warnings
 from pathlib import Path
 
-PARTS = ("calls", "overhead", "scale", "parallel")
+PARTS = ("calls", "sums", "large", "overhead", "scale", "parallel", "benders", "enclosure")
 
 if __name__ == "__main__":
     # The matrices are small, so threads in the linear algebra would only add noise.

@@ -1,12 +1,7 @@
 """How time and memory grow with the size of the job."""
 
-import multiprocessing
-import re
-import time
 import timeit
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
@@ -18,26 +13,6 @@ from tests import suite
 
 def chained_lq(n):
     return suite.Case(n, -0.5, 10, -(n - 1) * np.sqrt(2), lambda: suite.chained_lq)
-
-
-def peak_megabytes():
-    """From Linux's own record: `resource` would report the parent's peak after a fork."""
-    status = Path("/proc/self/status")
-    return (
-        int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) // 1024 if status.exists() else "?"
-    )
-
-
-def large_level_run(n):
-    case, started = chained_lq(n), time.perf_counter()
-    result = sp.solve(case.problem(), atol=1e-6, rtol=1e-6)
-    return {
-        "n": n,
-        "right": bool(suite.is_right(result, case.optimum)),
-        "calls": result.nfev,
-        "seconds": time.perf_counter() - started,
-        "peak MB": peak_megabytes(),
-    }
 
 
 def seconds_of(problem, **settings):
@@ -55,11 +30,6 @@ def cost(title, problem, iterations, method):
 
 
 def run(folder):
-    spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as fresh_process:
-        rows = list(fresh_process.map(large_level_run, (50, 100, 200)))
-    yield "level on chained-LQ (target: under 1 GB at n = 200)\n" + aligned(rows)
-
     each = {
         n: 1e6 / 300 * seconds_of(chained_lq(n).problem(), method="base", max_iter=300)
         for n in (100, 200, 400, 800, 1600)

@@ -44,7 +44,7 @@ class CuttingPlaneModel:
         self.reference = 0.0 if incumbent.best is None else incumbent.value
         """The value from which a decrease is measured."""
         self.heights, self.spare = self.values.copy(), 0.0
-        """The cuts at the centre, from the reference or their part's model; the parts' sum below it."""
+        """The cuts at the centre, from the reference or their part's model; the parts' slack."""
         of_parts = self._measure_parts() if len(self.of_parts) else -math.inf
         if incumbent.is_inexact and self.is_objective.any():
             self.reference = min(self.reference, float(self.values[is_total].max(initial=of_parts)))

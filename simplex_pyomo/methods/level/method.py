@@ -55,7 +55,7 @@ class Level(Method):
         self._centre = np.empty(0)
         """The stability centre: the incumbent, or while there is none, the last query."""
         self._reference = self._reach = math.nan
-        """When the bound LP last ran: the model's value at the centre, and how far it could fall."""
+        """At the last bound LP: the model's value at the centre, and how far it could fall."""
         self._at_centre, self._failures = False, 0
         self._latest_model: CuttingPlaneModel | None = None
 
