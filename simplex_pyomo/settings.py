@@ -19,7 +19,7 @@ METHOD_CLASSES = {
 }
 METHODS = tuple(METHOD_CLASSES)
 CUTS = ("deep", "central")
-EXPORT_FORMATS = ("txt", "gms", "nl", "lp", "json")
+EXPORT_FORMATS = ("txt", "gms", "gms-indexed", "nl", "lp", "json")
 
 Reader: TypeAlias = Callable[[Any, str], Any]
 """From what a person typed, and the setting's name, to the clean value."""
@@ -145,7 +145,7 @@ class Settings:
         None,
         text,
         "Solves problem (4) and the projections of `level`. Unset, it is `ipopt`; `level` "
-        "takes `nnls` unless `solver_options` are given.",
+        "takes `daqp`, or `piqp` when large, unless `solver_options` are given.",
     )
     solver_options: Mapping[str, Any] = declared({}, _table, "Options for `solver`.")
     lp_solver: str | None = declared(
@@ -158,7 +158,7 @@ class Settings:
         None, _path, "Write every subproblem into this folder."
     )
     export_format: str = declared(
-        "txt", one_of(*EXPORT_FORMATS), "`txt`, `gms`, `nl`, `lp` or `json`."
+        "txt", one_of(*EXPORT_FORMATS), "`txt`, `gms`, `gms-indexed`, `nl`, `lp` or `json`."
     )
     checkpoint: str | os.PathLike[str] | None = declared(
         None, _path, "Save the run to this file after every evaluation; resume if it exists."

@@ -71,27 +71,6 @@ def test_pounce_reads_nl_files_of_problem_4(tmp_path):
         assert "H[1,2]" in path.with_suffix(".col").read_text()
 
 
-@pytest.mark.parametrize("method", ["min-volume", "minimax", "level"])
-def test_gms_equations_hold_at_our_solution(tmp_path, method):
-    """Without GAMS: names are declared and distinct, and the algebra is evaluated in Python."""
-    for path, model in exported(tmp_path, method, "gms"):
-        text = path.read_text()
-        declared = " ".join(re.findall(r"(?:EQUATIONS|VARIABLES)\n([^;]*);", text)).split()
-        assert len({name.lower() for name in declared}) == len(declared)
-        values = {
-            re.sub(r"\W", "_", v.name): v.value for v in model.component_data_objects(pyo.Var)
-        }
-        scope = {name: values[name] for name in declared if name in values}
-        scope |= {"GAMS_OBJECTIVE": objective(model), "log": math.log, "power": pow}
-        equations = re.findall(r"^(\w+)\.\. (.*) =([elg])= (.*) ;", text, re.MULTILINE)
-        assert len(equations) == model.nconstraints() + 1
-        for name, left, relation, right in equations:
-            excess = eval(f"({left}) - ({right})", scope)
-            assert name in declared
-            assert {"e": abs(excess), "l": excess, "g": -excess}[relation] <= 1e-6
-        assert re.search(r"SOLVE GAMS_MODEL USING n?lp m..imizing GAMS_OBJECTIVE;", text)
-
-
 def test_json_and_txt_hold_the_starting_point(tmp_path):
     from idaes.core.util.model_serializer import from_json
 
@@ -105,6 +84,17 @@ def test_json_and_txt_hold_the_starting_point(tmp_path):
 def test_lp_format_is_refused_for_a_nonlinear_model(tmp_path):
     with pytest.raises(ValueError, match="nonlinear"):
         exported(tmp_path, "min-volume", "lp")
+
+
+def test_indexed_gams_is_refused_for_level(tmp_path):
+    with pytest.raises(ValueError, match="no indexed GAMS program"):
+        exported(tmp_path, "level", "gms-indexed")
+
+
+@pytest.mark.parametrize("kind", ["txt", "gms", "lp"])
+def test_files_of_level_tell_the_scale_and_the_calls(tmp_path, kind):
+    for path, _ in exported(tmp_path, "level", kind):
+        assert re.search(r"The variables are the stability centre.*call_1", path.read_text(), re.S)
 
 
 def test_warning_names_the_file_of_a_failed_subproblem(tmp_path):

@@ -3,6 +3,8 @@
 import os
 import shutil
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -112,13 +114,18 @@ def test_bridge_refreshes_any_expression_of_the_parameters():
 
 @pyo.SolverFactory.register("liar")
 class Liar:
-    """Reports success whatever it has done to the model."""
+    """Solves its first model, which passes the trial. Then it reports success whatever it did."""
 
     def __init__(self, **keywords):
-        self.rng = np.random.default_rng(0)
+        self.rng, self.solves = np.random.default_rng(0), 0
 
     def solve(self, model, options=None):
+        import pyomo_pounce  # noqa: F401
+
         how = (options or {}).get("how", "nothing") if model.name != "probe" else "nothing"
+        self.solves += model.name != "probe"
+        if self.solves == 1 and not (options or {}).get("at_once"):
+            return pyo.SolverFactory("pounce").solve(model)
         if how == "raise":
             raise RuntimeError("crashed")
         if how == "suboptimal":
@@ -138,8 +145,6 @@ class Liar:
 @pytest.mark.parametrize("method", ["min-volume", "minimax", "level"])
 @pytest.mark.filterwarnings("always::simplex_pyomo.SubproblemWarning")
 def test_wrong_solver_costs_no_correctness(method, how, recwarn):
-    import pyomo_pounce  # noqa: F401
-
     options = {"how": how}
     result = sp.solve(
         suite.ALL["HS22"].problem(),
@@ -156,6 +161,26 @@ def test_wrong_solver_costs_no_correctness(method, how, recwarn):
     if how != "suboptimal":  # A feasible answer is a valid one, and may go unnoticed.
         assert result.subproblem_failures > 0
         assert "export_dir" in warned[0]
+    most_failed = 2 * result.subproblem_failures > result.subproblem_solves
+    assert ("Most subproblems failed" in result.message) == most_failed
+    assert most_failed or how not in ("nan", "raise")
+
+
+@pytest.mark.parametrize("how", ["random", "nan", "nothing", "raise"])
+@pytest.mark.parametrize(
+    ("method", "role"),
+    [
+        ("min-volume", "solver"),
+        ("minimax", "lp_solver"),
+        ("level", "solver"),
+        ("level", "lp_solver"),
+    ],
+)
+def test_solver_that_is_wrong_from_the_start_is_refused(method, role, how):
+    fun, options = Logged(bowl), {"how": how, "at_once": True}
+    with pytest.raises(ValueError, match=f"{role} = 'liar' cannot solve the"):
+        sp.minimize(fun, bounds=BOX, method=method, **{role: "liar", f"{role}_options": options})
+    assert not fun.points
 
 
 @pytest.mark.filterwarnings("ignore::simplex_pyomo.SubproblemWarning")
@@ -190,7 +215,10 @@ def test_program_that_cannot_load(programs, name, capfd):
 
 
 # POUNCE speaks Ipopt's command line, so it stands in for a program that pip cannot install.
-STAND_IN = f'[ "$1" = "-v" ] && echo "Ipopt 3.14.11" && exit; exec {POUNCE} "$@"'
+PROGRAM = (
+    Path(find_spec("pounce").origin).parent / "bin/pounce"
+)  # Without the slow Python launcher.
+STAND_IN = f'[ "$1" = "-v" ] && echo "Ipopt 3.14.11" && exit; exec {PROGRAM} "$@"'
 
 
 def test_ipopt_program_on_the_path(programs):
@@ -198,6 +226,29 @@ def test_ipopt_program_on_the_path(programs):
     result = sp.minimize(bowl, bounds=BOX, method="min-volume", solver="ipopt-program", rtol=0.1)
     assert (result.status, result.subproblem_failures) == ("optimal", 0)
     assert len((programs / "calls").read_text()) >= result.subproblem_solves > 0
+
+
+def test_ipopt_program_ignores_a_stray_option_file(programs, in_tmp):
+    write_program(programs, "ipopt", STAND_IN)
+    (in_tmp / "ipopt.opt").write_text("max_iter 1\n")
+    result = sp.minimize(bowl, bounds=BOX, method="min-volume", solver="ipopt-program", max_iter=2)
+    assert (result.subproblem_solves, result.subproblem_failures) == (2, 0)
+
+
+def test_ipopt_program_judges_its_own_options(programs):
+    """The stand-in knows halt_on_ampl_error and lacks MA57, like a usual build of the program."""
+    script = (
+        'for word; do shift; case "$word" in halt_on_ampl_error=yes) ;; '
+        '*=ma57) echo "libhsl.so: cannot open shared object file"; exit 1;; '
+        f'*) set -- "$@" "$word";; esac; done; unset ipopt_options; {STAND_IN}'
+    )
+    write_program(programs, "ipopt", script)
+    settings = {"bounds": BOX, "method": "min-volume", "solver": "ipopt-program", "max_iter": 1}
+    result = sp.minimize(bowl, solver_options={"halt_on_ampl_error": "yes"}, **settings)
+    assert (result.subproblem_solves, result.subproblem_failures) == (1, 0)
+    with pytest.raises(ValueError, match=r"ma57.*libhsl"):
+        sp.minimize(fun := Logged(bowl), solver_options={"linear_solver": "ma57"}, **settings)
+    assert not fun.points
 
 
 def test_ipopt_program_installed_by_idaes(tmp_path):

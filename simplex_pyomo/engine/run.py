@@ -105,13 +105,14 @@ class Run:
         status, message, claimed, radius = verdict if isinstance(verdict, Ending) else _UNFINISHED
         everywhere, local = search.claims()
         bound, refuted = everywhere if claimed is None else claimed, status is Status.NOT_CONVEX
+        notes = filter(None, [*search.assumptions, self.subproblems.failure_note()])
         certificate = None if refuted or best is None else self.method.certificate
         return Result(
             x=None if best is None else search.problem.shaped(best.x.copy()),
             fun=search.incumbent.value,
             lower_bound=bound,
             status=status,
-            message=message if refuted else " ".join([message, *search.assumptions]),
+            message=message if refuted else " ".join([message, *notes]),
             nit=search.nit,
             nfev=search.nfev,
             maxcv=float("inf") if best is None else best.violation,

@@ -5,6 +5,7 @@ import numpy as np
 from simplex_pyomo.geometry import Cut, Step, simplex, theorem_bound
 from simplex_pyomo.methods.base import CentreMethod
 from simplex_pyomo.search import Search
+from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.min_volume import Support, min_volume_model, truncated_support
 from simplex_pyomo.support import Array
@@ -40,9 +41,11 @@ class MinVolume(CentreMethod):
 
 
 def prepare(subproblems: SubproblemRunner) -> None:
-    subproblems.prepare(
-        "solver", "ipopt", subproblems.instance(min_volume_model, 1, truncated_support(1, 1))
-    )
+    """Have the solver tried on a triangle that is cut down to one corner."""
+    sample = Instance(min_volume_model, 2, truncated_support(2, 1))
+    sample.set_parameters(a=[0.5, 0.8])
+    sample.set_start(u=np.array([[0, 0], [0.5, 0], [0, 0.8]]))
+    subproblems.prepare("solver", "ipopt", sample)
 
 
 def enclose(

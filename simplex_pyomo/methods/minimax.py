@@ -8,6 +8,7 @@ from simplex_pyomo.methods.base import CentreMethod
 from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL, Bundle
 from simplex_pyomo.problem.structured import switches_of
 from simplex_pyomo.search import Progress, Restart, Search
+from simplex_pyomo.solvers.instance import Instance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.minimax import minimax_model
 from simplex_pyomo.support import ROUNDING, Array, positive_or_one
@@ -23,7 +24,9 @@ class Minimax(CentreMethod):
         self._n = len(search.space.free)
         self._recent = Bundle(self._n, capacity=3 * self._n)
         self._switch_count = 2 * self._n
-        subproblems.prepare("lp_solver", "ipopt", subproblems.instance(minimax_model, 1, 1, 1))
+        sample = Instance(minimax_model, 2, 2, 1)
+        sample.set_parameters(cut=[[-1, 1, -0.5], [-1, -0.5, 1]], switch=[[0, -0.2, 0.4]])
+        subproblems.prepare("lp_solver", "ipopt", sample)
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
         vertices = self.simplex
@@ -72,18 +75,11 @@ class Minimax(CentreMethod):
         pivot_first = np.argsort(cuts[0])
         slots = 1 + self._recent.capacity + self._switch_count
         instance = self.subproblems.instance(minimax_model, self._n, slots, self._switch_count)
-        instance.set_parameters(
-            cut=_padded(cuts, slots)[:, pivot_first],
-            switch=_padded(switches, self._switch_count)[:, pivot_first],
-        )
+        instance.use_part((self._n, len(cuts), len(switches)), mu=len(cuts), nu=len(switches))
+        instance.set_parameters(cut=cuts[:, pivot_first], switch=switches[:, pivot_first])
         if not self.subproblems.solve(instance):
             return None
         mu = np.maximum(instance["mu"][: len(cuts)], 0.0)
         nu = np.clip(instance["nu"][: len(switches)], 0.0, mu[0])
         noise = ROUNDING * (mu @ np.abs(cuts) + nu @ np.abs(switches))
         return mu @ cuts + nu @ switches - noise
-
-
-def _padded(rows: Array, count: int) -> Array:
-    """Fill the spare slots with -1, which is a valid cut and a valid switch but never helps."""
-    return np.vstack([rows, np.full((count - len(rows), rows.shape[1]), -1.0)])

@@ -22,6 +22,10 @@ class InfeasibleError(SolveError):
     """The solver says that the model has no feasible point."""
 
 
+class LimitError(SolveError):
+    """The solver ran out of the iterations or the time that its options allow."""
+
+
 class UnavailableError(InputError):
     """A solver is missing or cannot start."""
 
@@ -67,6 +71,8 @@ class Subproblem(ABC):
 class Solver(ABC):
     name: str
     gives_multipliers = False
+    starts_warm = True
+    """Whether one solve may affect the next."""
 
     def solve(self, instance: Subproblem) -> None:
         """Set `instance.solution` to a feasible point, or raise `SolveError`."""

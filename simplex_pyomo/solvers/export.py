@@ -2,14 +2,35 @@
 
 import contextlib
 import sys
+import textwrap
 from pathlib import Path
 from typing import Any
 
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.solvers import indexed_gams
+from simplex_pyomo.solvers.base import Subproblem
 
-def write_model(model: Any, path: Path) -> None:
-    """The suffix of `path` picks the format."""
-    kind = path.suffix[1:]
-    if kind == "txt":
+_COMMENT_MARKS = {"gms": "* ", "lp": "\\ "}
+
+
+def check_format(sample: Subproblem, kind: str) -> None:
+    """Refuse a format that cannot hold models like `sample`."""
+    if kind == "lp" and not sample.is_quadratic_program:
+        raise InputError(
+            f"The {sample.name} model is nonlinear, which export_format 'lp' cannot hold. "
+            "Use 'nl' or 'gms'."
+        )
+    if kind == "gms-indexed" and not indexed_gams.has_program(sample.model()):
+        raise InputError(
+            f"The {sample.name} model has no indexed GAMS program; those of the methods "
+            "min-volume and minimax do. Use export_format 'gms'."
+        )
+
+
+def write_model(model: Any, path: Path, kind: str) -> None:
+    if kind == "gms-indexed":
+        path.write_text(indexed_gams.program_text(model), encoding="utf-8")
+    elif kind == "txt":
         with path.open("w", encoding="utf-8") as file:
             model.pprint(file)
     elif kind == "json":
@@ -25,3 +46,6 @@ def write_model(model: Any, path: Path) -> None:
         model.write(str(path), io_options=options)
         # Pyomo keeps a symbol map for every file that it writes.
         model.solutions.symbol_map.clear()
+        if model.doc and (mark := _COMMENT_MARKS.get(kind)):
+            comment = textwrap.fill(model.doc, 80, initial_indent=mark, subsequent_indent=mark)
+            path.write_text(f"{comment}\n{path.read_text()}")

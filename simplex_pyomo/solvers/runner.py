@@ -9,6 +9,7 @@ from simplex_pyomo.errors import InputError, SubproblemWarning
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.base import InfeasibleError, SolveError, Solver, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
+from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 Role = Literal["solver", "lp_solver"]
 _ROLES: tuple[Role, ...] = ("solver", "lp_solver")
+# The solver, options and model of each trial that has passed in this process.
+_passed: set[tuple[str, str, str]] = set()
 
 
 class SubproblemRunner(Stateful):
@@ -41,21 +44,15 @@ class SubproblemRunner(Stateful):
         """This iteration's subproblems, by name."""
 
     def prepare(self, role: Role, default: str, sample: Subproblem) -> None:
-        """Assign the models that are named like `sample` to a solver, and check the match."""
+        """Assign the models that are named like `sample` to a solver, which must solve `sample`."""
         solver = self._solvers.get(role) or self._open(role, default)
         self._solver_for[sample.name] = solver
-        if not solver.accepts(sample):
-            raise InputError(
-                f"{role} = {solver.name!r} cannot solve the {sample.name} model. "
-                f"Use {role} = 'ipopt'."
-            )
+        self._try_out(role, solver, sample)
         if self._settings.export_dir is None:
             return
-        if self._settings.export_format == "lp" and not sample.is_quadratic_program:
-            raise InputError(
-                f"The {sample.name} model is nonlinear, which export_format 'lp' cannot hold. "
-                "Use 'nl' or 'gms'."
-            )
+        from simplex_pyomo.solvers.export import check_format
+
+        check_format(sample, self._settings.export_format)
         try:
             Path(self._settings.export_dir).mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -103,6 +100,28 @@ class SubproblemRunner(Stateful):
             stacklevel=2,
         )
 
+    def failure_note(self) -> str:
+        """A sentence for the final message if most subproblems failed, otherwise ""."""
+        if 2 * self.failures <= self.solves:
+            return ""
+        return (
+            f"Most subproblems failed ({self.failures} of {self.solves}), so the run fell back on "
+            "simpler steps. That costs time, not correctness: check the solvers and their options."
+        )
+
+    def _try_out(self, role: Role, solver: Solver, sample: Subproblem) -> None:
+        name, options = solver.name, getattr(self._settings, f"{role}_options")
+        if (trial := (name, repr(options), sample.name)) in _passed:
+            return
+        # A run must take the same steps whether or not it began with a trial.
+        if reason := fault(open_solver(name, options) if solver.starts_warm else solver, sample):
+            remedy = f"Check {role}_options = {dict(options)}, or choose" if options else "Choose"
+            raise InputError(
+                f"{role} = {name!r} cannot solve the {sample.name} model: {reason}. "
+                f"{remedy} another {role}; 'ipopt' takes every model."
+            )
+        _passed.add(trial)
+
     def _open(self, role: Role, name: str) -> "Solver":
         self._solvers[role] = open_solver(name, getattr(self._settings, f"{role}_options"))
         return self._solvers[role]
@@ -110,12 +129,15 @@ class SubproblemRunner(Stateful):
     def _file(self, instance: Subproblem) -> Path:
         settings = self._settings
         name = f"{self.solves:05d}-iteration-{self._iteration}-{instance.name}"
-        return Path(settings.export_dir or "", f"{name}.{settings.export_format}")
+        suffix = settings.export_format.removesuffix("-indexed")
+        return Path(settings.export_dir or "", f"{name}.{suffix}")
 
     def _export(self, instance: Subproblem) -> None:
         from simplex_pyomo.solvers.export import write_model
 
         try:
-            write_model(instance.model(solved=False), self._file(instance))
+            write_model(
+                instance.model(solved=False), self._file(instance), self._settings.export_format
+            )
         except OSError as error:  # A full disk must not cost the run.
             warnings.warn(f"A subproblem was not exported: {error.strerror}.", stacklevel=2)

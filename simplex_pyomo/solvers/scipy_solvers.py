@@ -8,12 +8,13 @@ import numpy as np
 import scipy
 from scipy.optimize import Bounds, minimize, nnls
 
-from simplex_pyomo.solvers.base import SolveError, Solver, Subproblem, typed_options
+from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, Subproblem, typed_options
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.matrices import dense
 
 # "The line search cannot improve": at our tight tolerance, the usual way for SLSQP to finish.
 _NO_DESCENT = 8
+_ITERATION_LIMIT = 9
 
 
 class Slsqp(Solver):
@@ -57,7 +58,7 @@ class Slsqp(Solver):
                 options=self._options,
             )
         if not found.success and found.status != _NO_DESCENT:
-            raise SolveError(found.message)
+            raise (LimitError if found.status == _ITERATION_LIMIT else SolveError)(found.message)
         return unit * found.x
 
 

@@ -6,12 +6,15 @@ The map x -> H x - v takes the new simplex to the unit simplex, so its volume is
 Writing H = L U gives ln det H = sum_j ln U_jj for any n.
 """
 
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
 Support: TypeAlias = tuple[tuple[int, ...], ...]
 """For each point, the coordinates (from 1) in which it may differ from 0."""
+
+_SCALING = "The coordinates are those in which the current simplex is the unit simplex."
 
 
 def truncated_support(n: int, kept: int) -> Support:
@@ -21,7 +24,9 @@ def truncated_support(n: int, kept: int) -> Support:
 
 
 def min_volume_model(n: int, support: Support) -> Any:
-    m = pyo.ConcreteModel("min_volume")
+    m = pyo.ConcreteModel("min_volume", doc=_SCALING)
+    m.gams_program = Path(__file__).with_suffix(".gms")
+    m.gams_labels = {"I": "i", "J": "j", "a": "ij"}
 
     m.I = pyo.RangeSet(len(support), doc="points")
     m.J = pyo.RangeSet(n, doc="coordinates")

@@ -1,0 +1,46 @@
+"""Try a solver on a small instance of a model, and verify its answer."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, Subproblem
+from simplex_pyomo.support import Array
+from simplex_pyomo.support.matrices import dense
+
+# A sample's numbers are about 1. This passes a loose tolerance, and no wrong point.
+_LARGEST_RESIDUAL = 0.005
+
+
+def fault(solver: Solver, sample: Subproblem) -> str:
+    """Why the solver cannot solve `sample`, or "" if it can."""
+    if not solver.accepts(sample):
+        return "it is not made for such a model"
+    try:
+        solver.solve(sample)
+    except LimitError:
+        return ""  # It runs, and how long it may run is the user's choice.
+    except SolveError as error:
+        return str(error).rstrip(".")
+    assert sample.solution is not None
+    if not _optimality_residual(sample, sample.solution) <= _LARGEST_RESIDUAL:
+        return "it reported success at a point that is not optimal"
+    return ""
+
+
+def _optimality_residual(sample: Subproblem, x: Array) -> float:
+    """How far the best multipliers are from meeting the Karush-Kuhn-Tucker conditions at x."""
+    if sample.is_quadratic_program:  # This way needs no Pyomo.
+        form = sample.arrays()
+        gradient, jacobian = form.cost + form.curvature * x, dense(form.matrix)
+        values, limits = jacobian @ x, (form.row_low, form.low, form.row_high, form.high)
+    else:
+        program = sample.program()
+        gradient, jacobian = program.gradient(x), program.dense_jacobian(x)
+        values = program.constraints(x)
+        limits = program.row_low, program.low, program.row_high, program.high
+    normals = np.vstack([jacobian, np.eye(len(x))])
+    slacks = np.concatenate(limits) - np.concatenate([values, x, values, x])
+    finite = np.isfinite(slacks)
+    system = np.vstack([np.vstack([-normals, normals])[finite].T, np.diag(slacks[finite])])
+    target = np.append(-gradient, np.zeros(finite.sum()))
+    return float(nnls(system, target, maxiter=1000)[1])

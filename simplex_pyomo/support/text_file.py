@@ -1,0 +1,35 @@
+"""Read text in whichever encoding an editor or a spreadsheet saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from simplex_pyomo.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path, what: str, megabytes: int) -> str:
+    """With plain line ends and spaces. What is not Unicode is taken as Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read((megabytes << 20) + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the {what} {path}: {error.strerror}.") from error
+    if len(raw) > megabytes << 20:
+        raise InputError(f"The {what} {path} is over the limit of {megabytes} MB. Check the path.")
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in raw[:200]:
+        encoding = "utf-16-le" if raw[:200:2].count(0) < raw[1:200:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
+    return re.sub("[\xa0\u2009\u202f]", " ", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))
