@@ -1,45 +1,107 @@
 """Problem (4) on any set of points."""
 
-from collections.abc import Iterator
-from typing import Any
+import math
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.geometry import simplex
-from simplex_pyomo.problem.inputs import affine_rank, real_array
-from simplex_pyomo.settings import Settings, resolve
+from simplex_pyomo.geometry.flat import Flat, nearest_flat, spanned_flat
+from simplex_pyomo.problem.inputs import real_array
+from simplex_pyomo.result import Status
+from simplex_pyomo.settings import Settings, count, resolve
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array
 
-_STARTS = 8
-# A start is the best of this many rotations: H = L U cannot follow a simplex through a long turn.
-_DRAWS = 8
-_MOST_POINTS = 1_000_000
-# Up to this many points go into the model at once; more join when they are found outside.
-_WORKING_SET = 64
+_MOST_POINTS, _MOST_NUMBERS = 1_000_000, 50_000_000
+_LOG_ROW = "{:>7} {:>7} {:>9} {:>16} {:>8}"
 
 
-def minimum_volume_simplex(points: ArrayLike, **settings: Any) -> Array:
-    """The vertices, shape (n + 1, n), of a smallest simplex around the rows of `points`.
+class Enclosure(NamedTuple):
+    vertices: Array
+    stopped: Status | None
+    """What cut the search short, if anything did."""
+
+
+def minimum_volume_simplex(
+    points: ArrayLike, vertices: int | None = None, **settings: Any
+) -> Array:
+    """The vertices, one a row, of a smallest simplex around the rows of `points`.
 
     Problem (4) is not convex, so this is the best local minimum from several fixed starts. It is
-    checked to hold every point. The settings `solver`, `solver_options`, `export_dir`,
-    `export_format` and `config` apply.
+    checked to hold every point. At `time_limit` or Ctrl-C it is the best so far, with a warning.
+
+    Args:
+        vertices: How many. The points are projected on the flat of one dimension less that fits
+            them best. By default it is the flat that they span.
+        **settings: `solver`, `solver_options`, `time_limit`, `verbose`, `export_dir`,
+            `export_format` and `config` apply.
     """
-    subproblems = _runner(resolve(settings.pop("config", None), settings))
-    found = [vertices for vertices in _local_minima(subproblems, points) if vertices is not None]
-    if not found:
-        raise InputError("The solver failed from every start. Change solver or solver_options.")
-    return min(found, key=simplex.log_volume)
+    return search(points, vertices, resolve(settings.pop("config", None), settings)).vertices
 
 
-def first_model(points: ArrayLike, settings: Settings) -> Any:
-    """The Pyomo model of the first start, solved."""
-    subproblems = _runner(settings)
-    next(_local_minima(subproblems, points))
-    return subproblems.solved["min_volume"].model()
+def search(
+    points: ArrayLike,
+    vertices: int | None,
+    settings: Settings,
+    progress: Callable[[str], object] | None = None,
+) -> Enclosure:
+    """`progress` is told how far the search is after each solve."""
+    from simplex_pyomo.methods.enclosing import rounds, starts
+
+    began, limit = time.monotonic(), settings.time_limit
+    flat, subproblems = _flat(points, vertices), _runner(settings)
+    best, stopped = next(starts(flat.coordinates)), None
+    if settings.verbose:
+        size, dimension = flat.coordinates.shape
+        print(f"simplex-pyomo: a simplex with {dimension + 1} vertices around {size} points")
+        print(_LOG_ROW.format("solve", "start", "outside", "best volume", "seconds"), flush=True)
+    remaining = rounds(subproblems, flat.coordinates)
+    try:
+        with InterruptGuard() as guard:
+            while limit is None or time.monotonic() - began < limit:
+                guard.check()
+                if (latest := next(remaining, None)) is None:
+                    break
+                best = min(best, latest.vertices, key=simplex.log_volume)
+                subproblems.begin_iteration(subproblems.solves + 1)
+                least, seconds = f"{volume(flat.lift(best)):.9e}", time.monotonic() - began
+                if settings.verbose:
+                    row = subproblems.solves, latest.start, latest.outside, least, f"{seconds:.2f}"
+                    print(_LOG_ROW.format(*row), flush=True)
+                if progress is not None:
+                    progress(f"start {latest.start}, best volume {least}")
+            else:
+                stopped = Status.TIME_LIMIT
+    except KeyboardInterrupt:
+        stopped = Status.INTERRUPTED
+    _report(subproblems, stopped)
+    return Enclosure(flat.lift(best), stopped)
+
+
+def volume(vertices: Array) -> float:
+    """Within the simplex's own flat."""
+    edges = (vertices[1:] - vertices[0]).T
+    # With the largest coordinates first, the factorization keeps the digits of the small ones.
+    heights = np.linalg.qr(edges[np.argsort(-np.abs(edges).max(axis=1))]).R.diagonal()
+    return math.prod(np.abs(heights).tolist()) / math.factorial(len(heights))
+
+
+def model_of_solve(points: ArrayLike, vertices: int | None, settings: Settings, number: int) -> Any:
+    """The Pyomo model of that solve, counted from 1, holding its solution."""
+    from simplex_pyomo.methods.enclosing import rounds
+
+    flat, subproblems = _flat(points, vertices), _runner(settings)
+    for _ in rounds(subproblems, flat.coordinates):
+        if subproblems.solves >= number:
+            return subproblems.solved["min_volume"].model()
+    raise InputError(f"The search ended after {subproblems.solves} solves. Choose an earlier one.")
 
 
 def _runner(settings: Settings) -> SubproblemRunner:
@@ -50,74 +112,54 @@ def _runner(settings: Settings) -> SubproblemRunner:
     return subproblems
 
 
-def _local_minima(subproblems: SubproblemRunner, points: ArrayLike) -> Iterator[Array | None]:
-    """Searches in coordinates of unit covariance, which undo any affine map but a rotation."""
+def _report(subproblems: SubproblemRunner, stopped: Status | None) -> None:
+    if stopped is not None:
+        cause = "at the time limit" if stopped is Status.TIME_LIMIT else "by Ctrl-C"
+        message = f"Stopped {cause}. The simplex holds every point, but may not be the smallest."
+        warnings.warn(message, stacklevel=4)
+    elif subproblems.failures == subproblems.solves:
+        raise InputError("The solver failed from every start. Change solver or solver_options.")
+    elif note := subproblems.failure_note():
+        warnings.warn(note, stacklevel=4)
+
+
+def _flat(points: ArrayLike, vertices: int | None) -> Flat:
+    """Its coordinates have unit covariance, which undoes any affine map but a rotation."""
     from simplex_pyomo.methods.min_volume import MinVolume
 
-    cloud = _checked(points, MinVolume.max_dimension)
-    mean = cloud.mean(axis=0)
-    cloud, to_user = np.linalg.qr(cloud - mean)
-    n, rng = cloud.shape[1], np.random.default_rng(0)
-    for attempt in range(_STARTS):
-        shapes = [_regular_simplex(n, rng) for _ in range(_DRAWS)]
-        fitted = (
-            simplex.fit_facets(s, cloud)
-            for s in (shapes if attempt else [_inscribed_simplex(cloud)])
+    most = MinVolume.max_dimension + 1
+    if vertices is not None and not 2 <= (vertices := count(vertices, "vertices")) <= most:
+        raise InputError(f"vertices must be from 2 to the limit of {most}, not {vertices}.")
+    cloud = _checked(points)
+    is_single = getattr(points, "dtype", None) == np.float32
+    flat = spanned_flat(cloud, float(np.finfo(np.float32 if is_single else float).eps))
+    rank = len(flat.axes)
+    if rank == 0:
+        raise InputError("The points are all the same, so every simplex on them is flat.")
+    if vertices is None and rank >= most:
+        raise InputError(
+            f"The points span {rank} dimensions, and the limit is {most - 1}. If they lie near a "
+            "flat, say how many vertices you want: vertices=k, or --vertices k."
         )
-        found = _descend(subproblems, min(fitted, key=simplex.log_volume), cloud)
-        yield None if found is None else mean + found @ to_user
+    if vertices is None or vertices == rank + 1:
+        return flat
+    if vertices > rank:
+        raise InputError(
+            f"The points span only {rank} dimensions, so no simplex with {vertices} vertices "
+            f"around them is smallest. Ask for at most {rank + 1}."
+        )
+    return nearest_flat(cloud, vertices - 1)
 
 
-def _descend(subproblems: SubproblemRunner, start: Array, cloud: Array) -> Array | None:
-    """The local minimum near `start`, or None if the solver fails."""
-    from simplex_pyomo.methods.min_volume import enclose
-
-    n = cloud.shape[1]
-    weights = simplex.barycentric(start, cloud)
-    chosen = np.argsort(weights.min(axis=1))[:_WORKING_SET]
-    chosen = np.union1d(chosen, np.union1d(weights.argmin(axis=0), weights.argmax(axis=0)))
-    while True:
-        support = (tuple(range(1, n + 1)),) * len(chosen)
-        local = enclose(subproblems, weights[chosen, 1:], support, largest=1 + 1e-6)
-        if local is None:
-            return None
-        vertices = start[0] + local @ (start[1:] - start[0])
-        clearance = simplex.barycentric(vertices, cloud)
-        worst = np.argsort(clearance, axis=0)[:4]
-        outside = np.setdiff1d(worst[np.take_along_axis(clearance, worst, 0) < -1e-9], chosen)
-        if not len(outside):
-            return simplex.fit_facets(vertices, cloud)
-        chosen = np.union1d(chosen, outside)
-
-
-def _regular_simplex(n: int, rng: np.random.Generator) -> Array:
-    directions = rng.normal(size=(n + 1, n))
-    return np.linalg.qr(directions - directions.mean(axis=0))[0]
-
-
-def _inscribed_simplex(cloud: Array) -> Array:
-    """A large simplex on the points themselves: the answer, if their hull is a simplex."""
-    from scipy.linalg import qr
-
-    lifted = np.column_stack([cloud, np.full(len(cloud), len(cloud) ** -0.5)])
-    return cloud[qr(lifted.T, mode="r", pivoting=True)[1][: lifted.shape[1]]]
-
-
-def _checked(points: ArrayLike, max_dimension: int) -> Array:
+def _checked(points: ArrayLike) -> Array:
     cloud = real_array(points, "points")
     if cloud.ndim != 2 or not cloud.shape[1]:
         raise InputError(f"points must have shape (count, n), a point a row, not {cloud.shape}.")
-    count, n = cloud.shape
-    if count <= n:
-        raise InputError(f"Too few points: {n} dimensions need at least {n + 1}, not {count}.")
-    if n > max_dimension or count > _MOST_POINTS:
+    if len(cloud) < 2:
+        raise InputError(f"Too few points: a simplex needs at least 2, not {len(cloud)}.")
+    if len(cloud) > _MOST_POINTS or cloud.size > _MOST_NUMBERS:
         raise InputError(
-            f"The limit is {_MOST_POINTS} points in {max_dimension} dimensions, and these are "
-            f"{count} in {n}. Keep only their convex hull, or project them."
-        )
-    if (rank := affine_rank(cloud)) < n:
-        raise InputError(
-            f"The points are flat: they span {rank} of {n} dimensions, so no simplex around them "
-            "is smallest. Give them in coordinates of the plane that they lie in."
+            f"The limit is {_MOST_POINTS} points with {_MOST_NUMBERS} coordinates in all, and "
+            f"these have shape {cloud.shape}. Keep only their convex hull, or project them."
         )
     return cloud

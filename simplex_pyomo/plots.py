@@ -1,5 +1,6 @@
 """Pictures of a run. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -89,12 +90,28 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
 
 
 def enclosure(points: ArrayLike, vertices: ArrayLike, ax: Any = None) -> Any:
-    """The paper's figure: points in the plane and the smallest triangle around them."""
-    if np.shape(vertices) != (3, 2):
-        raise InputError("Only points in the plane can be drawn. Give two coordinates each.")
+    """The paper's figure: points and the smallest simplex around them.
+
+    Beyond the plane, both are projected on the simplex's two longest axes.
+    """
+    cloud, corners = np.asarray(points, float), np.asarray(vertices, float)
+    if cloud.ndim != 2 or corners.ndim != 2 or cloud.shape[1] != corners.shape[1]:
+        raise InputError("Give points and vertices as rows with equally many coordinates.")
     ax = ax or _new_axes()
-    ax.add_patch(Polygon(vertices, facecolor=(_BLUE, 0.1), edgecolor=_BLUE))
-    ax.plot(*np.asarray(points).T, "o", color=_RED, ms=4)
+    if corners.shape[1] != 2:
+        middle = corners.mean(axis=0)
+        axes = np.zeros((2, len(middle)))
+        longest = np.linalg.svd(corners - middle, full_matrices=False)[2][:2]
+        axes[: len(longest)] = longest
+        cloud, corners = (cloud - middle) @ axes.T, (corners - middle) @ axes.T
+        ax.set(xlabel="along the longest axis", ylabel="along the second longest")
+    if len(corners) == 3:
+        ax.add_patch(Polygon(corners, facecolor=(_BLUE, 0.1), edgecolor=_BLUE))
+    else:
+        for edge in itertools.combinations(corners, 2):
+            ax.plot(*np.transpose(edge), color=_BLUE, lw=0.9, zorder=3)
+    is_crowded = len(cloud) > 500
+    ax.plot(*cloud.T, "o", color=_RED, ms=1 if is_crowded else 4, rasterized=is_crowded)
     ax.set(aspect="equal", title="The smallest simplex around the points")
     return ax
 

@@ -16,6 +16,7 @@ VALUES = {
     "cb2.py": 1.952224494,
     "chebyshev_fit.py": 0.125,
     "constrained.py": 1,
+    "depot.py": 10,
     "quantile_regression.py": 8779.966324,
 }
 
@@ -31,7 +32,8 @@ def run(capfd, in_tmp):
 
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.py")), ids=lambda path: path.name)
 def test_every_model_file(path, tmp_path):
-    ran = python("-m", "simplex_pyomo", "solve", path, "--json", cwd=tmp_path)
+    data = MODELS.glob(f"{path.stem}.dat")
+    ran = python("-m", "simplex_pyomo", "solve", path, *data, "--json", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
     result = json.loads(ran.stdout)
     if path.name == "enclosing_simplex.py":
@@ -142,6 +144,24 @@ def test_inspect(run, name, method, expected):
     out = run("inspect", MODELS / name, "--method", method, "--iteration", 3).out
     for text in (*expected, "Degrees of Freedom", "Suggested next steps", r"\end{align*}"):
         assert text in out
+
+
+def test_listing_has_no_padding_and_no_empty_heading(run):
+    out = run("inspect", MODELS / "cb2.py", "--method", "minimax", "--show", "algebra").out
+    assert re.findall(r"^  (\w+\[\d+\]) = ", out, re.MULTILINE) == ["mu[0]"]
+    assert not re.search(r"switch|^\w+: .*\n\n|[ :]0\*", out, re.MULTILINE)
+
+
+def test_listing_of_level_names_calls_and_scale_in_short_lines(run, in_tmp):
+    (in_tmp / "wide.py").write_text(
+        "import numpy as np, simplex_pyomo as sp\n"
+        "problem = sp.Problem(lambda x: (x @ x, 2 * x), np.arange(1, 31), [(-50, 40)] * 30)"
+    )
+    out = run("inspect", "wide.py", "--iteration", 2, "--show", "algebra", "latex").out
+    for text in ("cut[call_1]", r"\text{cut[call\_1]}", "The variables are the stability centre +"):
+        assert text in out
+    assert max(line.count("_{") for line in out.splitlines()) <= 12
+    assert max(len(line) for line in out.splitlines() if "\\" not in line) <= 100
 
 
 @pytest.mark.parametrize("available", [True, False])

@@ -3,6 +3,8 @@ import pytest
 
 import simplex_pyomo as sp
 from simplex_pyomo import plots
+from simplex_pyomo.experiments.grid import read_experiment
+from simplex_pyomo.experiments.summary import Summary
 from tests.helpers import BOX, affine, bowl
 
 PROBLEM = sp.Problem(bowl, bounds=BOX)
@@ -17,6 +19,15 @@ def test_plots_draw_the_runs_own_numbers():
     assert (measured <= theorem + 1e-6).all()
     triangles = plots.simplices(PROBLEM, result, count=3).patches
     assert (triangles[2].get_xy()[:3] == result.history[2].simplex).all()
+
+
+def test_each_series_of_an_experiment_looks_different():
+    flags = {"solvers": ["ipopt", "slsqp", "pounce"], "cuts": ["deep", "central"], "m": [10]}
+    grid, tasks = read_experiment(None, flags)
+    runs = [{**vars(task.settings), "n": 2, "m": 10, "nit": 1, "seconds": 1} for task in tasks]
+    lines = Summary(grid, tasks, runs).figure().axes[0].lines
+    looks = {(line.get_color(), line.get_linestyle(), line.get_marker()) for line in lines}
+    assert len(looks) == len(lines) == 18
 
 
 def test_simplices_must_have_been_kept():

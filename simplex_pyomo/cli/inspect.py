@@ -4,9 +4,14 @@ import argparse
 from typing import Any
 
 from simplex_pyomo.api import solve
-from simplex_pyomo.cli import model_file
-from simplex_pyomo.cli.options import add_model_and_settings, given_settings, reserve_stdout
-from simplex_pyomo.enclosure import first_model
+from simplex_pyomo.cli.model_file import ModelFile
+from simplex_pyomo.cli.options import (
+    add_model_and_settings,
+    given_settings,
+    load_input,
+    reserve_stdout,
+)
+from simplex_pyomo.enclosure import model_of_solve
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods.registry import method_class
@@ -34,12 +39,15 @@ def run(options: argparse.Namespace) -> int:
 
     # A checkpoint would skip the iteration, or be overwritten by this partial run.
     settings = resolve(options.config, {**given_settings(options), "checkpoint": None})
+    if options.iteration is not None and options.iteration < 1:
+        raise InputError(f"--iteration counts from 1, so {options.iteration} does not exist.")
     with reserve_stdout(True):
-        loaded = model_file.load(options.file)
-        if loaded.problem is None:
-            nit, models = 1, {"min_volume": first_model(loaded.points, settings)}
+        loaded = load_input(options)
+        if loaded.points is None:
+            nit, models = _models_at(_problem(loaded), settings, options.iteration)
         else:
-            nit, models = _models_at(loaded.problem, settings, options.iteration)
+            nit = options.iteration or 1
+            models = {"min_volume": model_of_solve(loaded.points, options.vertices, settings, nit)}
     for name, model in models.items():
         for view in options.show:
             mark = "%" if view == "latex" else "#"
@@ -49,6 +57,14 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
+def _problem(loaded: ModelFile) -> Problem:
+    if loaded.problem is not None:
+        return loaded.problem
+    from simplex_pyomo.interfaces.pyomo.translation import Translation
+
+    return Translation(loaded.model).problem
+
+
 def _models_at(
     problem: Problem, settings: Settings, wanted: int | None
 ) -> tuple[int, dict[str, Any]]:
@@ -56,8 +72,6 @@ def _models_at(
         raise InputError(
             f"Method {settings.method!r} has no subproblems. Use min-volume, minimax or level."
         )
-    if wanted is not None and wanted < 1:
-        raise InputError(f"--iteration counts from 1, so {wanted} does not exist.")
     models: dict[str, Any] = {}
 
     def catch(iteration: Iteration) -> None:

@@ -5,6 +5,7 @@ import io
 import logging
 import re
 import sys
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -12,37 +13,44 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn import generate_standard_repn
 
+_WIDTH = 100
+# About as many characters as fit a page's line beside the row's name.
+_TYPESET_WIDTH = 48
+
 
 def algebra(model: Any) -> str:
     """Equations with their parameters filled in, and the variables' values, as GAMS lists them."""
     objective = next(model.component_data_objects(pyo.Objective))
-    lines = [f"{objective.sense.name} {objective.name}:  {_expanded(objective.expr)}"]
-    for constraint in model.component_objects(pyo.Constraint):
+    lines = [*textwrap.wrap(model.doc, _WIDTH), ""] if model.doc else []
+    lines.append(_wrapped(f"{objective.sense.name} {objective.name}:  {_expanded(objective.expr)}"))
+    for constraint in filter(len, model.component_objects(pyo.Constraint)):
         lines += ["", f"{constraint.name}: {constraint.doc}"]
         lines += [
-            f"  {row.name}:  {_relation(row, _expanded, '<=')}" for row in constraint.values()
+            _wrapped(f"  {row.name}:  {_relation(row, _expanded, '<=')}")
+            for row in constraint.values()
         ]
-    for variable in model.component_objects(pyo.Var):
+    for variable in filter(len, model.component_objects(pyo.Var)):
         lines += ["", f"{variable.name}: {variable.doc}"]
-        lines += [f"  {v.name} = {v.value:.6g}{_range(v)}" for v in variable.values()]
+        lines += [f"  {v.name} = {v.value + 0.0:.6g}{_range(v)}" for v in variable.values()]
     return "\n".join([*lines, "", f"{objective.name} = {pyo.value(objective):.10g}"])
 
 
 def latex(model: Any) -> str:
     """An `align*` environment, for the package amsmath."""
     objective = next(model.component_data_objects(pyo.Objective))
-    lines = [rf"\text{{{objective.sense.name}}} \quad & {_typeset(objective.expr)}"]
+    lines = [rf"\text{{{objective.sense.name}}} \quad & {_broken(_typeset(objective.expr))}"]
     opening = r"\text{subject to} \quad "
     for row in model.component_data_objects(pyo.Constraint):
-        label = row.name.replace("_", r"\_")
-        relation = _relation(row, _typeset, r"\le")
-        lines.append(rf"{opening}& {relation} && \text{{{label}}}")
+        relation = _broken(_relation(row, _typeset, r"\le"))
+        lines.append(rf"{opening}& {relation} && \text{{{_escaped(row.name)}}}")
         opening = ""
     for variable in model.component_data_objects(pyo.Var):
         if variable.bounds != (None, None):
             lines.append("& " + _between(variable.lb, _symbol(variable), variable.ub, r"\le"))
-    body = re.sub(r"(\d)e([+-])0*(\d+)", r"\1 \\cdot 10^{\2\3}", " \\\\\n".join(lines))
-    return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
+    number = r"(?<![\w{])([\d.]+)e(?:\+|(-))0*(\d+)"
+    body = re.sub(number, r"\1 \\cdot 10^{\2\3}", " \\\\\n".join(lines))
+    comment = [f"% {line}" for line in textwrap.wrap(model.doc or "", _WIDTH - 2)]
+    return "\n".join([*comment, r"\allowdisplaybreaks", r"\begin{align*}", body, r"\end{align*}"])
 
 
 def statistics(model: Any) -> str:
@@ -78,12 +86,13 @@ def diagnostics(model: Any) -> str:
 
 def _relation(row: Any, show: Callable[[Any], str], at_most: str) -> str:
     if row.equality:
-        return f"{show(row.body)} = {row.ub:.6g}"
+        return f"{show(row.body)} = {row.ub + 0.0:.6g}"
     return _between(row.lb, show(row.body), row.ub, at_most)
 
 
 def _between(low: float | None, middle: str, high: float | None, at_most: str) -> str:
-    sides = [None if low is None else f"{low:.6g}", middle, None if high is None else f"{high:.6g}"]
+    least, most = (None if limit is None else f"{limit + 0.0:.6g}" for limit in (low, high))
+    sides = least, middle, most
     return f" {at_most} ".join(side for side in sides if side is not None)
 
 
@@ -106,6 +115,7 @@ def _expanded(expression: Any, name: Callable[[Any], str] = str, times: str = "*
         + ("" if abs(weight) == 1 else f"{abs(weight):.6g}{times}")
         + term
         for weight, term in terms
+        if weight
     ]
     if repn.nonlinear_expr is not None:
         text = str(repn.nonlinear_expr).replace("*", times)
@@ -124,5 +134,35 @@ def _typeset(expression: Any) -> str:
 def _symbol(variable: Any) -> str:
     name, _, index = variable.name.rstrip("]").partition("[")
     if len(name) > 1:
-        name = f"\\{name}" if name in ("mu", "nu", "tau") else rf"\mathrm{{{name}}}"
+        name = f"\\{name}" if name in ("mu", "nu", "tau") else rf"\mathrm{{{_escaped(name)}}}"
+    if re.search("[A-Za-z_]", index):
+        index = rf"\mathrm{{{_escaped(index)}}}"
     return f"{name}_{{{index}}}" if index else name
+
+
+def _escaped(name: str) -> str:
+    """Names hold only letters, digits, `_` and brackets. Pyomo quotes one that looks numeric."""
+    return name.replace("'", "").replace("_", r"\_")
+
+
+def _wrapped(text: str) -> str:
+    return "\n      ".join(_pieces(text, _WIDTH - 6, len))
+
+
+def _broken(formula: str) -> str:
+    def printed(part: str) -> int:
+        return len(re.sub(r"\\mathrm|\\,|[\\{}]|(?<!\\)_", "", part))
+
+    return " \\\\\n& \\qquad {} ".join(_pieces(formula, _TYPESET_WIDTH, printed))
+
+
+def _pieces(text: str, width: int, measure: Callable[[str], int]) -> list[str]:
+    """Lines that break only before a sign or a relation."""
+    first, *terms = re.split(r"(?<=\S) (?=(?:[-+=]|<=|\\le) )", text)
+    lines = [first]
+    for term in terms:
+        if measure(f"{lines[-1]} {term}") > width:
+            lines.append(term)
+        else:
+            lines[-1] += f" {term}"
+    return lines

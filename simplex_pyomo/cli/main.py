@@ -4,6 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from simplex_pyomo import __version__
@@ -26,7 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.add_arguments(
             commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         )
-    options = parser.parse_args(arguments)
+    options, others = parser.parse_known_args(arguments)
+    if hasattr(options, "data") and not any(word.startswith("-") for word in others):
+        options.data += map(Path, others)  # argparse leaves out data files that follow a flag.
+    elif others:
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -1,61 +1,134 @@
-"""Run a user's model file and find what it defines."""
+"""Find what a user's file defines: a `Problem`, a Pyomo model, or points to enclose."""
 
-import codecs
-import sys
-import traceback
+import inspect
+from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
+from simplex_pyomo.cli.script import Script, is_model
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import Problem
 
+_CREATE = "pyomo_create_model"
+
 
 class ModelFile(NamedTuple):
-    """Either `problem` or `points` is set. For a Pyomo model, so are `names` and `sign`."""
+    """Exactly one is set. `model` is a concrete Pyomo model, as the user wrote it."""
 
     problem: Problem | None = None
+    model: Any = None
     points: Any = None
-    names: list[str] | None = None
-    sign: float = 1.0
 
 
-def load(path: Path) -> ModelFile:
-    defined = vars(_execute(path))
-    if isinstance(defined.get("problem"), Problem):
-        return ModelFile(defined["problem"])
-    if hasattr(defined.get("model"), "component_data_objects"):
-        from simplex_pyomo.interfaces.pyomo.translation import Translation
+def load(path: Path, data: Sequence[Path] = (), name: str | None = None) -> ModelFile:
+    """`data` are the files for an abstract model, and `name` picks one of several models."""
+    if path.suffix.lower() == ".dat":
+        raise InputError(f"{path} is a data file. Put the model's Python file before it.")
+    if path.suffix.lower() in (".gms", ".mod", ".nl", ".lp", ".mps"):
+        raise InputError(f"{path} is not a Python file. Write the model in Pyomo.")
+    script = Script(path)
+    script.run()
+    found = _find(script, name, bool(data))
+    if script.has_main and (found is None or (_is_abstract(found) and not data)):
+        try:
+            script.run(as_main=True)
+        except InputError as error:
+            if found is None:
+                raise
+            raise InputError(f"{error}. Its model is abstract: put data files after it.") from error
+        found = _find(script, name, bool(data))
+    if found is None:
+        raise _nothing_found(script, name)
+    if _is_abstract(found):
+        from simplex_pyomo.cli.data_files import instantiate
 
-        translation = Translation(defined["model"])
-        names = [variable.name for variable in translation.variables]
-        return ModelFile(translation.problem, names=names, sign=translation.sign)
-    if "points" in defined and not {"problem", "model"} & set(defined):
-        return ModelFile(points=defined["points"])
-    raise InputError(
-        f"{path} must define `problem` (a simplex_pyomo.Problem), `model` (a Pyomo "
-        "ConcreteModel) or `points` (an array to enclose in a simplex)."
+        return ModelFile(model=instantiate(found, data, path))
+    if data:
+        raise InputError(
+            f"{path} defines no AbstractModel, so it takes no data. Leave out {data[0]}."
+        )
+    if isinstance(found, Problem):
+        return ModelFile(found)
+    return ModelFile(model=found) if is_model(found) else ModelFile(points=found)
+
+
+def _find(script: Script, name: str | None, has_data: bool) -> Any:
+    names = script.names
+    if name is not None:
+        return _named(script, name) if name in names else None
+    if isinstance(names.get("problem"), Problem):
+        return names["problem"]
+    models = {key: item for key, item in names.items() if is_model(item)}
+    if script.solved is not None and not any(item is script.solved for item in models.values()):
+        models["the one that it solves"] = script.solved
+    # With data files, the abstract model is meant. Without, the file's own instance of it.
+    fitting = {key: item for key, item in models.items() if _is_abstract(item) == has_data}
+    if _CREATE in names and not fitting:
+        return _named(script, _CREATE)
+    models = fitting or models
+    if "model" in models:
+        return models["model"]
+    if "points" in names and not {"problem", "model"} & set(names) and not models:
+        return names["points"]
+    if any(item is script.solved for item in models.values()):
+        return script.solved
+    candidates = models or {key: item for key, item in names.items() if isinstance(item, Problem)}
+    if len({id(item) for item in candidates.values()}) > 1:
+        raise InputError(
+            f"{script.path} defines several models: {', '.join(candidates)}. Choose one, as in "
+            f"--model {next(iter(candidates))}"
+        )
+    return next(iter(candidates.values()), None)
+
+
+def _named(script: Script, name: str) -> Any:
+    """The model of that name, or the one that the function of that name returns."""
+    item = script.names[name]
+    if inspect.isfunction(item):
+        try:
+            item = item(*_pyomo_arguments(item)) if name == _CREATE else item()
+        except (Exception, SystemExit) as error:
+            raise script.failure(error) from error
+    if not is_model(item) and not isinstance(item, Problem):
+        raise InputError(
+            f"In {script.path}, {name} gives a {type(item).__name__}, not a Pyomo model or a "
+            "Problem. With --model, name one of those, or a function that returns one."
+        )
+    return item
+
+
+def _pyomo_arguments(function: Any) -> list[Any]:
+    """`pyomo solve` passes two sets of options, whose unset entries read as None."""
+    from pyomo.common.collections import Bunch
+
+    return [
+        Bunch()
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+        and (parameter.default is parameter.empty or name.endswith("options"))
+    ]
+
+
+def _is_abstract(item: Any) -> bool:
+    return is_model(item) and hasattr(item, "create_instance") and not item.is_constructed()
+
+
+def _nothing_found(script: Script, name: str | None) -> InputError:
+    functions = [
+        key
+        for key, item in script.names.items()
+        if inspect.isfunction(item) and item.__code__.co_filename == str(script.path)
+    ]
+    if name is not None:
+        models = [k for k, v in script.names.items() if is_model(v) or isinstance(v, Problem)]
+        known = ", ".join([*models, *functions]) or "none"
+        return InputError(f"{script.path} defines no {name!r}. Its models and functions: {known}.")
+    message = (
+        f"{script.path} must define a Pyomo model, `problem` (a simplex_pyomo.Problem) or "
+        "`points` (an array to enclose in a simplex)."
     )
-
-
-def _execute(path: Path) -> ModuleType:
-    """As an import, so that the file finds its neighbours and workers find its functions."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read the model file {path}: {error.strerror}.") from error
-    module = ModuleType(path.stem)
-    module.__file__ = str(path.resolve())
-    sys.path.append(str(path.resolve().parent))
-    sys.modules.setdefault(path.stem, module)
-    try:
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        exec(compile(raw.decode("utf-16") if wide else raw, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        message = f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
-        if isinstance(error, ModuleNotFoundError) and error.name:
-            message += f". Install the package that provides {error.name.partition('.')[0]}."
-        raise InputError(message) from error
-    return module
+    if functions:
+        message += (
+            f" If a function returns the model, pass --model with its name: {', '.join(functions)}."
+        )
+    return InputError(message)

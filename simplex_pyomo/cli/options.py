@@ -9,13 +9,30 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from simplex_pyomo.cli import model_file, points_file
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.settings import Settings
 
 
 def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
     """One flag for each field of `Settings`, which does the checking."""
-    parser.add_argument("file", type=Path, help="a Python file defining problem, model or points")
+    parser.add_argument(
+        "file", type=Path, help="a Python file with a Pyomo model, problem or points; or a CSV file"
+    )
+    parser.add_argument("data", type=Path, nargs="*", help=".dat files for an AbstractModel")
+    parser.add_argument(
+        "--model", metavar="NAME", help="one of several models, or a function that returns one"
+    )
+    group = parser.add_argument_group("points")
+    group.add_argument(
+        "--vertices", type=int, metavar="K", help="how many, for points that lie near a flat"
+    )
+    group.add_argument(
+        "--header", action="store_true", help="the first row of numbers in the CSV is a heading"
+    )
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the CSV's decimal mark: . or ,"
+    )
     group = parser.add_argument_group("settings")
     group.add_argument(
         "--config", metavar="FILE", help="A TOML file of settings; flags override it."
@@ -27,6 +44,21 @@ def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
         elif item.name.endswith("_options"):
             how = {"action": "append", "metavar": "NAME=VALUE"}
         group.add_argument(f"--{item.name.replace('_', '-')}", help=item.metadata["doc"], **how)
+
+
+def load_input(options: argparse.Namespace) -> model_file.ModelFile:
+    """What the command's files hold. A flag that does not apply to that is refused."""
+    if options.file.suffix.lower() in (*points_file.SUFFIXES, *points_file.WORKBOOKS):
+        if options.data or options.model:
+            raise InputError(f"{options.file} holds points. Leave out --model and further files.")
+        points = points_file.read_points(options.file, options.header, options.decimal)
+        return model_file.ModelFile(points=points)
+    if options.header or options.decimal:
+        raise InputError("--header and --decimal are for a CSV file. Leave them out.")
+    loaded = model_file.load(options.file, options.data, options.model)
+    if options.vertices is not None and loaded.points is None:
+        raise InputError(f"--vertices is for points, and {options.file} has none. Leave it out.")
+    return loaded
 
 
 def given_settings(options: argparse.Namespace) -> dict[str, Any]:

@@ -1,25 +1,31 @@
-"""Solve the problem in a Python file."""
+"""Solve the problem in a Python file, or enclose the points of a CSV file."""
 
 import argparse
 import json
-import math
 import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from simplex_pyomo import enclosure
 from simplex_pyomo.api import solve
-from simplex_pyomo.cli import model_file
+from simplex_pyomo.cli.model_file import ModelFile
 from simplex_pyomo.cli.options import (
     add_model_and_settings,
     check_output,
     given_settings,
+    load_input,
     reserve_stdout,
 )
-from simplex_pyomo.enclosure import minimum_volume_simplex
+from simplex_pyomo.engine.progress import ProgressLines
 from simplex_pyomo.errors import OracleError, show_point
-from simplex_pyomo.geometry import log_volume
+from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Result, plain
 from simplex_pyomo.settings import Settings, resolve
+
+Outcome = tuple[dict[str, Any], str, int]
+"""The content for JSON, the text for people, and the exit status."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,23 +41,47 @@ def run(options: argparse.Namespace) -> int:
     settings = resolve(options.config, given_settings(options), defaults)
     check_output(options.plot, picture=True)
     with reserve_stdout(options.json):
-        loaded = model_file.load(options.file)
-        handle = _enclose if loaded.problem is None else _minimize
-        content, text, status = handle(loaded, settings, options.plot)
+        loaded = load_input(options)
+        if loaded.points is None:
+            content, text, status = _minimize(loaded, settings, options.plot)
+        else:
+            content, text, status = _enclose(
+                loaded.points, options.vertices, settings, options.plot
+            )
     print(json.dumps(plain(content)) if options.json else text)
     return status
 
 
-def _minimize(
-    loaded: model_file.ModelFile, settings: Settings, plot: Path | None
-) -> tuple[dict[str, Any], str, int]:
-    problem = loaded.problem
-    assert problem is not None
-    if loaded.sign < 0 and settings.verbose:
+def _minimize(loaded: ModelFile, settings: Settings, plot: Path | None) -> Outcome:
+    problem, sign, translation = loaded.problem, 1.0, None
+    if problem is None:
+        from simplex_pyomo.interfaces.pyomo.translation import Translation
+
+        translation = Translation(loaded.model)
+        problem, sign = translation.problem, translation.sign
+    result = _result(problem, sign, settings, plot)
+    content, variables = json.loads(result.to_json()), None
+    if translation is not None and result.x is not None:
+        variables = {variable.name: value for variable, value in translation.values(result.x)}
+        content["variables"] = variables
+    if sign < 0:
+        content |= {
+            "fun": -result.fun,
+            "lower_bound": -result.fun,
+            "upper_bound": -result.lower_bound,
+            "region_bound": -result.region_bound,
+            "multipliers": _negated(content["multipliers"]),
+        }
+    return content, _summary(result, sign, variables, settings.verbose), 0 if result.success else 1
+
+
+def _result(problem: Problem, sign: float, settings: Settings, plot: Path | None) -> Result:
+    if sign < 0 and settings.verbose:
         print("The model maximizes, so the log shows its objective negated.")
     keep = settings.keep_simplices or (plot is not None and len(problem.bounds) == 2)
+    progress = None if settings.verbose else ProgressLines(sign=sign)
     try:
-        result = solve(problem, config=settings, keep_simplices=keep)
+        result = solve(problem, config=settings, keep_simplices=keep, callback=progress)
     except OracleError as error:
         print(f"error: {error}", file=sys.stderr)
         assert error.result is not None
@@ -60,48 +90,51 @@ def _minimize(
         from simplex_pyomo import plots
 
         plots.overview(problem, result).savefig(plot, dpi=120)
-    content = json.loads(result.to_json())
-    if loaded.names is not None and result.x is not None:
-        content["variables"] = dict(zip(loaded.names, result.x.tolist(), strict=False))
-    if loaded.sign < 0:
-        content |= {
-            "fun": -result.fun,
-            "lower_bound": -result.fun,
-            "upper_bound": -result.lower_bound,
-            "region_bound": -result.region_bound,
-        }
-    return content, _summary(result, loaded), 0 if result.success else 1
+    return result
 
 
-def _summary(result: Result, loaded: model_file.ModelFile) -> str:
-    side = "lower" if loaded.sign > 0 else "upper"
-    lines = {
-        "status": str(result.status),
-        "objective": f"{loaded.sign * result.fun:.12g}",
-        f"{side} bound": f"{loaded.sign * result.lower_bound:.12g}",
-        "oracle calls": f"{result.nfev} in {result.nit} iterations",
-        "subproblems": f"{result.subproblem_solves}, of which {result.subproblem_failures} failed",
-    }
-    rows = list(lines.items())
+def _negated(numbers: Any) -> Any:
+    if isinstance(numbers, dict):
+        return {key: _negated(entry) for key, entry in numbers.items()}
+    if isinstance(numbers, list):
+        return list(map(_negated, numbers))
+    return numbers and -numbers
+
+
+def _summary(
+    result: Result, sign: float, variables: dict[str, float] | None, was_logged: bool
+) -> str:
+    rows = [
+        ("status", str(result.status) if was_logged else f"{result.status}: {result.message}"),
+        ("objective", f"{sign * result.fun:.12g}"),
+        ("lower bound" if sign > 0 else "upper bound", f"{sign * result.lower_bound:.12g}"),
+        ("oracle calls", f"{result.nfev} in {result.nit} iterations"),
+        (
+            "subproblems",
+            f"{result.subproblem_solves}, of which {result.subproblem_failures} failed",
+        ),
+    ]
     if result.region_bound > result.lower_bound:
-        local = f"{loaded.sign * result.region_bound:.12g} (only within the box searched so far)"
+        local = f"{sign * result.region_bound:.12g} (only within the box searched so far)"
         rows.insert(3, ("region bound", local))
-    if result.x is not None and loaded.names is None:
-        rows.append(("x", show_point(result.x)))
-    elif result.x is not None and loaded.names is not None:
-        rows += [(name, f"{v:.10g}") for name, v in zip(loaded.names, result.x, strict=False)]
+    if variables is not None:
+        rows += [(name, f"{value:.10g}") for name, value in variables.items()]
+    elif result.x is not None:
+        shape = f" in the shape {result.x.shape}" if result.x.ndim > 1 else ""
+        rows.append(("x", show_point(result.x) + shape))
     return "\n".join(["", *(f"{name:<13} {value}" for name, value in rows)])
 
 
-def _enclose(
-    loaded: model_file.ModelFile, settings: Settings, plot: Path | None
-) -> tuple[dict[str, Any], str, int]:
-    vertices = minimum_volume_simplex(loaded.points, config=settings)
-    volume = math.exp(log_volume(vertices)) / math.factorial(vertices.shape[1])
+def _enclose(points: Any, count: int | None, settings: Settings, plot: Path | None) -> Outcome:
+    progress = None if settings.verbose else ProgressLines().show
+    vertices, stopped = enclosure.search(points, count, settings, progress)
+    volume = enclosure.volume(vertices)
     if plot is not None:
         from simplex_pyomo import plots
 
-        plots.enclosure(loaded.points, vertices).figure.savefig(plot, dpi=120)
-    text = "\n".join([f"volume {volume:.8g}", *(f"vertex {show_point(v)}" for v in vertices)])
-    header = {"format": "simplex-pyomo simplex", "version": 1}
-    return {**header, "volume": volume, "vertices": vertices}, text, 0
+        plots.enclosure(points, vertices).figure.savefig(plot, dpi=120)
+    rows = (", ".join(f"{entry:.10g}" for entry in vertex) for vertex in vertices)
+    text = "\n".join([f"volume {volume:.8g}", *(f"vertex [{row}]" for row in rows)])
+    content = {"format": "simplex-pyomo simplex", "version": 1, "volume": volume}
+    content |= {"vertices": vertices, "points": np.shape(points)[0], "stopped": stopped}
+    return content, text, 0 if stopped is None else 1

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from simplex_pyomo.api import solve
+from simplex_pyomo.engine.progress import ProgressLines
 from simplex_pyomo.errors import InputError, SubproblemWarning
 from simplex_pyomo.experiments.grid import Task
 from simplex_pyomo.experiments.problem5 import generate
@@ -35,7 +36,8 @@ def run(task: Task) -> dict[str, Any]:
         with warnings.catch_warnings(action="ignore", category=SubproblemWarning):
             _solve(problem, config=settings, max_iter=3 * task.n)
     started = time.perf_counter()
-    result = _solve(problem, config=settings)
+    title = f"n = {task.n}, m = {task.m}, {settings.method}, "
+    result = _solve(problem, config=settings, callback=ProgressLines(title))
     seconds = time.perf_counter() - started
     rounding = 1e-12 * optimum
     within = result.lower_bound - rounding <= optimum <= result.fun + rounding

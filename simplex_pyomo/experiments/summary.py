@@ -16,6 +16,7 @@ from simplex_pyomo.support.tables import Row, aligned, write_csv
 
 JSON_VERSION = 1
 _GROUP = ("n", "cut", "solver")
+_MARKERS = "os^Dv<>PX*"
 
 
 class Summary:
@@ -78,17 +79,29 @@ class Summary:
         sizes = self._grid.n
         figure = Figure(figsize=(11, 3.6 * len(sizes)), layout="constrained")
         panels = dict(zip(sizes, figure.subplots(len(sizes), 2, squeeze=False), strict=True))
+        # A method has its colour, a kind of cut its line and a solver its marker, in every panel.
+        cuts, solvers = (list(dict.fromkeys(group[i] for group in self._tables)) for i in (1, 2))
         for (n, cut, solver), table in self._tables.items():
-            for method in self._grid.methods:
-                label = f"{method}, {cut}, {solver}".replace("$", r"\$")
+            for colour, method in enumerate(self._grid.methods):
+                style = {
+                    "label": f"{method}, {cut}, {solver}".replace("$", r"\$"),
+                    "color": f"C{colour}",
+                    "linestyle": "--" if cuts.index(cut) else "-",
+                    "marker": _MARKERS[solvers.index(solver) % len(_MARKERS)],
+                    # Open markers of several sizes stay visible where series coincide.
+                    "markersize": 4 + 2.5 * (solvers.index(solver) % 4),
+                    "fillstyle": "none",
+                }
                 for ax, kind in zip(panels[n], "kT", strict=True):
                     values = [row[kind + method_class(method).symbol] for row in table]
-                    ax.plot([row["m"] for row in table], values, "o-", ms=3, label=label)
+                    ax.plot([row["m"] for row in table], values, **style)
         for n, (iterations, seconds) in panels.items():
             iterations.set(xscale="log", xlabel="terms m", ylabel="iterations", title=f"n = {n}")
             iterations.set_ylim(bottom=0)
             seconds.set(xscale="log", yscale="log", xlabel="terms m", ylabel="seconds")
-            seconds.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+            columns = 1 + len(seconds.lines) // 17
+            place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": columns}
+            seconds.legend(fontsize="small", handlelength=4, **place)
         return figure
 
     def _means(self, runs: Sequence[Row]) -> dict[str, float]:
