@@ -30,7 +30,15 @@ def run(capfd, in_tmp):
     return run
 
 
-@pytest.mark.parametrize("path", sorted(MODELS.glob("*.py")), ids=lambda path: path.name)
+# These need --relax or --first-stage, with which their page in the manual runs them.
+DECOMPOSED = ("assignment.py", "two_stage.py", "unit_commitment.py")
+
+
+@pytest.mark.parametrize(
+    "path",
+    [p for p in sorted(MODELS.glob("*.py")) if p.name not in DECOMPOSED],
+    ids=lambda path: path.name,
+)
 def test_every_model_file(path, tmp_path):
     data = MODELS.glob(f"{path.stem}.dat")
     ran = python("-m", "simplex_pyomo", "solve", path, *data, "--json", cwd=tmp_path)

@@ -106,9 +106,7 @@ def test_basinhopping_survives_an_infeasible_problem():
 )
 @pytest.mark.parametrize(("log", "x0"), [(np.log, 0), (math.log, 3)])
 @np.errstate(all="ignore")
-def test_logarithm_on_its_limit(method, limit, log, x0, request):
-    if x0 == 0 and "constraints" in limit:
-        request.applymarker(pytest.mark.xfail(reason="The first region ends at 3, and must grow."))
+def test_logarithm_on_its_limit(method, limit, log, x0):
     result = minimize(
         lambda x: x[0] - log(x[0] - 3),
         [x0],

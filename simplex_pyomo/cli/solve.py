@@ -10,6 +10,7 @@ import numpy as np
 
 from simplex_pyomo import enclosure
 from simplex_pyomo.api import solve
+from simplex_pyomo.cli import decompose
 from simplex_pyomo.cli.model_file import ModelFile
 from simplex_pyomo.cli.options import (
     add_model_and_settings,
@@ -30,6 +31,7 @@ Outcome = tuple[dict[str, Any], str, int]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_and_settings(parser)
+    decompose.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result alone, as JSON")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the run: .png, .svg or .pdf"
@@ -42,7 +44,9 @@ def run(options: argparse.Namespace) -> int:
     check_output(options.plot, picture=True)
     with reserve_stdout(options.json):
         loaded = load_input(options)
-        if loaded.points is None:
+        if decompose.is_wanted(options):
+            content, text, status = decompose.run(loaded.model, options, settings)
+        elif loaded.points is None:
             content, text, status = _minimize(loaded, settings, options.plot)
         else:
             content, text, status = _enclose(

@@ -21,16 +21,17 @@ class PartCheck(Stateful):
 
     def add(self, x: Array, parts: Parts) -> Noise:
         """Compare the parts with a few earlier answers, and return the noise that they show."""
-        relative = 0.0
+        worst = overall = 0.0
         for y, other in self._known:
             if len(other.values) == len(parts.values):
-                relative = max(relative, _excess(x, parts, y, other), _excess(y, other, x, parts))
+                for of_part, of_sum in (_excess(x, parts, y, other), _excess(y, other, x, parts)):
+                    worst, overall = max(worst, of_part), max(overall, of_sum)
                 self._note_pieces(x, parts, y, other)
         self._known = self._known[:_FIRST_KEPT] + self._known[_FIRST_KEPT:][-_RECENT_KEPT:]
         self._known.append((x, parts._replace(data=[])))
-        if relative > _NOISE:
+        if worst > _NOISE:
             self.are_convex, self.cuts_are_suspect = False, True
-        return Noise(_SAFETY * relative if 8 * ROUNDING < relative <= _NOISE else 0.0)
+        return Noise(_SAFETY * overall if overall > 8 * ROUNDING and self.are_convex else 0.0)
 
     @property
     def are_exact_and_polyhedral(self) -> bool:
@@ -50,10 +51,11 @@ class PartCheck(Stateful):
         self.cuts_are_suspect = False
 
 
-def _excess(x: Array, at_x: Parts, y: Array, at_y: Parts) -> float:
-    """How far a tangent from x lies above its part at y, relative to the size of their terms."""
+def _excess(x: Array, at_x: Parts, y: Array, at_y: Parts) -> tuple[float, float]:
+    """How far the tangents from x lie above their parts at y, relative: at most, and in all."""
     excess = at_x.values + at_x.slopes @ (y - x) - at_y.values - at_y.errors
     if not excess.max() > 0:
-        return 0.0
+        return 0.0, 0.0
     sizes = np.abs(at_x.values) + np.abs(at_y.values) + np.abs(at_x.slopes) @ (abs(x) + abs(y))
-    return float((excess / np.maximum(sizes, sizes.mean())).max())
+    worst = float((excess / np.maximum(sizes, sizes.mean())).max())
+    return worst, float(excess.clip(0).sum() / sizes.sum())

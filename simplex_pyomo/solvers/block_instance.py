@@ -15,7 +15,9 @@ from simplex_pyomo.support.numerics import Array
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.program import Program
 
-_NEAR, _LARGEST_DENSE = 1e-8, 100_000
+# Relative to the solution: how near a limit binds, and how far inside an inequality it is put.
+_NEAR, _MARGIN = 1e-8, 1e-14
+_LARGEST_DENSE = 100_000
 
 
 class BlockInstance(Subproblem):
@@ -44,7 +46,8 @@ class BlockInstance(Subproblem):
         assert x is not None
         x = np.clip(x, form.low, form.high)
         values = form.matrix @ x
-        excess = values - np.clip(values, form.row_low, form.row_high)
+        margin = _MARGIN * (1 + np.abs(x).max()) * (form.row_low < form.row_high)
+        excess = values - np.clip(values, form.row_low + margin, form.row_high - margin)
         if not excess.any():
             return self.set_solution(x)
         near = _NEAR * (1 + np.abs(x).max())

@@ -10,6 +10,7 @@ import numpy as np
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.solvers.base import (
     InfeasibleError,
+    LimitError,
     SolveError,
     Solver,
     Subproblem,
@@ -28,6 +29,11 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
     "simplex_iteration_limit": 100_000,
     "qp_iteration_limit": 20_000,
+}
+_FAILURES = {
+    highspy.HighsModelStatus.kInfeasible: InfeasibleError,
+    highspy.HighsModelStatus.kIterationLimit: LimitError,
+    highspy.HighsModelStatus.kTimeLimit: LimitError,
 }
 _BASIC = highspy.HighsBasisStatus.kBasic
 
@@ -76,7 +82,7 @@ class Highs(Solver):
             highs.clearSolver()
             highs.run()
         if (status := highs.getModelStatus()) != optimal:
-            kind = InfeasibleError if status == highspy.HighsModelStatus.kInfeasible else SolveError
+            kind = _FAILURES.get(status, SolveError)
             raise kind(f"its status is {highs.modelStatusToString(status)!r}")
         self._basis, self._keys, self._solution = highs.getBasis(), keys, highs.getSolution()
         return np.array(self._solution.col_value)

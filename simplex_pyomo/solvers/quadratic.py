@@ -11,6 +11,7 @@ from scipy import sparse
 
 from simplex_pyomo.solvers.base import (
     InfeasibleError,
+    LimitError,
     SolveError,
     Solver,
     Subproblem,
@@ -21,6 +22,11 @@ from simplex_pyomo.support.numerics import Array
 
 _DAQP_OPTIONS = {"iter_limit": int, "primal_tol": float, "dual_tol": float, "sing_tol": float}
 _FAR = 1e10
+_DAQP_FAILURES = {-1: InfeasibleError, -4: LimitError}
+_PIQP_FAILURES = {
+    piqp.PIQP_PRIMAL_INFEASIBLE: InfeasibleError,
+    piqp.PIQP_MAX_ITER_REACHED: LimitError,
+}
 _DAQP_EQUALITY, _DAQP_INFEASIBLE = 5, -1
 
 
@@ -66,9 +72,7 @@ class Daqp(Solver):
                     zip(form.keys[of_rows != 0].tolist(), of_rows[of_rows != 0], strict=True)
                 )
                 return x
-        raise (InfeasibleError if status == _DAQP_INFEASIBLE else SolveError)(
-            f"its exit flag is {status}"
-        )
+        raise _DAQP_FAILURES.get(status, SolveError)(f"its exit flag is {status}")
 
 
 class Piqp(Solver):
@@ -119,6 +123,6 @@ class Piqp(Solver):
             stored(matrix[limited]), floor[limited], ceiling[limited], low, high,
         )  # fmt: skip
         if (status := solver.solve()) != piqp.PIQP_SOLVED:
-            kind = InfeasibleError if status == piqp.PIQP_PRIMAL_INFEASIBLE else SolveError
+            kind = _PIQP_FAILURES.get(status, SolveError)
             raise kind(f"its status is {status.name}")
         return np.array(solver.result.x)

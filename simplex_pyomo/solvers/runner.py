@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from simplex_pyomo.errors import InputError, SubproblemWarning
 from simplex_pyomo.settings import Settings
-from simplex_pyomo.solvers.base import InfeasibleError, SolveError, Solver, Subproblem
+from simplex_pyomo.solvers.base import InfeasibleError, LimitError, SolveError, Solver, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
 from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
@@ -82,7 +82,7 @@ class SubproblemRunner(Stateful):
         try:
             self._solver_for[instance.name].solve(instance)
         except SolveError as error:
-            if not (may_be_infeasible and isinstance(error, InfeasibleError)):
+            if not (may_be_infeasible and isinstance(error, InfeasibleError | LimitError)):
                 self.reject(instance, str(error))
             return False
         return True

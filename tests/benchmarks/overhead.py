@@ -5,13 +5,14 @@ from contextlib import ExitStack
 from unittest import mock
 
 import cyipopt
+import daqp
 import highspy
 import pyomo.environ as pyo
 from pyomo.contrib.pynumero.asl import AmplInterface
 
 import simplex_pyomo as sp
 from simplex_pyomo.experiments.problem5 import generate
-from simplex_pyomo.solvers import instance, scipy_solvers
+from simplex_pyomo.solvers import instance
 from simplex_pyomo.solvers.ipopt import FOR_NONLINEAR
 from simplex_pyomo.solvers.ipopt_options import QUIET, TUNED
 from simplex_pyomo.subproblems.min_volume import min_volume_model
@@ -40,7 +41,7 @@ def share_outside(problem, **settings):
         for owner, name, replacement in [
             (cyipopt, "Problem", with_timed(cyipopt.Problem, "solve")),
             (highspy, "Highs", with_timed(highspy.Highs, "passModel", "setBasis", "run")),
-            (scipy_solvers, "_shortest_step", timed(scipy_solvers._shortest_step)),
+            (daqp, "solve", timed(daqp.solve)),
         ]:
             patches.enter_context(mock.patch.object(owner, name, replacement))
         started = time.perf_counter()
@@ -108,5 +109,5 @@ def run(folder):
         first, _ = share_outside(problem, **settings)
         later, pace = share_outside(problem, **settings)
         rows.append({"run": title, "% outside": later, "% when compiling": first, "ms each": pace})
-    yield "Time outside the solvers (targets: 25%, and 50% for level)\n" + aligned(rows)
+    yield "Time outside the solvers\n" + aligned(rows)
     yield against_solver_factory()

@@ -46,7 +46,8 @@ class CuttingPlaneModel:
         self.heights, self.spare = self.values.copy(), 0.0
         """The cuts at the centre, from the reference or their part's model; the parts' slack."""
         of_parts = self._measure_parts() if len(self.of_parts) else -math.inf
-        if incumbent.is_inexact and self.is_objective.any():
+        is_lowered = incumbent.is_inexact or any(search.convexity.noise)
+        if is_lowered and incumbent.best is not None and self.is_objective.any():
             self.reference = min(self.reference, float(self.values[is_total].max(initial=of_parts)))
         self.heights -= self.reference * is_total
         self.shares = self.is_objective.astype(float)

@@ -24,6 +24,8 @@ _FAR = 1e12
 _FLATTEST = 1e-3
 # The dense QP solver is the faster one up to this n, or with many linear rows up to the second.
 _LARGEST_DENSE, _LARGEST_WITH_ROWS = 1500, 300
+# With parts it is less reliable, and up to this n the other one is fast enough.
+_LARGEST_WITH_PARTS = 128
 
 
 class Minimum(NamedTuple):
@@ -41,7 +43,7 @@ class MasterProblem:
             qp_solver = "ipopt"
         elif n > _LARGEST_DENSE or (n > _LARGEST_WITH_ROWS and len(cuts) > 100):
             qp_solver = "piqp"
-        self._has_parts, self._sparse_solver = False, "piqp" if qp_solver == "daqp" else qp_solver
+        self._default = qp_solver
         bound, projection = _samples()
         subproblems.prepare("lp_solver", "highs", bound)
         subproblems.prepare("solver", qp_solver, projection)
@@ -59,7 +61,7 @@ class MasterProblem:
         cuts = self._cuts(model, scale_rows(slopes, 1 / norms), room, shares, of_total)
         floor, ceiling = ((limit - model.centre) / (width * length) for limit in (low, high))
         doc = (
-            f"The variables are the stability centre + {length:.3g} x d x the widths of the box. "
+            f"The variables are the stability centre + {length:.3g} * d * the widths of the box. "
             f"A unit of t or r is {unit * length:.3g}. Each cut is divided by its steepness."
         )
         blocks = bound_model(
@@ -96,10 +98,8 @@ class MasterProblem:
         limits, axis_norms = room.of_cuts / norms, axes if is_diagonal else lengths(axes)
         equalities = signs.nonzero()[0]
         limits[equalities] = -(model.values[equalities] / norms[equalities])
-        if parts and not self._has_parts:
-            # The parts' changes have almost no curvature, on which an active-set method cycles.
-            self._has_parts = True
-            self._subproblems.change_default("solver", self._sparse_solver, _samples()[1])
+        if parts and len(low) <= _LARGEST_WITH_PARTS:
+            self._leave_active_sets()
         length = -float(limits.min())  # The step is at least about this long.
         length = max(length, -room.of_total / (unit * parts)) if parts else length
         if not length > 0:
@@ -116,13 +116,15 @@ class MasterProblem:
         ceiling = np.minimum(high / axis_norms, _FAR * length) / length
         metric = None if is_diagonal else axes / axis_norms[:, None]
         doc = (
-            f"The variables are the stability centre + {length:.3g} x the metric's axes x u. "
+            f"The variables are the stability centre + {length:.3g} * the metric's axes * u. "
             "Each row is divided by its steepness."
         )
         instance = BlockInstance(
             projection_model(self._labels.axes, cuts, equal, metric, floor, ceiling, doc)
         )
         if not self._subproblems.solve(instance, may_be_infeasible):
+            if parts and not may_be_infeasible:
+                self._leave_active_sets()
             return None
         if len(signs):
             instance.polish()
@@ -134,6 +136,12 @@ class MasterProblem:
             )
         self._mark_used(model, rises - limits + 1e-6)
         return np.minimum(np.maximum((axes * u if is_diagonal else axes @ u) * length, low), high)
+
+    def _leave_active_sets(self) -> None:
+        """The parts' changes have almost no curvature, on which an active-set method can cycle."""
+        if self._default == "daqp":
+            self._default = "piqp"
+            self._subproblems.change_default("solver", self._default, _samples()[1])
 
     def _cuts(
         self, model: CuttingPlaneModel, slopes: Matrix, room: Array, shares: Array, of_total: float

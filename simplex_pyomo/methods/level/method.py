@@ -172,15 +172,16 @@ class Level(Method):
         gap = self._gap(progress)
         if incumbent.best is None or gap <= tolerance.target or not self._has_converged():
             return progress
-        if self._model.reference < incumbent.value - tolerance.target:
+        if incumbent.is_inexact and self._model.reference < incumbent.value - tolerance.target:
             return progress._replace(
                 stalled=progress.stalled or gap <= 2.5 * incumbent.lasting_error
             )
         # Only rounding across the box holds the bound back. Unless that will do, shrink the box
         # by steps at the centre.
         self._reach = math.nan
+        is_final = self._n > _SMALL or incumbent.value - self._model.reference > gap / 2  # Noise.
         will_do = not tolerance.is_near_origin and gap <= tolerance.when_stalled(gap)
-        return progress._replace(stalled=progress.stalled or will_do or self._n > _SMALL)
+        return progress._replace(stalled=progress.stalled or will_do or is_final)
 
     def _has_converged(self) -> bool:
         """Whether the model promises less than the tolerance, or the oracle's error, can show."""
@@ -251,7 +252,9 @@ class Level(Method):
             # A step straight toward the model's minimum would keep twice as much.
             spare = (1 - self._control.level_parameter) / 2
             clearance = min(_CLEARANCE, spare)
-            room = model.room_for_decrease(decrease, spare, clearance)
+            room = model.room_for_decrease(
+                decrease, spare, spare if self._control.has_missed else clearance
+            )
         low, high = ((limit - centre) * (1 - clearance) for limit in self._box())
         may_be_empty = self._control.is_bound_stale or self._control.is_at_minimum
         axes = self._metric.axes(search, self.simplex if self._n <= _SMALL else None, centre)

@@ -68,6 +68,11 @@ class StepControl(Stateful):
                 self._adapt_cap(ratio)
         self._predicted = math.nan
 
+    @property
+    def has_missed(self) -> bool:
+        """Whether the last query was infeasible."""
+        return self._misses > 0
+
     def retreat(self) -> None:
         """No point was found at the level, so aim less far."""
         self.level_parameter = max(_LEAST, min(self.level_parameter, _MOST) * 0.8)
