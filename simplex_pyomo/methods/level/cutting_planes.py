@@ -63,6 +63,10 @@ class CuttingPlaneModel:
             np.minimum(self.heights, 0.0, out=self.heights)
             self.spare = max(self.reference - of_parts, 0.0)
 
+    @property
+    def has_parts(self) -> bool:
+        return len(self.part_values) > 0
+
     def room_for_violation(self, violation: float) -> Room:
         return Room(self.shares * violation - self.heights, math.inf)
 

@@ -89,7 +89,7 @@ class Level(Method):
         if latest is not None:
             self._metric.observe(query.z, cut, search.region)
             value = math.inf if query.purpose is Purpose.STEP_BACK else latest.answer.value
-            self._control.observe(value if cut.is_objective else None)
+            self._control.observe(value if cut.is_objective else None, bool(cut.companions))
         level = search.incumbent.value if cut.is_objective else 0.0
         at_centre = self._at_centre and query.purpose is Purpose.PROPOSED
         self._failures = self._failures + 1 if at_centre else 0
@@ -247,7 +247,7 @@ class Level(Method):
             return centre  # Its error may be smaller by now.
         else:
             gap = min(gap, model.reference - search.bounds.current)
-            decrease = self._control.aim(model.reference, gap, len(model.part_values) > 0)
+            decrease = self._control.aim(model.reference, gap, model.has_parts)
             # Constraints curve inward from their cuts, so keep some of the incumbent's slack.
             # A step straight toward the model's minimum would keep twice as much.
             spare = (1 - self._control.level_parameter) / 2
@@ -257,7 +257,9 @@ class Level(Method):
             )
         low, high = ((limit - centre) * (1 - clearance) for limit in self._box())
         may_be_empty = self._control.is_bound_stale or self._control.is_at_minimum
-        axes = self._metric.axes(search, self.simplex if self._n <= _SMALL else None, centre)
+        axes = self._metric.axes(
+            search, self.simplex if self._n <= _SMALL else None, centre, model.has_parts
+        )
         step = self._master.project(model, axes, room, low, high, may_be_empty)
         if step is None or not np.count_nonzero((point := centre + step) != centre):
             return None

@@ -41,20 +41,19 @@ class Metric(Stateful):
     def observe(self, z: Array, cut: Cut, region: Region) -> None:
         n, latest = self._n, np.concatenate([z, cut.slope])[None]
         self._age += 1
-        if n <= _LARGEST_DENSE:
-            self._recent = np.concatenate([self._recent[-4 * n - 3 :], latest])
-        elif cut.is_objective:
-            if len(self._recent):
-                width = region.high - region.low
-                pair = (latest[0] - self._recent[-1]).reshape(2, n) * [1 / width, width]
-                pair /= row_norms(pair)[:, None]
-                self._squares = _FADING * self._squares + (pair[0] @ pair[1] > 0) * pair**2
-            self._recent = latest
+        if len(self._recent) and cut.is_objective and (cut.companions or n > _LARGEST_DENSE):
+            width = region.high - region.low
+            pair = (latest[0] - self._recent[-1]).reshape(2, n) * [1 / width, width]
+            pair /= row_norms(pair)[:, None]
+            self._squares = _FADING * self._squares + (pair[0] @ pair[1] > 0) * pair**2
+        kept = self._recent[-4 * n - 3 :] if n <= _LARGEST_DENSE else self._recent[:0]
+        self._recent = np.concatenate([kept, latest])
 
-    def axes(self, search: Search, vertices: Array | None, centre: Array) -> Array:
-        """A matrix, or for many variables the diagonal of one."""
+    def axes(self, search: Search, vertices: Array | None, centre: Array, has_parts: bool) -> Array:
+        """A matrix, or the diagonal of one."""
         n, width = self._n, search.region.high - search.region.low
-        if n > _LARGEST_DENSE:
+        # With cuts for each part, most runs end before there are the n slopes that a matrix needs.
+        if n > _LARGEST_DENSE or (has_parts and len(self._recent) < n):
             steps, slopes = self._squares + 0.2 * self._squares.mean(axis=1, keepdims=True) + 1 / n
             return width * (steps / slopes) ** 0.25
         # Early on, each cut changes much of what is known.

@@ -15,6 +15,8 @@ _GOOD, _BAD = 0.68, -2.6
 _RISE, _FALL = 0.6, 0.45
 # After a step that the model predicted exactly, it is probably exact at its minimum too.
 _AS_PREDICTED, _EXACT = 0.999, 1 - 1e-4
+# A model with cuts for each part learns so much from a null step that caution does not pay.
+_LEAST_WITH_PARTS = 0.45
 _FREE_MISSES = 2
 _PROGRESS = 0.9
 # With many variables the gap says little until there are as many cuts. From this n on, the
@@ -49,7 +51,7 @@ class StepControl(Stateful):
         self._from_value, self._predicted = value, decrease
         return decrease
 
-    def observe(self, value: float | None) -> None:
+    def observe(self, value: float | None, has_parts: bool) -> None:
         """Aim further after a serious step, and less far after a null step that overshot.
 
         `value` is None for an infeasible query. A few in a row are normal, and cost no call.
@@ -63,7 +65,8 @@ class StepControl(Stateful):
             elif ratio >= _GOOD:
                 self.level_parameter += _RISE * (_MOST - share)
             elif ratio <= _BAD:
-                self.level_parameter = _LEAST + (1 - _FALL) * (min(share, _MOST) - _LEAST)
+                least = _LEAST_WITH_PARTS if has_parts and ratio > -math.inf else _LEAST
+                self.level_parameter = least + (1 - _FALL) * (min(share, _MOST) - least)
             if self._n >= _CAPPED_FROM and value is not None:
                 self._adapt_cap(ratio)
         self._predicted = math.nan
