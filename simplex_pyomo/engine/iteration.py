@@ -21,7 +21,7 @@ class Iteration:
             None if best is None else search.problem.shaped(best.x.copy()),
             search.incumbent.value,
         )
-        self.lower_bound, self.region_bound = search.claims()
+        self.lower_bound, self.region_bound = search.interim_claims()
         self.gap = math.inf if best is None else self.fun - self.lower_bound
         self.simplex = run.method.simplex.copy()
         self._solved = run.subproblems.solved

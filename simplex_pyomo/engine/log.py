@@ -31,7 +31,7 @@ class IterationLog:
         nit = self._search.nit
         every = 1 if nit <= 20 else 10 ** (len(str(nit)) - 1)
         if nit % every == 0 or time.monotonic() - self._printed_at > 5:
-            self._print(self._search.incumbent.value, *self._search.claims())
+            self._print(self._search.incumbent.value, *self._search.interim_claims())
 
     def close(self, result: Result) -> None:
         if self._printed != (result.nit, result.nfev):

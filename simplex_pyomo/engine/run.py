@@ -103,7 +103,7 @@ class Run:
         if search.refutation is not None:
             verdict = judge(search)
         status, message, claimed, radius = verdict if isinstance(verdict, Ending) else _UNFINISHED
-        everywhere, local = search.claims()
+        everywhere, local = search.interim_claims()
         bound, refuted = everywhere if claimed is None else claimed, status is Status.NOT_CONVEX
         notes = filter(None, [*search.assumptions, self.subproblems.failure_note()])
         certificate = None if refuted or best is None else self.method.certificate

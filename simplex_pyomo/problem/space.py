@@ -35,9 +35,11 @@ class Space:
         equal = equal if eliminate else equal[:0]
         matrix = dense(rows.matrix[equal])
         target = rows.low[equal] - matrix @ self.origin
-        pivots, others, self.coupling, solved = _eliminate(matrix[:, movable], target)
+        pivots, others, self.coupling, solved, sizes = _eliminate(matrix[:, movable], target)
         self.dependent, self.free = movable[pivots], movable[others]
         self.origin[self.dependent] = solved
+        self._origin_sizes = np.abs(self.origin)
+        self._origin_sizes[self.dependent] = sizes  # The terms that cancelled in solving for it.
         self.others = np.setdiff1d(np.arange(len(low)), self.free)
         self.is_whole = len(self.free) == len(low)
 
@@ -52,7 +54,7 @@ class Space:
 
     def magnitudes(self, z: Array) -> Array:
         """The size of the terms that make up each x, which sets its rounding error."""
-        return np.abs(z) if self.is_whole else np.abs(self.origin) + self.spans(np.abs(z))
+        return np.abs(z) if self.is_whole else self._origin_sizes + self.spans(np.abs(z))
 
     def spans(self, lengths: Array) -> Array:
         """How far each x can move when each z moves by at most its length."""
@@ -109,11 +111,11 @@ class Space:
         return pairs
 
 
-def _eliminate(matrix: Array, target: Array) -> tuple[Indices, Indices, Array, Array]:
+def _eliminate(matrix: Array, target: Array) -> tuple[Indices, Indices, Array, Array, Array]:
     """Split the columns so that matrix x = target reads x[pivots] = solved + coupling x[others]."""
     columns = np.arange(matrix.shape[1])
     if not matrix.any():
-        return columns[:0], columns, np.empty((0, len(columns))), np.empty(0)
+        return columns[:0], columns, np.empty((0, len(columns))), np.empty(0), np.empty(0)
     from scipy.linalg import qr
 
     row_scale, column_scale = equilibrate(matrix)
@@ -132,4 +134,5 @@ def _eliminate(matrix: Array, target: Array) -> tuple[Indices, Indices, Array, A
     blurred = ROUNDING * np.maximum(terms, ROUNDING * np.abs(solution).max(axis=0) * rank)
     solution[np.abs(solution) <= blurred] = 0.0
     solution /= column_scale[pivots, None]
-    return pivots, others, solution[:, :-1] * column_scale[others], solution[:, -1]
+    sizes = terms[:, -1] / column_scale[pivots]
+    return pivots, others, solution[:, :-1] * column_scale[others], solution[:, -1], sizes

@@ -25,7 +25,7 @@ class Bound(NamedTuple):
 
 
 class Bounds(Stateful):
-    STATE = ("_values", "scope", "_allowed", "_largest_size")
+    STATE = ("_values", "scope", "_allowed", "largest_size")
 
     def __init__(self, scope: Scope) -> None:
         self._values = [-math.inf] * len(Scope)
@@ -33,7 +33,7 @@ class Bounds(Stateful):
         """How far the method's simplex, and so a bound derived from it, is known to reach."""
         self._allowed = Noise(math.inf, math.inf)
         """The objective's noise that every cut in use allows for."""
-        self._largest_size = 0.0
+        self.largest_size = 0.0
 
     def __getitem__(self, scope: int) -> float:
         return self._values[scope]
@@ -60,7 +60,7 @@ class Bounds(Stateful):
 
     def note_cut(self, cut: Cut, noise: Noise) -> None:
         self._allowed = Noise(*map(min, self._allowed, noise))
-        self._largest_size = max(self._largest_size, cut.size)
+        self.largest_size = max(self.largest_size, cut.size)
 
     def unallowed(self, noise: Noise) -> Noise:
         """The part of the objective's noise that some cut does not allow for."""
@@ -68,4 +68,4 @@ class Bounds(Stateful):
 
     def overstatement(self, noise: Noise) -> float:
         """By how much that part can have lifted a cut, and so the bounds."""
-        return 0.0 if noise == self._allowed else self.unallowed(noise).at(self._largest_size)
+        return 0.0 if noise == self._allowed else self.unallowed(noise).at(self.largest_size)

@@ -69,7 +69,8 @@ class LinearRows:
     def as_cuts(self) -> tuple[Indices, Matrix, Array]:
         """The sides that depend on the free variables, with their slopes and offsets there."""
         sides, origin = np.flatnonzero(~self._is_constant), self._space.origin
-        rounding = ROUNDING * (self.terms(np.abs(origin)) + np.abs(self._limits))
+        sizes = self._space.magnitudes(np.zeros(len(self._space.free)))
+        rounding = ROUNDING * (self.terms(sizes) + np.abs(self._limits))
         return sides, self._slopes[sides], (self._matrix @ origin - self._limits - rounding)[sides]
 
     def row_of(self, side: int) -> int:

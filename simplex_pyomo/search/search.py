@@ -109,8 +109,14 @@ class Search(Stateful):
         return self.tolerance.held_back(bound) - self.bounds.overstatement(self.convexity.noise)
 
     def claims(self) -> tuple[float, float]:
-        """The lower bounds to show for the whole problem and for the region."""
+        """The lower bounds that a verdict may claim for the whole problem and for the region."""
         return self.claimed(self.bounds[Scope.EVERYWHERE]), self.claimed(self.bounds[Scope.REGION])
+
+    def interim_claims(self) -> tuple[float, float]:
+        """The same before a verdict, when no call has looked for noise yet."""
+        everywhere, local = self.claims()
+        largest = self.bounds.largest_size
+        return self.tolerance.untested(everywhere, largest), self.tolerance.untested(local, largest)
 
     def query(self, proposal: Array) -> Query:
         return self.domain.avoiding(proposal, self.region)
@@ -210,7 +216,7 @@ class Search(Stateful):
             self.domain.note_cut(query, self.gap)
         finally:
             self.nit += 1
-            everywhere, local = self.claims()
+            everywhere, local = self.interim_claims()
             fields: list[Any] = [
                 self.nit,
                 self.nfev,

@@ -19,7 +19,7 @@ _RESOLUTION, _STALLED = 3e-14, 1e-11
 _ORIGIN = 1e-26
 # The default never exceeds this share of |f|, unless the gap cannot tell f from 0.
 _LOOSEST = 1e-5
-_SHARPER = 1e-5
+_SHARPER, _SINGLE_PRECISION = 1e-5, 5e-7
 # A black box may be noisier than it has shown. Its bound is held back by a share of the gap, and
 # by a share of the tolerance that is at most the third number times the value.
 _GAP_RESERVE, _TOLERANCE_RESERVE, _VALUE_RESERVE = 1e-3, 0.25, 2.5e-8
@@ -97,6 +97,12 @@ class Tolerance(Stateful):
         if self._gap_reserve:
             bound -= self._reserve + self._gap_reserve * (self._best - bound)
         return bound
+
+    def untested(self, bound: float, largest_size: float) -> float:
+        """A black box may yet turn out to be in single precision. That costs at most its gap."""
+        if not (self._gap_reserve and math.isfinite(bound)):
+            return bound
+        return bound - min(_SINGLE_PRECISION * largest_size, max(5 * self.gap, self._best - bound))
 
     def when_stalled(self, gap: float) -> float:
         """The gap that counts as optimal once no more digits are to be had."""

@@ -155,6 +155,7 @@ def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
         Status.PRECISION_LIMIT,
         f"{cause} at a gap of {gap:.2g}{' within `region`' if caveat else ''}, short of "
         f"{wanted:.2g}. The bound is valid. Loosen atol or rtol, or {remedy}.",
+        None if caveat else bound,
     )
 
 

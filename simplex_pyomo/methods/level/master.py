@@ -24,6 +24,7 @@ _FAR = 1e12
 _FLATTEST = 1e-3
 # The dense QP solver is the faster one up to this n, or with many linear rows up to the second.
 _LARGEST_DENSE, _LARGEST_WITH_ROWS = 1500, 300
+_FEW_CUTS, _RECENT, _ROUNDS = 500, 40, 3
 # With parts it is less reliable, and up to this n the other one is fast enough.
 _LARGEST_WITH_PARTS = 128
 
@@ -111,7 +112,6 @@ class MasterProblem:
         )
         if len(equalities):
             equal = self._subset(model, cuts, np.flatnonzero(signs > 0), "E")
-            cuts = self._subset(model, cuts, np.delete(np.arange(len(limits)), equalities), "K")
         floor = np.maximum(low / axis_norms, -_FAR * length) / length
         ceiling = np.minimum(high / axis_norms, _FAR * length) / length
         metric = None if is_diagonal else axes / axis_norms[:, None]
@@ -119,22 +119,28 @@ class MasterProblem:
             f"The variables are the stability centre + {length:.3g} * the metric's axes * u. "
             "Each row is divided by its steepness."
         )
-        instance = BlockInstance(
-            projection_model(self._labels.axes, cuts, equal, metric, floor, ceiling, doc)
-        )
-        if not self._subproblems.solve(instance, may_be_infeasible):
-            if parts and not may_be_infeasible:
-                self._leave_active_sets()
-            return None
-        if len(signs):
-            instance.polish()
-        u = instance["u"]
-        rises = slopes @ u
-        if parts:
-            rises[model.of_parts] -= (
-                unit / norms[model.of_parts] * instance["r"][model.owners[model.of_parts]]
+        # Of many cuts, those that have long been idle join only if the step violates them.
+        wanted = (model.idle <= _RECENT) | (len(limits) <= _FEW_CUTS)
+        wanted[equalities] = False
+        for _ in range(_ROUNDS):
+            chosen = cuts if wanted.all() else self._subset(model, cuts, wanted.nonzero()[0], "K")
+            instance = BlockInstance(
+                projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
             )
-        self._mark_used(model, rises - limits + 1e-6)
+            if not self._subproblems.solve(instance, may_be_infeasible):
+                if parts and not may_be_infeasible:
+                    self._leave_active_sets()
+                return None
+            if len(signs):
+                instance.polish()
+            u = instance["u"]
+            excess = slopes @ u - limits
+            if cuts.of_parts is not None:
+                excess -= cuts.of_parts @ instance["r"]
+            if not (missed := (excess > 1e-2) & ~wanted & (model.idle > 0)).any():
+                break
+            wanted |= missed
+        self._mark_used(model, excess + 1e-6)
         return np.minimum(np.maximum((axes * u if is_diagonal else axes @ u) * length, low), high)
 
     def _leave_active_sets(self) -> None:

@@ -247,7 +247,9 @@ class Level(Method):
             return centre  # Its error may be smaller by now.
         else:
             gap = min(gap, model.reference - search.bounds.current)
-            decrease = self._control.aim(model.reference, gap, model.has_parts)
+            decrease = self._control.aim(
+                model.reference, gap, search.tolerance.target, model.has_parts
+            )
             # Constraints curve inward from their cuts, so keep some of the incumbent's slack.
             # A step straight toward the model's minimum would keep twice as much.
             spare = (1 - self._control.level_parameter) / 2
