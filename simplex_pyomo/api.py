@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from simplex_pyomo.engine.checkpoint import resume
 from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.engine.run import Run
@@ -65,7 +64,7 @@ def solve(
     if callback is not None:
         run.observe(lambda: callback(Iteration(run)))
     try:
-        resume.check_functions(run.search)
+        run.check_functions(with_objective=True)
         _drive(run)
     except (KeyboardInterrupt, StopIteration) as stop:
         cause = "the callback" if isinstance(stop, StopIteration) else "Ctrl-C"

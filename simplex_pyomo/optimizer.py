@@ -135,7 +135,7 @@ class Optimizer:
         self._run.save(Path(path))
 
     def _attach(self, run: Run) -> None:
-        resume.check_functions(run.search, with_objective=False)
+        run.check_functions(with_objective=False)
         run.absorb_known()
         self._run = run
         self._may_ask, self._may_tell = True, run.search.pending is not None

@@ -26,6 +26,9 @@ problem = sp.Problem(slow, bounds=BOX)
 """
 
 
+@pytest.mark.parametrize(
+    "method", ["level", "base", pytest.param("minimax", marks=pytest.mark.slow)]
+)
 def test_killed_run_resumes(method, in_tmp, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     (in_tmp / "slow.py").write_text(SLOW_MODEL)

@@ -39,11 +39,14 @@ DECOMPOSED = ("assignment.py", "two_stage.py", "unit_commitment.py")
     [p for p in sorted(MODELS.glob("*.py")) if p.name not in DECOMPOSED],
     ids=lambda path: path.name,
 )
-def test_every_model_file(path, tmp_path):
+def test_every_model_file(path, run):
     data = MODELS.glob(f"{path.stem}.dat")
-    ran = python("-m", "simplex_pyomo", "solve", path, *data, "--json", cwd=tmp_path)
-    assert ran.returncode == 0, ran.stderr
-    result = json.loads(ran.stdout)
+    if "dask" in path.name:  # Its cluster lives as long as the process.
+        ran = python("-m", "simplex_pyomo", "solve", path, "--json")
+        assert ran.returncode == 0, ran.stderr
+        result = json.loads(ran.stdout)
+    else:
+        result = json.loads(run("solve", path, *data, "--json").out)
     if path.name == "enclosing_simplex.py":
         assert len(result["vertices"]) == 3
     elif path.name == "problem5.py":

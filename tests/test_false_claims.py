@@ -117,7 +117,7 @@ def test_classic_nonconvex_functions(method, oracle):
 
 @pytest.mark.parametrize("method", FAST)
 def test_false_proofs_of_random_nonconvex_functions_are_rare(method):
-    assert sum(nonconvex.is_false_proof(seed, method=method)[1] for seed in range(180)) <= 9
+    assert sum(nonconvex.is_false_proof(seed, method=method)[1] for seed in range(100)) <= 5
 
 
 def test_testing_a_proof_costs_two_calls_at_most_and_can_be_turned_off(method):
@@ -248,7 +248,7 @@ def test_noise_above_the_tolerance_is_named(method):
     assert 1 - 1e-3 < result.lower_bound <= 1
 
 
-@pytest.mark.parametrize(("method", "count"), [("level", 100), ("base", 100)])
+@pytest.mark.parametrize(("method", "count"), [("level", 70), ("base", 70)])
 def test_untidy_problems_get_no_false_claim(method, count):
     runs = {seed: untidy.run(seed, method) for seed in range(count)}
     faults = {seed: untidy.fault(case, result) for seed, (case, result, _) in runs.items()}

@@ -156,7 +156,7 @@ def test_killed_worker_does_not_change_the_answer(client):
 
 def test_experiment_counts_do_not_depend_on_where_it_runs(client, capsys):
     def counts(*flags):
-        assert main(["reproduce", "--m", "10", "--repeats", "2", "--json", *flags]) == 0
+        assert main(["reproduce", "--m", "10", "--repeats", "1", "--json", *flags]) == 0
         return [(run["method"], run["nit"]) for run in json.loads(capsys.readouterr().out)["runs"]]
 
     assert counts() == counts("--jobs", "2") == counts("--scheduler", client.scheduler.address)

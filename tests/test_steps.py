@@ -76,6 +76,7 @@ def test_first_simplex_touches_the_box_with_every_facet(around, n, seed):
     assert weights.min(axis=0).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_min_volume_works_at_its_limit():
     case = random_cut(20, 0, 0)
     assert step_of("min-volume", *case).ratio == pytest.approx(

@@ -12,7 +12,11 @@ TOLERANCES = {"atol": 1e-6, "rtol": 1e-6}
 SMALL = [name for name, case in suite.ALL.items() if case.n <= 5]
 RUNS = [
     *((method, name) for method in ("base", "level") for name in suite.ALL),
-    *((method, name) for method in ("min-volume", "minimax") for name in [*SMALL, "MAXQUAD"]),
+    *(
+        pytest.param(method, name, marks=[pytest.mark.slow] * (suite.ALL[name].n > 3))
+        for method in ("min-volume", "minimax")
+        for name in [*SMALL, "MAXQUAD"]
+    ),
 ]
 
 
@@ -41,6 +45,7 @@ def test_level_needs_fewer_calls_than_its_rivals():
     assert all(calls[name] < rival for name, rival in best_rival.items())
 
 
+@pytest.mark.slow
 def test_minimax_saves_iterations_on_problem_5():
     def iterations(method):
         problems = (generate(8, 100, seed)[0] for seed in range(2))

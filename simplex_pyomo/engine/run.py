@@ -66,6 +66,11 @@ class Run:
             saved,
         )
 
+    def check_functions(self, with_objective: bool) -> None:
+        """Refuse a checkpoint whose evaluations these functions do not repeat."""
+        resume.check_functions(self.search, with_objective)
+        self._resumed_at = self.search.nfev
+
     def observe(self, observer: Callable[[], object]) -> None:
         """Have `observer` called after every iteration."""
         self._observers.append(observer)

@@ -114,7 +114,9 @@ def _rescaling(search: Search, first: Evaluation) -> Restart | None:
     needed = np.maximum(
         _VISIBLE * size / positive_or_one(steepest), 2 * abs(first.z - region.start)
     )
-    is_too_wide = region.open_axes & (steepest * size > 0) & (region.radius > _VISIBLE * needed)
+    is_too_wide = (
+        region.open_axes & (steepest > 0) & (size > 0) & (region.radius > _VISIBLE * needed)
+    )
     return Restart(np.where(is_too_wide, needed, region.radius)) if is_too_wide.any() else None
 
 

@@ -21,7 +21,7 @@ from simplex_pyomo.support.matrices import dense
 from simplex_pyomo.support.numerics import Array
 
 _DAQP_OPTIONS = {"iter_limit": int, "primal_tol": float, "dual_tol": float, "sing_tol": float}
-_FAR = 1e10
+_FAR, _SMALL = 1e10, 300
 _DAQP_FAILURES = {-1: InfeasibleError, -4: LimitError}
 _PIQP_FAILURES = {
     piqp.PIQP_PRIMAL_INFEASIBLE: InfeasibleError,
@@ -59,12 +59,12 @@ class Daqp(Solver):
             start[n:] = [self._active.get(key, 0.0) for key in form.keys.tolist()]
             start[np.where(start > 0, high, -low) >= 1e30] = 0.0
         self._at_bounds = np.empty(0)
-        # Degenerate rows can make it cycle, which a cold start and then a looser tolerance cure.
+        # Degenerate rows can mislead it, which a cold start or a looser tolerance cures.
         attempts: list[dict[str, Any]] = [{"dual_start": start}] if start.any() else []
         for attempt in [*attempts, {}, {"primal_tol": 1e-6}]:
             kinds = (_DAQP_EQUALITY * (low == high)).astype(np.intc)
             x, _, status, info = daqp.solve(*problem, kinds, **(self._options | attempt))
-            if status == _DAQP_INFEASIBLE and "dual_start" not in attempt:
+            if status == _DAQP_INFEASIBLE and "dual_start" not in attempt and n > _SMALL:
                 break
             if status > 0:
                 self._at_bounds, of_rows = info["lam"][:n], info["lam"][n:]

@@ -13,12 +13,11 @@ from matplotlib.figure import Figure
 
 import simplex_pyomo as sp
 from simplex_pyomo.methods.level import metric
-from simplex_pyomo.methods.level.method import Level
 from simplex_pyomo.support.tables import aligned, write_csv
 from tests import suite
 from tests.benchmarks import fresh, rivals
 
-# `level` with parts of its norm switched off.
+# `level` with parts of its metric switched off.
 VARIANTS = {
     "level": lambda: mock.patch.object(metric, "with_curvature", metric.with_curvature),
     "simplex only": lambda: mock.patch.object(metric, "with_curvature", lambda axes, *_: axes),
@@ -26,7 +25,7 @@ VARIANTS = {
         metric, "simplex_axes", lambda v, _: np.eye(len(v) - 1)
     ),
     "Euclidean": lambda: mock.patch.object(
-        Level, "axes", lambda self: np.diag(self.search.region.high - self.search.region.low)
+        metric.Metric, "axes", lambda self, search, *_: search.region.high - search.region.low
     ),
 }
 OURS = ("level", "Euclidean", "base", "min-volume", "minimax")

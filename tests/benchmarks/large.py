@@ -30,7 +30,7 @@ def run(folder):
         factor, rows = slowness(), []
         for name in os.environ.get("WORKLOADS", ";".join(TARGETS)).split(";"):
             target = factor * TARGETS[name]
-            row = {"workload": name, **measure.apart(measure.large, name, 2 * target + 60)}
+            row = {"workload": name, **measure.apart(measure.large, name, 1.5 * target + 60)}
             row |= {"target s": target, "release: calls, s": "-"}
             if name in RELEASE_FINISHES:
                 old = measure.apart(measure.large, name, 120, released=True)

@@ -36,7 +36,7 @@ def check_data(
         raise refusal(path, f"needs feasibility_tol = {run['settings']['feasibility_tol']}")
 
 
-def check_functions(search: Search, with_objective: bool = True) -> None:
+def check_functions(search: Search, with_objective: bool) -> None:
     """Evaluate the functions at stored points, and refuse the checkpoint if they have changed."""
     with suppress(NotConvexError):
         if _constraints_agree(search) and (not with_objective or _objective_agrees(search)):

@@ -180,7 +180,7 @@ def _scales(
 ) -> tuple[Array, float, Indices]:
     """Each cut's steepness, the unit of t that gives the cuts in use a share of 1, and those."""
     norms = lengths(slopes)
-    typical = (shares * norms).nonzero()[0]
+    typical = ((shares > 0) & (norms > 0)).nonzero()[0]
     if len(typical):
         typical = typical[
             model.idle[typical].argsort(kind="stable")[

@@ -71,12 +71,12 @@ class Level(Method):
             return (region.low + region.high) / 2
         needs_safeguard = self._n <= _SMALL and self._control.needs_safeguard()
         projected = None if needs_safeguard else self._project()
-        if projected is None and not (needs_safeguard or math.isnan(self._model_gap)):
+        if projected is None and not (needs_safeguard or math.isnan(self._reach)):
             if self._control.is_bound_stale:
                 self._bounds()  # The model's minimum has risen above the level.
             else:
                 self._control.retreat()
-            projected = self._project()
+            projected = self._project(is_retry=True)
         self._at_centre = projected is None
         if projected is not None:
             return projected
@@ -236,13 +236,18 @@ class Level(Method):
         self.certificate = certificate
         return [Bound(value, where) for where, value in least.items()]
 
-    def _project(self) -> Array | None:
-        search, centre, model, gap = self.search, self._centre, self._model, self._model_gap
-        if math.isnan(gap):
+    def _project(self, is_retry: bool = False) -> Array | None:
+        if math.isnan(self._reach):
             return None
+        search, centre, model, gap = self.search, self._centre, self._model, self._model_gap
         if search.incumbent.best is None:
             # Aim halfway into the feasible set, or at the least violation.
-            room, clearance = model.room_for_violation(max(-gap, -gap / 2)), _CLEARANCE
+            slack = (
+                is_retry
+                * _CLEARANCE
+                * float((model.heights / (model.shares + model.is_objective)).max())
+            )
+            room, clearance = model.room_for_violation(max(-gap, -gap / 2) + slack), _CLEARANCE
         elif search.incumbent.is_inexact and self._has_converged():
             return centre  # Its error may be smaller by now.
         else:
@@ -259,6 +264,7 @@ class Level(Method):
             )
         low, high = ((limit - centre) * (1 - clearance) for limit in self._box())
         may_be_empty = self._control.is_bound_stale or self._control.is_at_minimum
+        may_be_empty |= search.incumbent.best is None and not is_retry  # It may have no interior.
         axes = self._metric.axes(
             search, self.simplex if self._n <= _SMALL else None, centre, model.has_parts
         )
