@@ -47,6 +47,14 @@ def test_concave_part_of_a_convex_sum_gets_no_cuts_of_its_own():
     assert_proves(sp.minimize(fun, [4, 4], bounds=BOX), 1)
 
 
+@pytest.mark.parametrize("wrap", [lambda part: part, Logged])
+def test_checkpoint_of_the_same_parts_in_another_order_mixes_no_cuts(wrap, tmp_path):
+    parts, arguments = list(map(wrap, polyhedral_parts(20))), {"bounds": [(-9, 9)] * 4}
+    sp.minimize(Sum(parts), max_calls=2, checkpoint=tmp_path / "run.json", **arguments)
+    resumed = sp.minimize(Sum(parts[::-1]), checkpoint=tmp_path / "run.json", **arguments)
+    assert_proves(resumed, sp.minimize(Sum(parts), **arguments).fun)
+
+
 def choice(prices):
     """min z over {0, 1}, with z >= 0.3 priced."""
     z = float(prices[0] > 1)

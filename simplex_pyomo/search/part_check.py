@@ -10,19 +10,28 @@ _NOISE, _SAFETY = 1e-5, 8.0
 
 
 class PartCheck(Stateful):
-    STATE = ("are_convex", "cuts_are_suspect", "_repeats")
+    STATE = ("are_convex", "cuts_are_suspect", "_repeats", "_at_best")
 
     def __init__(self) -> None:
         self.are_convex = True
         """Once this is false, only the total is cut."""
         self.cuts_are_suspect = False
         self._repeats = np.empty(0)
+        self._at_best: list[Array] = []
+        """The incumbent and its parts. A resumed run may list the same parts in another order."""
         self._known: list[tuple[Array, Parts]] = []
+
+    def note_best(self, x: Array, parts: Parts) -> None:
+        self._at_best = [x, parts.values, parts.errors, parts.slopes]
 
     def add(self, x: Array, parts: Parts) -> Noise:
         """Compare the parts with a few earlier answers, and return the noise that they show."""
         worst = overall = 0.0
-        for y, other in self._known:
+        earlier = list(self._known)
+        if self._at_best:
+            y, values, errors, slopes = self._at_best
+            earlier.append((y, Parts(values, errors, slopes, [])))
+        for y, other in earlier:
             if len(other.values) == len(parts.values):
                 for of_part, of_sum in (_excess(x, parts, y, other), _excess(y, other, x, parts)):
                     worst, overall = max(worst, of_part), max(overall, of_sum)

@@ -152,9 +152,11 @@ class Search(Stateful):
         x, noise = self.space.point(z), self.convexity.noise
         if query.purpose is Purpose.NOISE_TEST and best is not None:
             self.convexity.measure_noise(best.x, best.answer, x, answer)
+        if not self.convexity.declared.exact_slopes:
+            self.check_parts(x, answer)
         parts = self._parts_of(answer)
-        if parts is not None and not self.convexity.declared.exact_slopes:
-            self.convexity.allow(self.parts.add(x, parts))
+        if parts is not None and answer.value + answer.error < self.incumbent.value:
+            self.parts.note_best(x, parts)
         try:
             self.convexity.add(
                 x, answer, 0 if query.is_test else min(self._patience, self.nfev // 4)
@@ -168,6 +170,10 @@ class Search(Stateful):
         if is_new or best is not self.incumbent.best or noise != self.convexity.noise:
             self.tolerance.update(self.incumbent.best, self.convexity.noise)
         return cut
+
+    def check_parts(self, x: Array, answer: Answer) -> None:
+        if (parts := self._parts_of(answer)) is not None:
+            self.convexity.allow(self.parts.add(x, parts))
 
     def _parts_of(self, answer: Answer) -> Parts | None:
         wanted = self._uses_parts and self.parts.are_convex

@@ -87,6 +87,7 @@ class Piqp(Solver):
             "eps_abs": 1e-9,
             "eps_rel": 1e-10,
             "max_iter": 100,
+            "eps_primal_inf": 1e-14,  # By default it takes a long step for infeasibility.
             **typed_options(options, kinds, "PIQP"),
         }
 

@@ -99,6 +99,9 @@ def _objective_agrees(search: Search) -> bool:
             oracle.evaluate(search.problem.fun, search.problem.shaped(x), oracle.OBJECTIVE)
             for x in known.points
         ]
+        for x, answer in zip(known.points, answers, strict=True):
+            if isinstance(answer, Answer):
+                search.check_parts(x, answer)
         return all(
             isinstance(answer, Answer)
             and _agrees(check, row, known.points[row], answer)
