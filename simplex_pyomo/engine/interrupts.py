@@ -2,8 +2,6 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
@@ -36,12 +34,9 @@ class InterruptGuard:
         if self._pressed:
             raise KeyboardInterrupt
 
-    @contextmanager
-    def released(self) -> Iterator[None]:
-        """Let Ctrl-C break in at once."""
-        self._waiting = True
-        yield
-        self._waiting = False
+    def wait_for_oracle(self, waiting: bool) -> None:
+        """While that is so, Ctrl-C breaks in at once."""
+        self._waiting = waiting
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self._pressed = self._pressed, True

@@ -44,8 +44,9 @@ class Bounds(Stateful):
         return self._values[self.scope]
 
     def add(self, bound: Bound) -> None:
-        for scope in range(bound.scope + 1):
-            self._values[scope] = max(self._values[scope], bound.value)
+        if bound.value > self._values[bound.scope]:
+            for scope in range(bound.scope + 1):
+                self._values[scope] = max(self._values[scope], bound.value)
 
     def extend(self) -> None:
         """The simplex has proved to hold every point as good as the incumbent."""
@@ -59,7 +60,8 @@ class Bounds(Stateful):
         self._allowed = self._allowed if noise is None else noise
 
     def note_cut(self, cut: Cut, noise: Noise) -> None:
-        self._allowed = Noise(*map(min, self._allowed, noise))
+        if noise != self._allowed:
+            self._allowed = Noise(*map(min, self._allowed, noise))
         self.largest_size = max(self.largest_size, cut.size)
 
     def unallowed(self, noise: Noise) -> Noise:

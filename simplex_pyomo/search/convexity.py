@@ -63,7 +63,7 @@ class ConvexityCheck(Stateful):
         """What the contradictions so far call for."""
         self.noise = Noise()
         """The same, or single precision if the values' bits show that."""
-        self._waiting: list[Array] = []
+        self._waiting: list[tuple[Array, Answer]] = []
 
     @property
     def evaluations(self) -> Evaluations:
@@ -71,7 +71,7 @@ class ConvexityCheck(Stateful):
 
     def add(self, x: Array, answer: Answer, patience: int = 0) -> None:
         """Note an evaluation. Up to `patience` of them may wait to be checked together."""
-        self._waiting.append(_row(x, answer))
+        self._waiting.append((x, answer))
         if len(self._waiting) > patience:
             self.check()
 
@@ -79,7 +79,7 @@ class ConvexityCheck(Stateful):
         """Raise `NotConvexError` if a waiting evaluation contradicts another."""
         if not self._waiting:
             return
-        fresh = np.array(self._waiting)
+        fresh = _table(self._waiting)
         self._waiting = []
         earlier, table = self.table, np.concatenate([self.table, fresh])
         self.table = table
@@ -97,7 +97,7 @@ class ConvexityCheck(Stateful):
 
     def measure_noise(self, x: Array, answer: Answer, y: Array, beside: Answer) -> None:
         """Allow for what two evaluations show that are too close to differ by anything else."""
-        pair = Evaluations.of(np.array([_row(x, answer), _row(y, beside)]))
+        pair = Evaluations.of(_table([(x, answer), (y, beside)]))
         size = float(pair.sizes().max())
         excess = max(pair.tangents_at(x)[1] - answer.value, pair.tangents_at(y)[0] - beside.value)
         if excess > 8 * ROUNDING * size:
@@ -146,8 +146,11 @@ class ConvexityCheck(Stateful):
         for i, j in np.argwhere(excess > explained):
             if excess[i, j] <= self.noise.at(sizes[i, j]) / 3:
                 continue
-            value_size, is_flat = abs(values[i]) + abs(actual[j]), not slopes[i].any()
-            if self.declared.proven or excess[i, j] <= self._room(sizes[i, j], value_size, is_flat):
+            room = self._room(sizes[i, j], abs(values[i]) + abs(actual[j]), not slopes[i].any())
+            # A jump that the slopes on both sides cannot bridge is no curvature.
+            if excess[i, j] > 3 * (abs(slopes[i]) + abs(others.slopes[j])) @ abs(x[i] - y[j]):
+                room = max(room, _VARIATION_ROOM / 10 * self._typical()[1])
+            if self.declared.proven or excess[i, j] <= room:
                 self.allow(self._noise_behind(float(excess[i, j]), float(sizes[i, j])))
             elif not self._is_constraint or self.table[:, -2].max() > 0:
                 # A constraint that was never violated has made no cut that could be wrong.
@@ -167,7 +170,7 @@ class ConvexityCheck(Stateful):
         """The largest contradiction that is not evidence against convexity."""
         typical, variation = self._typical()
         rounding = _DOUBLE_ROOM * (2 * size + 1e-3 * self.evaluations.sizes().max())
-        noise = _SINGLE_ROOM * (4 * size + typical) + _VALUE_ROOM * value_size
+        noise = 4 * _SINGLE_ROOM * (size + typical) + _VALUE_ROOM * value_size
         if not self._is_single_precision():  # A large offset must not pass curvature off as noise.
             noise = min(noise, _VARIATION_ROOM * variation + _SINGLE_PRECISION * value_size)
         # A flat tangent has no terms to go by: it is an inner solver's word for "feasible".
@@ -197,5 +200,6 @@ class ConvexityCheck(Stateful):
         )
 
 
-def _row(x: Array, answer: Answer) -> Array:
-    return np.concatenate([x, answer.slope, (answer.value, answer.error)])
+def _table(evaluations: list[tuple[Array, Answer]]) -> Array:
+    columns = zip(*[(x, a.slope, (a.value, a.error)) for x, a in evaluations], strict=True)
+    return np.concatenate([np.array(column) for column in columns], axis=1)

@@ -19,7 +19,7 @@ def objective_cut(
     space: Space, x: Array, answer: Answer, parts: Parts | None, noise: Noise, call: int
 ) -> Cut:
     """The tangent of the total, with those of its parts as companions."""
-    z, origin = x[space.free], Origin(Source.OBJECTIVE, call)
+    z, origin = x if space.is_whole else x[space.free], Origin(Source.OBJECTIVE, call)
     if parts is None or len(parts.values) < 2:
         origin = origin if answer.data is None else origin._replace(data=by_path(answer.data))
         return space.tangent(z, x, answer, True, noise, origin)

@@ -24,6 +24,9 @@ class Purpose(StrEnum):
     CONSTRAINT_TEST = "constraint test"
 
 
+_TESTS = frozenset({Purpose.CONVEXITY_TEST, Purpose.NOISE_TEST, Purpose.CONSTRAINT_TEST})
+
+
 class Query(NamedTuple):
     """A point to evaluate, in the free variables."""
 
@@ -32,7 +35,7 @@ class Query(NamedTuple):
 
     @property
     def is_test(self) -> bool:
-        return self.purpose in (Purpose.CONVEXITY_TEST, Purpose.NOISE_TEST, Purpose.CONSTRAINT_TEST)
+        return self.purpose in _TESTS
 
     @property
     def needs_objective(self) -> bool:

@@ -10,45 +10,37 @@ from simplex_pyomo.result import Record
 
 
 class History:
+    """Each row is the first six fields of a `Record`, its `region_bound`, and any pictures."""
+
     def __init__(self) -> None:
-        self._records: list[Record] = []
+        self._rows: list[tuple[Any, ...]] = []
 
     def __len__(self) -> int:
-        return len(self._records)
+        return len(self._rows)
 
-    def append(self, record: Record) -> None:
-        self._records.append(record)
+    def append(self, row: tuple[Any, ...]) -> None:
+        self._rows.append(row)
 
     def records(self, bound: float, refuted: bool) -> list[Record]:
         """The records, without bounds that later evidence of noise or nonconvexity withdrew."""
-        capped = []
-        for record in reversed(self._records):
-            if refuted or record.lower_bound > bound:
-                is_local = record.region_bound > record.lower_bound and not refuted
-                local = record.region_bound if is_local else -math.inf if refuted else bound
-                record = Record(*record[:3], bound, *record[4:], region_bound=local)
-            bound = record.lower_bound
-            capped.append(record)
-        return capped[::-1]
+        records = []
+        for nit, nfev, fun, shown, ratio, kept, local, *pictures in reversed(self._rows):
+            bound = min(bound, shown)
+            local = -math.inf if refuted else local if local > shown else bound
+            records.append(
+                Record(nit, nfev, fun, bound, ratio, kept, *pictures, region_bound=local)
+            )
+        return records[::-1]
 
     def save(self, start: int, end: int) -> dict[str, Any]:
-        records = self._records[start:end]
-        return {
-            "numbers": np.array([(*record[:6], record.region_bound) for record in records]),
-            "pictures": [[record.nit, *record[6:]] for record in records if record.cut is not None],
-        }
+        rows = self._rows[start:end]
+        pictures = [[row[0], *row[7:]] for row in rows if len(row) > 7]
+        return {"numbers": np.array([row[:7] for row in rows]), "pictures": pictures}
 
     def restore(self, chunks: Iterable[Mapping[str, Any]]) -> None:
         for chunk in chunks:
             drawn = {nit: arrays for nit, *arrays in chunk["pictures"]}
-            self._records += [
-                Record(
-                    int(nit),
-                    int(nfev),
-                    *numbers,
-                    int(kept),
-                    *drawn.get(nit, ()),
-                    region_bound=local,
-                )
+            self._rows += [
+                (int(nit), int(nfev), *numbers, int(kept), local, *drawn.get(nit, ()))
                 for nit, nfev, *numbers, kept, local in chunk["numbers"].tolist()
             ]

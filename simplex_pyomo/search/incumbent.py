@@ -46,6 +46,8 @@ class Incumbent(Stateful):
     @property
     def lasting_error(self) -> float:
         """The least error of the last three answers, unless the errors are falling."""
+        if not self.is_inexact:
+            return 0.0
         first, second, third = self._errors
         return 0.0 if third < 0.9 * second < 0.81 * first else min(self._errors)
 

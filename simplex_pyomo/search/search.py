@@ -12,7 +12,6 @@ from simplex_pyomo.problem import Answer, Space, Statement, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.problem.parts import MOST_GROUPS
-from simplex_pyomo.result import Record
 from simplex_pyomo.search.bounds import Bound, Bounds, Scope
 from simplex_pyomo.search.constraints import Constraints
 from simplex_pyomo.search.convexity import ConvexityCheck
@@ -114,9 +113,11 @@ class Search(Stateful):
 
     def interim_claims(self) -> tuple[float, float]:
         """The same before a verdict, when no call has looked for noise yet."""
-        everywhere, local = self.claims()
-        largest = self.bounds.largest_size
-        return self.tolerance.untested(everywhere, largest), self.tolerance.untested(local, largest)
+        bounds, untested = self.bounds, self.tolerance.untested
+        everywhere = untested(self.claimed(bounds[Scope.EVERYWHERE]), bounds.largest_size)
+        if bounds.scope == Scope.EVERYWHERE:
+            return everywhere, everywhere
+        return everywhere, untested(self.claimed(bounds[Scope.REGION]), bounds.largest_size)
 
     def query(self, proposal: Array) -> Query:
         return self.domain.avoiding(proposal, self.region)
@@ -222,17 +223,19 @@ class Search(Stateful):
             self.domain.note_cut(query, self.gap)
         finally:
             self.nit += 1
-            everywhere, local = self.interim_claims()
-            fields: list[Any] = [
+            (everywhere, local), (_, ratio, kept) = self.interim_claims(), progress.step
+            row: tuple[Any, ...] = (
                 self.nit,
                 self.nfev,
                 self.incumbent.value,
                 everywhere,
-                *progress.step[1:],
-            ]
+                ratio,
+                kept,
+                local,
+            )
             if self.settings.keep_simplices:
-                fields += before, query.z, np.append(cut.slope, cut.offset - progress.level)
-            self.history.append(Record(*fields, region_bound=local))
+                row += before, query.z, np.append(cut.slope, cut.offset - progress.level)
+            self.history.append(row)
 
     def restart(self, event: Restart) -> None:
         best, region, noise = self.incumbent.best, self.region, self.convexity.noise

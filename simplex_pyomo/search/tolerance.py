@@ -121,8 +121,11 @@ class Tolerance(Stateful):
         if self._noise - self._absolute_noise > 1e-2 * gap:
             return max(self.gap, at_zero)
         # The box's size costs digits too. Each of these two measures of it can be far too large.
-        explained = of_terms + _STALLED * float(self._effects.sum()) + 30 * self._absolute_noise
-        return max(self.gap, at_zero, min(explained, _STALLED * self._size_at_start()))
+        explained = 100 * _STALLED * (self._terms + float(self._effects.sum()))
+        explained += 30 * self._absolute_noise
+        # At a smooth minimum the terms vanish too, and the gap goes with the square of the digits.
+        squared = min(1e-4 * self._terms, 100 * _STALLED**2 * self._size_at_start())
+        return max(self.gap, at_zero, squared, min(explained, _STALLED * self._size_at_start()))
 
     def is_noisy(self, gap: float) -> bool:
         """Whether the oracle's noise, and not rounding, accounts for a gap."""

@@ -48,12 +48,15 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
 
 
 def _limit_reached(search: Search, is_iteration: bool) -> Ending | None:
+    settings = search.settings
+    if settings.max_calls is settings.max_iter is settings.time_limit is None:
+        return None
     for status, name, used in (
         (Status.CALL_LIMIT, "max_calls", search.nfev),
         (Status.ITERATION_LIMIT, "max_iter", search.nit if is_iteration else -1),
         (Status.TIME_LIMIT, "time_limit", search.seconds),
     ):
-        if (limit := getattr(search.settings, name)) is not None and used >= limit:
+        if (limit := getattr(settings, name)) is not None and used >= limit:
             return Ending(status, f"Stopped at {name} = {limit:g}. Raise it to go on.")
     return None
 
@@ -152,7 +155,8 @@ def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
             "return Infeasible(value, slope) in their place",
         )
     elif search.tolerance.is_noisy(gap):
-        cause, remedy = "The oracle's noise ended the search", "make the oracle more precise"
+        cause = "The oracle's noise ended the search"
+        remedy = "if the oracle is inexact, give its error with Answer(value, slope, error)"
     return Ending(
         Status.PRECISION_LIMIT,
         f"{cause} at a gap of {gap:.2g}{' within `region`' if caveat else ''}, short of "
