@@ -124,7 +124,7 @@ class Tolerance(Stateful):
         explained = 100 * _STALLED * (self._terms + float(self._effects.sum()))
         explained += 30 * self._absolute_noise
         # At a smooth minimum the terms vanish too, and the gap goes with the square of the digits.
-        squared = min(1e-4 * self._terms, 100 * _STALLED**2 * self._size_at_start())
+        squared = min(1e-8 * self._terms, 100 * _STALLED**2 * self._largest_value)
         return max(self.gap, at_zero, squared, min(explained, _STALLED * self._size_at_start()))
 
     def is_noisy(self, gap: float) -> bool:
