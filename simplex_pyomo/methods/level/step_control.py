@@ -23,13 +23,13 @@ _PROGRESS = 0.9
 # decrease also has a cap, which grows after a serious step and shrinks after null steps.
 _CAPPED_FROM = 60
 _SERIOUS, _OVERSHOT, _FREE_NULL_STEPS = 0.1, -1.0, 3
-_GROW, _SHRINK, _PROVING = 1.5, 0.7, 0.004
+_GROW, _SHRINK, _LEAST_CAP = 1.5, 0.7, 0.003
 
 
 class StepControl(Stateful):
     STATE = (
         "level_parameter", "_from_value", "_predicted", "_misses", "_milestone", "_idle", "_cap",
-        "_null_steps", "_waited", "_is_proving",
+        "_null_steps", "_waited",
     )  # fmt: skip
 
     def __init__(self, n: int) -> None:
@@ -42,17 +42,13 @@ class StepControl(Stateful):
 
     def restart(self) -> None:
         self._milestone, self._idle, self._cap = math.inf, 0, math.inf
-        self._is_proving = False
 
     def aim(self, value: float, gap: float, tolerance: float, has_parts: bool) -> float:
         """The decrease from `value` to aim at. A model with parts needs no cap."""
         decrease = self.level_parameter * gap
         if self.level_parameter < _EXACT and not has_parts:
-            # Once no gain is left to find, longer steps close the gap from below faster.
-            self._is_proving = self._cap <= tolerance or (
-                self._is_proving and self._cap < _PROVING * gap
-            )
-            decrease = min(decrease, max(self._cap, _PROVING * gap * self._is_proving, tolerance))
+            # Very short steps would never close the gap from below.
+            decrease = min(decrease, max(self._cap, _LEAST_CAP * gap, tolerance))
         self._from_value, self._predicted = value, decrease
         return decrease
 
