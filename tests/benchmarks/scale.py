@@ -45,6 +45,6 @@ def run(folder):
             for m in (20_000, 200_000)
         ),
         *(cost("base, MAXQ", maxq, k, "base") for k in (1000, 10_000)),
-        *(cost("level, MAXQ", maxq, k, "level") for k in (80, 800)),
+        *(cost("level, MAXQ", maxq, k, "level") for k in (30, 300)),
     ]
     yield "Ten times the terms or the iterations\n" + aligned(rows)
