@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import settings
 
@@ -18,6 +20,15 @@ settings.load_profile("seeded")
 @pytest.fixture(params=METHODS)
 def method(request):
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def default_interrupt_handler(request):
+    """A background job inherits SIGINT as ignored. No run may leave a handler of its own behind."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    left = signal.signal(signal.SIGINT, previous)
+    assert left is signal.default_int_handler or request.path.name != "test_interrupts.py"
 
 
 @pytest.fixture

@@ -7,14 +7,6 @@ from simplex_pyomo.solvers.program import Program
 from tests.helpers import BOX, Logged, assert_proves, bowl
 
 
-@pytest.fixture(autouse=True)
-def default_handler():
-    """A background job inherits SIGINT as ignored."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
-
-
 def assert_interrupted(result, fun):
     assert (result.status, result.fun) == ("interrupted", min(fun.values))
     assert -1e3 < result.lower_bound <= 1

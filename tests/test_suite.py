@@ -11,7 +11,11 @@ from tests.helpers import Logged
 TOLERANCES = {"atol": 1e-6, "rtol": 1e-6}
 SMALL = [name for name, case in suite.ALL.items() if case.n <= 5]
 RUNS = [
-    *((method, name) for method in ("base", "level") for name in suite.ALL),
+    *(("level", name) for name in suite.ALL),
+    *(
+        pytest.param("base", name, marks=[pytest.mark.slow] * (case.n > 20))
+        for name, case in suite.ALL.items()
+    ),
     *(
         pytest.param(method, name, marks=[pytest.mark.slow] * (suite.ALL[name].n > 3))
         for method in ("min-volume", "minimax")
