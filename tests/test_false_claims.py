@@ -264,6 +264,11 @@ def test_untidy_problems_with_the_papers_modifications(method, seed):
     assert untidy.fault(case, result) is None
 
 
+def test_start_that_is_far_off_in_one_variables_units():
+    case, result, _ = untidy.run(54642, "level")
+    assert untidy.fault(case, result) is None
+
+
 @settings(max_examples=30)
 @given(st.integers(10**6, 10**9), st.sampled_from(FAST))
 def test_untidy_problem_of_any_seed(seed, method):

@@ -121,7 +121,7 @@ class Tolerance(Stateful):
         if self._noise - self._absolute_noise > 1e-2 * gap:
             return max(self.gap, at_zero)
         # The box's size costs digits too. Each of these two measures of it can be far too large.
-        explained = 100 * _STALLED * (self._terms + float(self._effects.sum()))
+        explained = _STALLED * (self._terms + 100 * self._least_effect())
         explained += 30 * self._absolute_noise
         # At a smooth minimum the terms vanish too, and the gap goes with the square of the digits.
         squared = min(1e-8 * self._terms, 100 * _STALLED**2 * self._largest_value)
@@ -139,5 +139,8 @@ class Tolerance(Stateful):
     def _size_at_start(self) -> float:
         if self._reference > 0:
             return self._reference
-        # With f = 0 at the start, only the slopes give a size. No one variable can inflate this.
+        return self._least_effect()  # With f = 0 at the start, only the slopes give a size.
+
+    def _least_effect(self) -> float:
+        """The least change in f over a variable's unit. No one variable can inflate that."""
         return float(self._effects[self._effects > 0].min(initial=self._effects.max(initial=0.0)))
