@@ -27,7 +27,7 @@ _DEFAULTS = {
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "simplex_iteration_limit": 100_000,
+    "run_crossover": "off",
     "qp_iteration_limit": 20_000,
 }
 _FAILURES = {
@@ -35,6 +35,8 @@ _FAILURES = {
     highspy.HighsModelStatus.kIterationLimit: LimitError,
     highspy.HighsModelStatus.kTimeLimit: LimitError,
 }
+# Once an LP takes more pivots than this, the interior-point method is faster, even from cold.
+_MOST_PIVOTS = 3000
 _BASIC = highspy.HighsBasisStatus.kBasic
 
 
@@ -54,7 +56,9 @@ class Highs(Solver):
             options.get("time_limit", math.inf),
             options.get("threads"),
         )
-        for name, value in {**_DEFAULTS, **options}.items():
+        self._may_switch = not {"solver", "simplex_iteration_limit"} & set(options)
+        budget = {"simplex_iteration_limit": _MOST_PIVOTS} if self._may_switch else {}
+        for name, value in {**_DEFAULTS, **budget, **options}.items():
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise InputError(
                     f"The HiGHS option {name!r} cannot be {value!r}. Its manual gives the range."
@@ -78,6 +82,11 @@ class Highs(Solver):
             # The process shares one pool, and an earlier run has given it another size.
             highspy.Highs.resetGlobalScheduler(True)
             highs.run()
+        if self._may_switch and highs.getInfo().simplex_iteration_count >= _MOST_PIVOTS:
+            self._may_switch = warm = False
+            highs.setOptionValue("solver", "ipm")
+            highs.clearSolver()
+            highs.run()
         if warm and highs.getModelStatus() != optimal:  # New data can make the old basis singular.
             highs.clearSolver()
             highs.run()
@@ -92,7 +101,9 @@ class Highs(Solver):
 
     def _start_warm(self, keys: list[int], columns: int) -> bool:
         """Rows keep their place in the last basis, and new ones enter it."""
-        if self._basis is None or len(of_columns := self._basis.col_status) != columns:
+        if self._basis is None or not self._basis.valid:
+            return False
+        if len(of_columns := self._basis.col_status) != columns:
             return False
         before = dict(zip(self._keys, self._basis.row_status, strict=True))
         basis = highspy.HighsBasis()

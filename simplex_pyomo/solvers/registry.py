@@ -29,9 +29,9 @@ KNOWN = {
     ),
     "slsqp": Entry("scipy_solvers.Slsqp", "SciPy's SLSQP, small models", "pip install scipy"),
     "highs": Entry("highs.Highs", "HiGHS, LPs and QPs", "pip install highspy"),
-    "nnls": Entry("scipy_solvers.Nnls", "SciPy's NNLS, projections only", "pip install scipy"),
-    "daqp": Entry("quadratic.Daqp", "DAQP, dense projections only", "pip install daqp"),
-    "piqp": Entry("quadratic.Piqp", "PIQP, sparse LPs and QPs", "pip install piqp"),
+    "nnls": Entry("scipy_solvers.Nnls", "SciPy's NNLS, for the QPs of level", "pip install scipy"),
+    "daqp": Entry("daqp.Daqp", "DAQP, for the QPs of level", "pip install daqp"),
+    "piqp": Entry("piqp.Piqp", "PIQP, sparse LPs and QPs", "pip install piqp"),
     "pounce": Entry("pyomo:pounce", "POUNCE, a port of Ipopt", "pip install pyomo-pounce"),
     "cyipopt": Entry(
         "pyomo:cyipopt",

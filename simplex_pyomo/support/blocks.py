@@ -61,6 +61,13 @@ class StandardForm(NamedTuple):
     row_high: Array
     keys: Indices
 
+    def with_fixed(self, is_fixed: Any, x: Array) -> "StandardForm":
+        """The problem in the other variables, with these at their values in x. For dense rows."""
+        taken, free = self.matrix @ np.where(is_fixed, x, 0.0), ~is_fixed
+        columns = (column[free] for column in (self.cost, self.curvature, self.low, self.high))
+        rows = self.matrix.compress(free, axis=1), self.row_low - taken, self.row_high - taken
+        return StandardForm._make([*columns, *rows, self.keys])
+
     def violation(self, x: Array, negligible: float) -> float:
         """The worst breach of a bound or row, relative to its terms unless `negligible`."""
         with np.errstate(all="ignore"):

@@ -1,0 +1,76 @@
+"""PIQP, for the large or sparse QPs of `level`."""
+
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from simplex_pyomo.solvers.base import (
+    InfeasibleError,
+    LimitError,
+    SolveError,
+    Solver,
+    Subproblem,
+    typed_options,
+)
+from simplex_pyomo.support.numerics import Array
+
+_FAR = 1e10
+_FAILURES = {piqp.PIQP_PRIMAL_INFEASIBLE: InfeasibleError, piqp.PIQP_MAX_ITER_REACHED: LimitError}
+
+
+class Piqp(Solver):
+    """An interior-point method."""
+
+    name = "piqp"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        known = piqp.SparseSolver().settings
+        kinds = {name: type(getattr(known, name)) for name in dir(known) if name[0] != "_"}
+        self._options = {
+            "eps_abs": 1e-9,
+            "eps_rel": 1e-10,
+            "max_iter": 100,
+            "eps_primal_inf": 1e-14,  # By default it takes a long step for infeasibility.
+            **typed_options(options, kinds, "PIQP"),
+        }
+
+    def version(self) -> str:
+        return metadata.version("piqp")
+
+    def accepts(self, instance: Subproblem) -> bool:
+        return instance.is_quadratic_program
+
+    def _solve(self, instance: Subproblem) -> Array:
+        form = instance.arrays()
+        matrix, equal = form.matrix, form.row_low == form.row_high
+        if isinstance(matrix, np.ndarray):
+            solver, stored, curvature = (
+                piqp.DenseSolver(),
+                np.asfortranarray,
+                np.diag(form.curvature),
+            )
+        else:
+            solver, stored = piqp.SparseSolver(), sparse.csc_matrix
+            curvature = sparse.diags_array(form.curvature)
+        for name, value in self._options.items():
+            setattr(solver.settings, name, value)
+        # A limit that is too far to bind would only unsettle an interior-point method.
+        low, high = (
+            np.where(form.low < -_FAR, -np.inf, form.low),
+            np.where(form.high > _FAR, np.inf, form.high),
+        )
+        floor = np.where(form.row_low < -_FAR, -np.inf, form.row_low)
+        ceiling = np.where(form.row_high > _FAR, np.inf, form.row_high)
+        limited = ~equal & (np.isfinite(floor) | np.isfinite(ceiling))
+        solver.setup(
+            stored(curvature), form.cost, stored(matrix[equal]), form.row_high[equal],
+            stored(matrix[limited]), floor[limited], ceiling[limited], low, high,
+        )  # fmt: skip
+        if (status := solver.solve()) != piqp.PIQP_SOLVED:
+            kind = _FAILURES.get(status, SolveError)
+            raise kind(f"its status is {status.name}")
+        return np.array(solver.result.x)
