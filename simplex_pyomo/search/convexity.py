@@ -8,7 +8,7 @@ import numpy as np
 
 from simplex_pyomo.errors import show_point
 from simplex_pyomo.problem import Answer, Convexity, Noise
-from simplex_pyomo.support import ROUNDING, Array, Stateful
+from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
 
 _FIRST_KEPT = 32
 _RECENT_KEPT = 96
@@ -20,7 +20,6 @@ _VARIATION_ROOM = 1e-3
 _SOLVER_TOLERANCE = 1e-6
 # The noise allowed for is this multiple of the noise seen, or of a single sample of it.
 _SAFETY, _ONE_SAMPLE = 8.0, 100.0
-_SINGLE_PRECISION = 5e-7
 
 
 class NotConvexError(Exception):
@@ -103,7 +102,16 @@ class ConvexityCheck(Stateful):
         if excess > 8 * ROUNDING * size:
             # Equal values mean that they are rounded to few digits.
             share = 1.0 if answer.value == beside.value else _ONE_SAMPLE * excess / size
-            self.allow(Noise(min(_SINGLE_PRECISION, share)))
+            self.allow(Noise(min(SINGLE_PRECISION, share)))
+
+    def may_be_noisy(self, x: Array, answer: Answer) -> bool:
+        """False once the trapezoid rule predicts another value from this one to eleven digits."""
+        known, (value, slope) = self.evaluations, (answer.value + answer.error, answer.slope)
+        if self.declared.exact_slopes or known.errors.any():
+            return False
+        predicted = ((known.slopes + slope) * (known.points - x)).sum(axis=1) / 2
+        rise, size = known.values - value, abs(value) + np.abs(slope) @ np.abs(x)
+        return not ((np.abs(rise - predicted) <= 1e-11 * size) & (np.abs(rise) > 1e-9 * size)).any()
 
     def declare(self, declared: Convexity) -> None:
         self.declared = declared
@@ -115,7 +123,7 @@ class ConvexityCheck(Stateful):
     def allow(self, noise: Noise) -> None:
         """Take the oracle to be at least this noisy."""
         self._shown = self._shown.joined(noise)
-        self.noise = self._shown.joined(Noise(_SINGLE_PRECISION * self._is_single_precision()))
+        self.noise = self._shown.joined(Noise(SINGLE_PRECISION * self._is_single_precision()))
 
     def _rounded_zero(self) -> float:
         """A constraint's tiny value without a slope: what an inner solver makes of 0."""
@@ -172,7 +180,7 @@ class ConvexityCheck(Stateful):
         rounding = _DOUBLE_ROOM * (2 * size + 1e-3 * self.evaluations.sizes().max())
         noise = 4 * _SINGLE_ROOM * (size + typical) + _VALUE_ROOM * value_size
         if not self._is_single_precision():  # A large offset must not pass curvature off as noise.
-            noise = min(noise, _VARIATION_ROOM * variation + _SINGLE_PRECISION * value_size)
+            noise = min(noise, _VARIATION_ROOM * variation + SINGLE_PRECISION * value_size)
         # A flat tangent has no terms to go by: it is an inner solver's word for "feasible".
         return max(rounding, noise, self.noise.at(size), _SOLVER_TOLERANCE * is_flat)
 

@@ -47,7 +47,8 @@ def _objective_test(search: Search, best: Evaluation, number: int) -> Query | No
     known, free = search.convexity.evaluations, search.space.free
     if number > 0 and search.parts.are_exact_and_polyhedral:
         return None
-    if number > 0 and _may_be_noisy(search, best) and (x := _beside(known, best)) is not None:
+    may_be_noisy = number > 0 and search.convexity.may_be_noisy(best.x, best.answer)
+    if may_be_noisy and (x := _beside(known, best)) is not None:
         return Query(x[free], Purpose.NOISE_TEST)
     x = _most_suspect(known, best)
     if number > 0 and x is not None and _is_polyhedral(known):
@@ -120,15 +121,6 @@ def _most_suspect(known: Evaluations, best: Evaluation) -> Array | None:
     scores = excess / np.where(last - first > 1e-6 * known.sizes(), last - first, np.inf)
     row, other = np.unravel_index(scores.argmax(), scores.shape)
     return best.x + t[row] * steps[other] if scores[row, other] > 0 else None
-
-
-def _may_be_noisy(search: Search, best: Evaluation) -> bool:
-    """False once the trapezoid rule predicts another value from the incumbent to eleven digits."""
-    known = search.convexity.evaluations
-    predicted = ((known.slopes + best.slope) * (known.points - best.x)).sum(axis=1) / 2
-    rise, size = known.values - best.value, abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
-    precise = (np.abs(rise - predicted) <= 1e-11 * size) & (np.abs(rise) > 1e-9 * size)
-    return not (search.convexity.declared.exact_slopes or known.errors.any() or precise.any())
 
 
 def _beside(known: Evaluations, best: Evaluation) -> Array | None:

@@ -11,7 +11,7 @@ import numpy as np
 from simplex_pyomo.problem import Noise, Space
 from simplex_pyomo.search.incumbent import Evaluation
 from simplex_pyomo.settings import Settings
-from simplex_pyomo.support import ROUNDING, Array, Stateful
+from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
 
 # Relative to the terms: what the default aims at, and what a stalled search may blame on rounding.
 _RESOLUTION, _STALLED = 3e-14, 1e-11
@@ -19,10 +19,12 @@ _RESOLUTION, _STALLED = 3e-14, 1e-11
 _ORIGIN = 1e-26
 # The default never exceeds this share of |f|, unless the gap cannot tell f from 0.
 _LOOSEST = 1e-5
-_SHARPER, _SINGLE_PRECISION = 1e-5, 5e-7
+_SHARPER = 1e-5
 # A black box may be noisier than it has shown. Its bound is held back by a share of the gap, and
 # by a share of the tolerance that is at most the third number times the value.
 _GAP_RESERVE, _TOLERANCE_RESERVE, _VALUE_RESERVE = 1e-3, 0.25, 2.5e-8
+# Where slopes cancel, even an exact function hides its terms, and so its rounding error.
+_EXACT_RESERVE = 1e-11
 
 
 class Tolerance(Stateful):
@@ -46,6 +48,7 @@ class Tolerance(Stateful):
         self._value = self._terms = self._noise = self._absolute_noise = 0.0
         self._effects = np.zeros(len(self._units))
         self._best = self._error = self._reserve = 0.0
+        self._basis: tuple[Evaluation | None, Noise] = None, Noise()
 
     def note(self, value: float, is_reference: bool) -> bool:
         """Take in a value of the objective, and return whether it is the largest so far."""
@@ -85,24 +88,24 @@ class Tolerance(Stateful):
             self.target = min(
                 self.target, max(_SHARPER * self.gap, 30 * rounding + 3 * self._noise)
             )
-        if self._gap_reserve:
-            self._reserve = min(_TOLERANCE_RESERVE * self.gap, _VALUE_RESERVE * self._value)
-            self.target = max(
-                (self.target - self._reserve) * (1 - 2 * _GAP_RESERVE), self.target / 2
-            )
+        of_value = _VALUE_RESERVE if self._gap_reserve else _EXACT_RESERVE
+        self._reserve = min(_TOLERANCE_RESERVE * self.gap, of_value * self._value)
+        self.target = max(
+            (self.target - self._reserve) * (1 - 2 * self._gap_reserve), self.target / 2
+        )
 
     def held_back(self, bound: float) -> float:
-        """A bound, less the incumbent's own uncertainty and the reserve for a black box."""
-        bound = min(bound, self._best - self._error)
+        """A bound, less the incumbent's own uncertainty and the reserves."""
+        bound = min(bound, self._best - self._error) - self._reserve
         if self._gap_reserve:
-            bound -= self._reserve + self._gap_reserve * (self._best - bound)
+            bound -= self._gap_reserve * (self._best - bound)
         return bound
 
     def untested(self, bound: float, largest_size: float) -> float:
-        """A black box may yet turn out to be in single precision. That costs at most its gap."""
+        """A black box may yet turn out to be in single precision. Allow up to its gap for that."""
         if not (self._gap_reserve and math.isfinite(bound)):
             return bound
-        return bound - min(_SINGLE_PRECISION * largest_size, max(5 * self.gap, self._best - bound))
+        return bound - min(SINGLE_PRECISION * largest_size, max(5 * self.gap, self._best - bound))
 
     def when_stalled(self, gap: float) -> float:
         """The gap that counts as optimal once no more digits are to be had."""

@@ -2,6 +2,7 @@
 
 from simplex_pyomo.support.numerics import (
     ROUNDING,
+    SINGLE_PRECISION,
     Array,
     Indices,
     equilibrate,

@@ -11,6 +11,8 @@ Indices: TypeAlias = NDArray[np.intp]
 
 # Allowance for the rounding error of a sum, relative to the sum of its terms' magnitudes.
 ROUNDING = 4 * float(np.finfo(float).eps)
+# The same for a function that is evaluated in single precision.
+SINGLE_PRECISION = 5e-7
 
 
 def positive_or_one(scales: Array) -> Array:
