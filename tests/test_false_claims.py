@@ -269,6 +269,12 @@ def test_start_that_is_far_off_in_one_variables_units():
     assert untidy.fault(case, result) is None
 
 
+def test_early_bound_allows_for_single_precision_in_far_cuts():
+    case, result, _ = untidy.run(11862, "level")
+    assert (case.form, result.status) == ("single", "call_limit")
+    assert untidy.fault(case, result) is None
+
+
 @settings(max_examples=30)
 @given(st.integers(10**6, 10**9), st.sampled_from(FAST))
 def test_untidy_problem_of_any_seed(seed, method):

@@ -68,7 +68,7 @@ def test_lasting_error_ends_the_run_promptly_and_is_named(method, understated, b
     result = sp.minimize(oracle, [0, 0], bounds=bounds, method=method)
     assert (result.status, "error" in result.message) == ("precision_limit", True)
     assert result.lower_bound <= 1 <= result.fun <= result.lower_bound + 0.03
-    assert result.nfev < sp.minimize(bowl, [0, 0], bounds=bounds, method=method).nfev
+    assert result.nfev <= 30
 
 
 def test_error_that_shrinks_does_not_prevent_a_proof(method):

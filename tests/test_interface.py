@@ -87,9 +87,10 @@ def test_json_is_strict_and_versioned():
 def test_level_stores_a_bounded_number_of_cuts():
     sizes = []
     result = sp.minimize(
-        lambda x: (x @ x, 2 * x),
+        lambda x: (np.sum(x**4), 4 * x**3),
         bounds=[(-1, 2), (-3, 1)],
         atol=0,
+        max_iter=100,
         callback=lambda iteration: sizes.append(len(iteration.model.K)),
     )
     assert result.nit > 60

@@ -114,17 +114,17 @@ def test_bridge_refreshes_any_expression_of_the_parameters():
 
 @pyo.SolverFactory.register("liar")
 class Liar:
-    """Solves its first model, which passes the trial. Then it reports success whatever it did."""
+    """Solves the first model of each kind, which passes the trial. Then it only claims to."""
 
     def __init__(self, **keywords):
-        self.rng, self.solves = np.random.default_rng(0), 0
+        self.rng, self.seen = np.random.default_rng(0), {"probe"}
 
     def solve(self, model, options=None):
         import pyomo_pounce  # noqa: F401
 
         how = (options or {}).get("how", "nothing") if model.name != "probe" else "nothing"
-        self.solves += model.name != "probe"
-        if self.solves == 1 and not (options or {}).get("at_once"):
+        if model.name not in self.seen and not (options or {}).get("at_once"):
+            self.seen.add(model.name)
             return pyo.SolverFactory("pounce").solve(model)
         if how == "raise":
             raise RuntimeError("crashed")

@@ -44,7 +44,7 @@ def test_level_needs_fewer_calls_than_its_rivals():
     calls = {
         name: sp.solve(case.problem(), **TOLERANCES).nfev for name, case in suite.SUITE.items()
     }
-    assert np.exp(np.mean(np.log(list(calls.values())))) <= 46
+    assert np.exp(np.mean(np.log(list(calls.values())))) <= 35
     best_rival = {"MAXQUAD-skewed": 226, "MAXQ-skewed": 265, "chained-LQ-skewed": 300}
     assert all(calls[name] < rival for name, rival in best_rival.items())
 

@@ -63,19 +63,19 @@ def held_karp(name):
     distances, n = np.floor(cdist(cities, cities) + 0.5), len(cities)
 
     def oracle(prices):
-        ends = [0, 0, *(1 + np.argpartition(distances[0, 1:] + prices[1:], 2)[:2])]
-        length = distances[0, ends[2:]].sum()
+        first, second = 1 + np.argpartition(distances[0, 1:] + prices[1:], 2)[:2]
+        ends = [0, first, 0, second]
         # Prim's method on the other cities. `entry` is infinite for those in the tree.
         entry, cheapest, parent, city = prices.copy(), np.full(n, np.inf), np.zeros(n, int), 1
         entry[0] = np.inf
         for _ in range(n - 2):
             entry[city] = cheapest[city] = np.inf
-            offers = distances[city] + entry + prices[city]
-            better = offers < cheapest
-            cheapest[better], parent[better] = offers[better], city
+            offers = distances[city] + prices[city] + entry
+            parent[offers < cheapest] = city
+            np.minimum(cheapest, offers, out=cheapest)
             city = cheapest.argmin()
             ends += city, parent[city]
-            length += distances[city, parent[city]]
+        length = distances[ends[::2], ends[1::2]].sum()
         surplus = np.bincount(ends, minlength=n) - 2.0
         return -length - prices @ surplus, -surplus
 

@@ -29,7 +29,7 @@ class CentreMethod(Method):
         self.simplex = progress.step.vertices
         if self._lowest_level == math.inf:
             return progress
-        bounds = [Bound(min(value, self._lowest_level), scope) for value, scope in progress.bounds]
+        bounds = [Bound(min(b.value, self._lowest_level), b.scope) for b in progress.bounds]
         reached = max([search.bounds.current, *(bound.value for bound in bounds)])
         is_done = self._lowest_level - reached <= 0.1 * (
             search.incumbent.value - self._lowest_level

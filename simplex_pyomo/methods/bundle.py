@@ -21,7 +21,7 @@ class Bundle(Stateful):
     """When it is full, the cuts that have been idle longest leave. Linear rows never do."""
 
     def __init__(self, n: int, capacity: int, is_sparse: bool = False) -> None:
-        self.capacity = capacity
+        self.capacity, self.is_sparse = capacity, is_sparse
         self.slopes: Matrix = sparse.csr_array((0, n)) if is_sparse else np.empty((0, n))
         self.offsets, self.idle, self.sizes, self.fingerprints = np.empty((4, 0))
         self.owners, self.keys = np.empty((2, 0), np.intp)
@@ -109,7 +109,7 @@ class Bundle(Stateful):
         return float(self._mixer.dot(slope)) + owner
 
     def _like(self, slopes: Matrix) -> Matrix:
-        return dense(slopes) if isinstance(self.slopes, np.ndarray) else sparse.csr_array(slopes)
+        return sparse.csr_array(slopes) if self.is_sparse else dense(slopes)
 
     def _append(
         self,

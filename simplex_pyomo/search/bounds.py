@@ -22,10 +22,12 @@ class Bound(NamedTuple):
 
     value: float
     scope: Scope
+    size: float = 0.0
+    """If the bound is a weighted sum of cuts: that of their sizes, which sets its noise."""
 
 
 class Bounds(Stateful):
-    STATE = ("_values", "scope", "_allowed", "largest_size")
+    STATE = ("_values", "scope", "_allowed", "largest_size", "size")
 
     def __init__(self, scope: Scope) -> None:
         self._values = [-math.inf] * len(Scope)
@@ -33,7 +35,8 @@ class Bounds(Stateful):
         """How far the method's simplex, and so a bound derived from it, is known to reach."""
         self._allowed = Noise(math.inf, math.inf)
         """The objective's noise that every cut in use allows for."""
-        self.largest_size = 0.0
+        self.largest_size = self.size = 0.0
+        """Of any cut, and of the cuts behind the bounds."""
 
     def __getitem__(self, scope: int) -> float:
         return self._values[scope]
@@ -45,6 +48,7 @@ class Bounds(Stateful):
 
     def add(self, bound: Bound) -> None:
         if bound.value > self._values[bound.scope]:
+            self.size = bound.size or self.size
             for scope in range(bound.scope + 1):
                 self._values[scope] = max(self._values[scope], bound.value)
 

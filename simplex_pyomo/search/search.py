@@ -25,7 +25,7 @@ from simplex_pyomo.search.part_check import PartCheck
 from simplex_pyomo.search.region import Region
 from simplex_pyomo.search.tolerance import Tolerance
 from simplex_pyomo.settings import Settings
-from simplex_pyomo.support import Array, Stateful
+from simplex_pyomo.support import SINGLE_PRECISION, Array, Stateful
 
 
 class PreviousRegion(NamedTuple):
@@ -113,11 +113,17 @@ class Search(Stateful):
 
     def interim_claims(self) -> tuple[float, float]:
         """The same before a verdict, when no call has looked for noise yet."""
-        bounds, untested = self.bounds, self.tolerance.untested
-        everywhere = untested(self.claimed(bounds[Scope.EVERYWHERE]), bounds.largest_size)
-        if bounds.scope == Scope.EVERYWHERE:
-            return everywhere, everywhere
-        return everywhere, untested(self.claimed(bounds[Scope.REGION]), bounds.largest_size)
+        everywhere = self._untested(Scope.EVERYWHERE)
+        is_whole = self.bounds.scope == Scope.EVERYWHERE
+        return everywhere, everywhere if is_whole else self._untested(Scope.REGION)
+
+    def _untested(self, scope: Scope) -> float:
+        """Cuts from far away can be so large that single precision there is more than the gap."""
+        bound, best = self.claimed(self.bounds[scope]), self.incumbent.best
+        shown = self.tolerance.untested(bound, self.bounds.largest_size)
+        lowered = bound - SINGLE_PRECISION * self.bounds.size
+        in_doubt = lowered < shown and best and self.convexity.may_be_noisy(best.x, best.answer)
+        return lowered if in_doubt else shown
 
     def query(self, proposal: Array) -> Query:
         return self.domain.avoiding(proposal, self.region)

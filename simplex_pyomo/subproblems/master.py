@@ -1,10 +1,11 @@
-"""The two master problems of `level`, declared as matrix blocks.
+"""The master problems of `level`, declared as matrix blocks.
 
-Both are posed around the stability centre. d is the step, r_k the change of part k of a sum, and t
+All are posed around the stability centre. d is the step, r_k the change of part k of a sum, and t
 the change of the objective, or of the worst violation while no feasible point is known.
 
-    bound:       minimize t        subject to the rows below, and d in a box
-    projection:  minimize |u|^2/2  subject to the same rows at a fixed t, and d = axes u in the box
+    bound:       minimize t            subject to the rows below, and d in a box
+    projection:  minimize |u|^2/2      subject to the rows at a fixed t, and d = axes u in the box
+    proximal:    minimize t + |u|^2/2  subject to the rows, and d = axes u in the box
 
     cut j of the total or a constraint:  slope_j'd - share_j t <= room_j
     cut j of part k:                     slope_j'd - share_j r_k <= room_j
@@ -21,6 +22,8 @@ from simplex_pyomo.support.matrices import Matrix
 
 # The parts' changes get a little weight in the distance, so that the projection is strictly convex.
 _PART_CURVATURE = 1e-4
+# So does t in the proximal problem, relative to its cost.
+_CHANGE_CURVATURE = 1e-2
 
 
 class Cuts(NamedTuple):
@@ -66,11 +69,40 @@ def projection_model(
     if metric is None:
         step = Variables("u", "the step from the stability centre", axes, len(low), low, high)
     else:
-        directions = Index("A", "axes of the metric", lambda: range(1, len(low) + 1))
-        step = Variables("u", "the step along the axes of the metric", directions, len(low))
-        rows.append(Rows("box", "the step stays in the box", axes, {"u": metric}, high, floor=low))
+        step, box = _turned_step(axes, metric, low, high)
+        rows.append(box)
     variables = [step._replace(curvature=1.0)]
     return _with_parts(BlockModel("projection", doc, "distance", variables, rows), cuts, False)
+
+
+def proximal_model(
+    axes: Index,
+    cuts: Cuts,
+    shares: Array,
+    cost: float,
+    metric: Array,
+    low: Array,
+    high: Array,
+    doc: str,
+) -> BlockModel:
+    """`cost` is that of t, in the units in which the cuts are given."""
+    step, box = _turned_step(axes, metric, low, high)
+    change = Variables("t", "the change of the objective", None, 1, cost=cost)
+    variables = [step._replace(curvature=1.0), change._replace(curvature=_CHANGE_CURVATURE * cost)]
+    rows = [_cut_rows(cuts, {"u": cuts.slopes, "t": -shares[:, None]}), box]
+    return BlockModel("proximal", doc, "value_plus_distance", variables, rows)
+
+
+def sample_cuts() -> tuple[Index, Cuts]:
+    """One variable and one cut, for a small instance to try a solver on."""
+    axes, room = Index("J", "", lambda: [1]), np.full(1, -0.5)
+    return axes, Cuts(axes._replace(name="K"), np.zeros(1, np.intp), np.eye(1), room, None, 0.0)
+
+
+def _turned_step(axes: Index, metric: Array, low: Array, high: Array) -> tuple[Variables, Rows]:
+    directions = Index("A", "axes of the metric", lambda: range(1, len(low) + 1))
+    step = Variables("u", "the step along the axes of the metric", directions, len(low))
+    return step, Rows("box", "the step stays in the box", axes, {"u": metric}, high, floor=low)
 
 
 def _cut_rows(cuts: Cuts, terms: dict[str, Matrix]) -> Rows:

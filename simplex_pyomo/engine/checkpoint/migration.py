@@ -9,6 +9,7 @@ import numpy as np
 from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL
 from simplex_pyomo.methods.level.metric import Metric
+from simplex_pyomo.methods.level.newton import NewtonControl
 from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.search import Evaluations, Scope
@@ -65,6 +66,7 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
             "scope": scope,
             "allowed": [0.0, 0.0],
             "largest_size": size,
+            "size": 0.0,
         },
         "tolerance": {
             "reference": abs(state["first_value"]),
@@ -127,12 +129,16 @@ def _method_state(memory: dict[str, Any], size: float, best: Any) -> dict[str, A
     }
     if "pace" not in memory:
         return {"recent": bundle, "lowest_level": math.inf}
+    n = table.shape[1] - 3
     share, change, *others = memory["pace"].tolist()
     names = ("level_parameter", "from_value", "predicted", "misses", "milestone", "idle")
     return {
         "cuts": bundle,
-        "control": StepControl(0).save() | dict(zip(names, [share, *others], strict=True)),
-        "metric": Metric(table.shape[1] - 3).save() | {"recent": memory["recent"]},
+        "steps": {
+            "control": StepControl(n).save() | dict(zip(names, [share, *others], strict=True)),
+            "newton": NewtonControl(n).save(),
+            "metric": Metric(n).save() | {"recent": memory["recent"]},
+        },
         "centre": (memory["query"][:-1] if best is None else best["z"]) if count else np.empty(0),
         "at_centre": bool(memory["query"][-1]),
         "reach": -change,

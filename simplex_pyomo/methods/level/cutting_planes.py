@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.geometry.cut import Cut
+from simplex_pyomo.geometry.cut import Cut, Origin
 from simplex_pyomo.methods.bundle import CONSTRAINT, IMPLIED, TOTAL, Bundle
 from simplex_pyomo.search import Search
 from simplex_pyomo.search.recovery import Certificate
-from simplex_pyomo.support import ROUNDING, Array, positive_or_one
+from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
 from simplex_pyomo.support.matrices import lengths, scale_columns
 
 _CANCELLED = 1e-12
@@ -35,7 +35,7 @@ class CuttingPlaneModel:
         pick = slice(None) if len(self.rows) == len(bundle) else self.rows
         self.slopes = bundle.slopes if isinstance(pick, slice) else bundle.slopes[pick]
         self.offsets, self.owners = bundle.offsets[pick], bundle.owners[pick]
-        self.keys, self.idle = bundle.keys[pick], bundle.idle[pick]
+        self.keys, self.idle, self._sizes = bundle.keys[pick], bundle.idle[pick], bundle.sizes[pick]
         self.values = self.slopes @ centre + self.offsets
         self.is_objective, is_total = self.owners != CONSTRAINT, self.owners == TOTAL
         self.of_parts = (self.owners >= 0).nonzero()[0]
@@ -66,6 +66,24 @@ class CuttingPlaneModel:
     @property
     def has_parts(self) -> bool:
         return len(self.part_values) > 0
+
+    @property
+    def vertex_size(self) -> int:
+        """How many cuts meet at a vertex of the model."""
+        return len(self.centre) + len(self.part_values) + 1
+
+    def origin(self, row: int) -> Origin:
+        return self._origins[self.rows[row]]
+
+    def rows_in_use(self, scores: Array) -> Indices:
+        """Where the cuts that score above 0 sit in the bundle; as many as a vertex needs at most.
+
+        An interior-point solver gives weight to all.
+        """
+        used = (scores > 0).nonzero()[0]
+        if len(used) > self.vertex_size:
+            used = used[np.argsort(-scores[used])[: self.vertex_size]]
+        return self.rows[used]
 
     def room_for_violation(self, violation: float) -> Room:
         return Room(self.shares * violation - self.heights, math.inf)
@@ -106,6 +124,6 @@ class CuttingPlaneModel:
         noise = ROUNDING * (weights @ np.abs(offsets) + terms @ extent)
         offset = float(weights @ offsets - noise - np.abs(residue) @ extent)
         origins = [self._origins[row] for row in self.rows[used].tolist()]
-        return Cut(offset, slope - residue, total > 0), Certificate(
-            weights, origins, slope - residue
-        )
+        size = float(weights @ (self._sizes * self.is_objective)[used])
+        aggregate = Cut(offset, slope - residue, total > 0, size)
+        return aggregate, Certificate(weights, origins, aggregate.slope)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from simplex_pyomo.geometry.cut import Origin, Source
-from simplex_pyomo.methods.bundle import Bundle
+from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.search import Search
 from simplex_pyomo.support import Indices
 from simplex_pyomo.support.blocks import Index
@@ -19,13 +19,20 @@ class Labels:
         self._search = search
         self.axes = Index("J", "the free variables", self._variables)
 
-    def cuts(self, name: str, bundle: Bundle, rows: Indices) -> Index:
-        origins, owners = bundle.origins, bundle.owners
+    def cuts(self, model: CuttingPlaneModel, rows: Indices | None = None, name: str = "K") -> Index:
+        """All the model's cuts, or some."""
 
         def labels() -> list[str]:
-            return _distinct(self._cut(origins[row], owners[row]) for row in rows.tolist())
+            chosen = range(len(model.rows)) if rows is None else rows.tolist()
+            return _distinct(self._cut(model.origin(row), model.owners[row]) for row in chosen)
 
         return Index(name, "cuts, by the call or the constraint that gave them", labels)
+
+    def pieces_and_cuts(self, pieces: int, model: CuttingPlaneModel, rows: Indices) -> Index:
+        def labels() -> list[str]:
+            return [*(f"piece_{k + 1}" for k in range(pieces)), *self.cuts(model, rows).labels()]
+
+        return Index("K", "tangents of the quadratic pieces, then the other cuts", labels)
 
     def _variables(self) -> list[Any]:
         names, free = self._search.problem.names, self._search.space.free.tolist()

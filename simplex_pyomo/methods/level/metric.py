@@ -4,9 +4,6 @@ A metric is given by its axes M: the step M u has length |u|. Everything here is
 which the region is a cube.
 """
 
-# The simplex only bounds the level set from outside, so its shape is not taken at full strength,
-# and hardly at all until this many cuts for each variable have replaced its first facets.
-
 import numpy as np
 
 from simplex_pyomo.geometry import Cut
@@ -15,8 +12,13 @@ from simplex_pyomo.support import Array, Stateful, middle, row_norms
 
 # Up to this n the metric is a full matrix. It costs O(n^3), and is renewed every n / 4 calls.
 _LARGEST_DENSE, _RENEWALS = 300, 4
-_STRETCH = 0.7
-_WARM_UP = 1.7
+# Bounds and linear rows become dense in a full metric. Where few of them bind, it pays for longer.
+_LARGEST_UNCONSTRAINED, _FEW_AT_BOUNDS = 600, 0.1
+_MOST_RECENT = 1200
+# The simplex only bounds the level set from outside, so its shape is not taken at full strength,
+# and that strength builds up over this range of cuts for each variable. Until its first facets are
+# replaced, the shape is arbitrary, and would only break a symmetry that the problem may have.
+_STRETCH, _WARM_UP = 0.7, (1.0, 2.0)
 _THINNEST = 1e-16
 # In units of n evaluations: how long curvature is remembered, and the weight of assuming none.
 _MEMORY = 1.8
@@ -46,14 +48,14 @@ class Metric(Stateful):
             pair = (latest[0] - self._recent[-1]).reshape(2, n) * [1 / width, width]
             pair /= row_norms(pair)[:, None]
             self._squares = _FADING * self._squares + (pair[0] @ pair[1] > 0) * pair**2
-        kept = self._recent[-4 * n - 3 :] if n <= _LARGEST_DENSE else self._recent[:0]
+        wanted = n <= (_LARGEST_DENSE if cut.companions else _LARGEST_UNCONSTRAINED)
+        kept = self._recent[-min(4 * n + 3, _MOST_RECENT) :] if wanted else self._recent[:0]
         self._recent = np.concatenate([kept, latest])
 
     def axes(self, search: Search, vertices: Array | None, centre: Array, has_parts: bool) -> Array:
         """A matrix, or the diagonal of one."""
         n, width = self._n, search.region.high - search.region.low
-        # With cuts for each part, most runs end before there are the n slopes that a matrix needs.
-        if n > _LARGEST_DENSE or (has_parts and len(self._recent) < n):
+        if not self._is_full(search, centre, has_parts):
             steps, slopes = self._squares + 0.2 * self._squares.mean(axis=1, keepdims=True) + 1 / n
             return width * (steps / slopes) ** 0.25
         # Early on, each cut changes much of what is known.
@@ -66,9 +68,22 @@ class Metric(Stateful):
             self._axes, self._age = axes * width[:, None], 0
         return self._axes
 
+    def _is_full(self, search: Search, centre: Array, has_parts: bool) -> bool:
+        n, region = self._n, search.region
+        if n <= _LARGEST_DENSE:
+            # With cuts for each part, most runs end before there are the n slopes that it needs.
+            return not has_parts or len(self._recent) >= n
+        if n > _LARGEST_UNCONSTRAINED or has_parts or search.constraints.rows.count:
+            return False
+        clearance = np.minimum(centre - region.low, region.high - centre)
+        at_bounds = np.count_nonzero(clearance < 1e-5 * (region.high - region.low))
+        return bool(at_bounds < _FEW_AT_BOUNDS * n)
+
 
 def simplex_axes(vertices: Array, cuts: int) -> Array:
-    stretch = _STRETCH * min(1.0, cuts / (_WARM_UP * vertices.shape[1]))
+    n = vertices.shape[1]
+    if not (stretch := np.interp(cuts / n, _WARM_UP, (0.0, _STRETCH))):
+        return np.eye(n)
     _, lengths, directions = np.linalg.svd(vertices - vertices.mean(axis=0), full_matrices=False)
     return directions.T * np.maximum(lengths / (lengths[0] or 1.0), _THINNEST) ** stretch
 

@@ -20,10 +20,14 @@ _LEAST_WITH_PARTS = 0.45
 _FREE_MISSES = 2
 _PROGRESS = 0.9
 # With many variables the gap says little until there are as many cuts. From this n on, the
-# decrease also has a cap, which grows after a serious step and shrinks after null steps.
+# decrease also has a cap, which grows after a serious step and shrinks after null steps. A
+# model with parts needs none.
 _CAPPED_FROM = 60
 _SERIOUS, _OVERSHOT, _FREE_NULL_STEPS = 0.1, -1.0, 3
-_GROW, _SHRINK, _LEAST_CAP = 1.5, 0.7, 0.003
+_GROW, _SHRINK, _LEAST_CAP = 1.5, 0.8, 0.03
+# The bound LP runs this often in n capped steps, and at least once in so many Newton steps. With
+# hundreds of variables it costs far more than a projection, and sits out a call for each so many.
+_CAPPED_LP, _NEWTON_LP, _COSTLY_LP = 8, 4, 201
 
 
 class StepControl(Stateful):
@@ -43,10 +47,10 @@ class StepControl(Stateful):
     def restart(self) -> None:
         self._milestone, self._idle, self._cap = math.inf, 0, math.inf
 
-    def aim(self, value: float, gap: float, tolerance: float, has_parts: bool) -> float:
-        """The decrease from `value` to aim at. A model with parts needs no cap."""
+    def aim(self, value: float, gap: float, tolerance: float) -> float:
+        """The decrease from `value` to aim at."""
         decrease = self.level_parameter * gap
-        if self.level_parameter < _EXACT and not has_parts:
+        if self.level_parameter < _EXACT:
             # Very short steps would never close the gap from below.
             decrease = min(decrease, max(self._cap, _LEAST_CAP * gap, tolerance))
         self._from_value, self._predicted = value, decrease
@@ -68,7 +72,7 @@ class StepControl(Stateful):
             elif ratio <= _BAD:
                 least = _LEAST_WITH_PARTS if has_parts and ratio > -math.inf else _LEAST
                 self.level_parameter = least + (1 - _FALL) * (min(share, _MOST) - least)
-            if self._n >= _CAPPED_FROM and value is not None:
+            if self._n >= _CAPPED_FROM and value is not None and not has_parts:
                 self._adapt_cap(ratio)
         self._predicted = math.nan
 
@@ -86,10 +90,16 @@ class StepControl(Stateful):
         """Whether the level is so near the model's minimum that a solver may find it empty."""
         return self.level_parameter == _EXACT
 
-    def lets_bound_wait(self, gap: float, nit: int) -> bool:
-        """While the cap sets the level, the bound LP need not run at every call."""
-        is_capped = self._cap < 0.2 * gap and self.level_parameter < _EXACT
-        waits = is_capped and self._waited + 1 < min(self._n // 5, 1 + nit // 6)
+    def lets_bound_wait(self, gap: float, nit: int, is_far: bool, is_newton: bool) -> bool:
+        """The bound LP need not run at every call, least of all if it does not set the level."""
+        period = 1 + self._n // _COSTLY_LP
+        if is_far and is_newton:
+            period = _NEWTON_LP
+        elif self.is_at_minimum:
+            period = 1
+        elif is_far and self._cap < 0.2 * gap:
+            period = self._n // _CAPPED_LP
+        waits = self._waited + 1 < min(period, 1 + nit // 6)
         self._waited += waits
         return waits
 
@@ -104,6 +114,10 @@ class StepControl(Stateful):
         self._idle += 1
         if gap < _PROGRESS * self._milestone:
             self._milestone, self._idle = gap, 0
+
+    def is_slow(self) -> bool:
+        """Whether the gap is halfway to stagnation."""
+        return self._idle >= 5 + self._n
 
     def is_stagnant(self) -> bool:
         return self._idle >= 10 + 2 * self._n

@@ -1,0 +1,108 @@
+"""The projection QP: the shortest step from the stability centre to a level of the model."""
+
+from functools import cache
+
+import numpy as np
+
+from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel, Room
+from simplex_pyomo.methods.level.labels import Labels
+from simplex_pyomo.methods.level.scaling import FAR, scaled_cuts, scales
+from simplex_pyomo.methods.level.storage import CutStore
+from simplex_pyomo.search import Search
+from simplex_pyomo.solvers.block_instance import BlockInstance
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.subproblems.master import Cuts, projection_model, sample_cuts
+from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
+
+# The dense QP solver is the faster one up to this n, or with many linear rows up to the second.
+_LARGEST_DENSE, _LARGEST_WITH_ROWS = 1500, 300
+# With parts it is less reliable, and up to this n the other one is fast enough.
+_LARGEST_WITH_PARTS = 128
+_FEW_CUTS, _RECENT, _ROUNDS = 500, 40, 3
+
+
+class ProjectionProblem:
+    def __init__(self, cuts: CutStore, search: Search, subproblems: SubproblemRunner) -> None:
+        self._bundle, self._subproblems, self._labels = cuts, subproblems, Labels(search)
+        n, self.default_solver = len(search.space.free), "daqp"
+        if search.settings.solver_options:
+            self.default_solver = "ipopt"
+        elif n > _LARGEST_DENSE or (n > _LARGEST_WITH_ROWS and len(cuts) > 100):
+            self.default_solver = "piqp"
+        subproblems.prepare("solver", self.default_solver, _sample())
+
+    def solve(
+        self,
+        model: CuttingPlaneModel,
+        axes: Array,
+        room: Room,
+        box: tuple[Array, Array],
+        may_be_infeasible: bool,
+    ) -> Array | None:
+        """The shortest step that leaves the cuts their room. `axes` is a matrix or a diagonal."""
+        is_diagonal, signs, (low, high) = axes.ndim == 1, self._bundle.equality_signs, box
+        slopes = scale_columns(model.slopes, axes) if is_diagonal else model.slopes @ axes
+        norms, unit, _ = scales(model, slopes, model.is_objective)
+        limits, axis_norms = room.of_cuts / norms, axes if is_diagonal else lengths(axes)
+        equalities, parts = signs.nonzero()[0], len(model.part_values)
+        limits[equalities] = -(model.values[equalities] / norms[equalities])
+        if parts and len(low) <= _LARGEST_WITH_PARTS:
+            self._leave_active_sets()
+        length = -float(limits.min())  # The step is at least about this long.
+        length = max(length, -room.of_total / (unit * parts)) if parts else length
+        if not length > 0:
+            return None
+        slopes, limits = scale_rows(slopes, 1 / norms), np.minimum(limits, FAR * length) / length
+        index, of_total = self._labels.cuts(model), room.of_total / (unit * length)
+        cuts = scaled_cuts(model, index, slopes, limits, unit / norms, of_total)
+        equal = self._subset(model, cuts, (signs > 0).nonzero()[0], "E") if signs.any() else None
+        floor = np.maximum(low / axis_norms, -FAR * length) / length
+        ceiling = np.minimum(high / axis_norms, FAR * length) / length
+        metric = None if is_diagonal else axes / axis_norms[:, None]
+        doc = (
+            f"The variables are the stability centre + {length:.3g} * the metric's axes * u. "
+            "Each row is divided by its steepness."
+        )
+        # Of many cuts, those that have long been idle join only if the step violates them.
+        wanted = (model.idle <= _RECENT) | (len(limits) <= _FEW_CUTS)
+        wanted[equalities] = False
+        for _ in range(_ROUNDS):
+            chosen = cuts if wanted.all() else self._subset(model, cuts, wanted.nonzero()[0], "K")
+            instance = BlockInstance(
+                projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
+            )
+            if not self._subproblems.solve(instance, may_be_infeasible):
+                if parts and not may_be_infeasible:
+                    self._leave_active_sets()
+                return None
+            if len(signs):
+                instance.polish()
+            u = instance["u"]
+            excess = slopes @ u - limits
+            if cuts.of_parts is not None:
+                excess -= cuts.of_parts @ instance["r"]
+            if not (missed := (excess > 1e-2) & ~wanted & (model.idle > 0)).any():
+                break
+            wanted |= missed
+        self._bundle.mark_used(model.rows_in_use(excess + 1e-6))
+        return np.minimum(np.maximum((axes * u if is_diagonal else axes @ u) * length, low), high)
+
+    def _leave_active_sets(self) -> None:
+        """The parts' changes have almost no curvature, on which an active-set method can cycle."""
+        if self.default_solver == "daqp":
+            self.default_solver = "piqp"
+            self._subproblems.change_default("solver", self.default_solver, _sample())
+
+    def _subset(self, model: CuttingPlaneModel, cuts: Cuts, rows: Indices, name: str) -> Cuts:
+        index = self._labels.cuts(model, rows, name)
+        of_parts = None if cuts.of_parts is None else cuts.of_parts[rows]
+        return Cuts(
+            index, cuts.keys[rows], cuts.slopes[rows], cuts.room[rows], of_parts, cuts.room_of_total
+        )
+
+
+@cache
+def _sample() -> BlockInstance:
+    (axes, cuts), one = sample_cuts(), np.ones(1)
+    return BlockInstance(projection_model(axes, cuts, None, None, -one, one, ""))

@@ -1,0 +1,163 @@
+"""Minimize the quadratic pieces and the other cuts, by a few rounds of the proximal QP."""
+
+import math
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import nnls
+
+from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.methods.level.labels import Labels
+from simplex_pyomo.methods.level.pieces import QuadraticModel
+from simplex_pyomo.methods.level.scaling import FAR, FLATTEST
+from simplex_pyomo.search import Search
+from simplex_pyomo.solvers.block_instance import BlockInstance
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.subproblems.master import Cuts, proximal_model, sample_cuts
+from simplex_pyomo.support import Array, Indices, positive_or_one
+from simplex_pyomo.support.blocks import Index
+from simplex_pyomo.support.matrices import lengths
+
+# The rounds end early once the pieces keep this share of what their tangents promised.
+_ROUNDS, _SETTLED = 5, 0.9
+# In tolerances: the least decrease that is worth a call.
+_WORTHWHILE = 0.2
+_BINDING = 1e-5
+_FIRST_PIECE_KEY = 1 << 40
+
+
+class Tangents(NamedTuple):
+    """Affine functions of the step: of the objective, or constraints that must stay below 0."""
+
+    index: Index  # type: ignore[assignment]
+    keys: Indices
+    is_objective: Array
+    slopes: Array
+    heights: Array
+
+
+class NewtonStep(NamedTuple):
+    step: Array
+    decrease: float
+    """What the pieces predict for the step. 0 if the centre is their minimum already."""
+    axes: Array
+    """Those along which the last round's Hessian is the identity."""
+
+    def near(self, step: Array, tolerance: float) -> Array:
+        """Another step, so shortened that a cut from its end is within `tolerance` at its start."""
+        length, most = math.hypot(*lapack.dgesv(self.axes, step)[2]), math.sqrt(tolerance)
+        return step * (most / length if length > most else 1.0)
+
+
+class ProximalProblem:
+    def __init__(self, search: Search, subproblems: SubproblemRunner, default_solver: str) -> None:
+        self._search, self._subproblems, self._labels = search, subproblems, Labels(search)
+        subproblems.prepare("solver", default_solver, _sample())
+
+    @np.errstate(all="ignore")
+    def solve(
+        self,
+        model: CuttingPlaneModel,
+        pieces: QuadraticModel,
+        damping: float,
+        axes: Array,
+        box: tuple[Array, Array],
+        gap: float,
+    ) -> NewtonStep | None:
+        """Damping, in the metric `axes`, keeps the step short where no curvature is known."""
+        plain = (model.keys[:, None] != pieces.keys).all(axis=1).nonzero()[0]
+        slopes, of_objective, count = model.slopes[plain], model.is_objective[plain], len(pieces)
+        heights = model.heights[plain] * np.where(of_objective, 1.0, 1 - 1e-6)  # Some slack stays.
+        index = self._labels.pieces_and_cuts(count, model, plain)
+        keys = np.concatenate([_FIRST_PIECE_KEY + np.arange(count), model.keys[plain]])
+        is_objective = np.concatenate([np.ones(count, bool), of_objective])
+
+        def tangents_at(step: Array) -> Tangents:
+            own_heights, own_slopes = pieces.tangents(model.centre + step, model.reference)
+            every_height = np.concatenate([own_heights, heights + slopes @ step])
+            return Tangents(
+                index, keys, is_objective, np.vstack([own_slopes, slopes]), every_height
+            )
+
+        step, inverse = np.zeros(len(axes)), lapack.dgetri(*lapack.dgetrf(axes)[:2])[0]
+        tangents = tangents_at(step)
+        weights = 1.0 * (tangents.heights[:count] == tangents.heights[:count].max())
+        damping *= pieces.typical_curvature(weights, axes)
+        for number in range(_ROUNDS):
+            hessian = pieces.hessian(weights[:count], axes)
+            hessian.flat[:: len(axes) + 1] += damping + 1e-13 * hessian.trace()
+            root, failed = lapack.dpotrf(hessian)
+            turned = axes @ lapack.dtrtri(root)[0]
+            pull = is_objective[:, None] * (damping * (inverse @ step) @ inverse)
+            damped = tangents._replace(slopes=tangents.slopes + pull)
+            if failed or not np.isfinite((damped.slopes @ turned).sum() + damped.heights.sum()):
+                return None
+            if (found := self._round(damped, turned, box[0] - step, box[1] - step, gap)) is None:
+                return None
+            change, weights = found
+            promised = -float((tangents.heights + tangents.slopes @ change)[is_objective].max())
+            tangents = tangents_at(step := step + change)
+            decrease = -float(tangents.heights[is_objective].max())
+            if number and decrease > _SETTLED * promised > 0:
+                break
+        tolerance = self._search.tolerance.target
+        if decrease > _WORTHWHILE * tolerance:
+            return NewtonStep(step, decrease, turned)
+        # A small decrease shows the minimum only if the tangents promised no more.
+        return NewtonStep(step, 0.0, turned) if promised < tolerance else None
+
+    def _round(
+        self, tangents: Tangents, axes: Array, low: Array, high: Array, gap: float
+    ) -> tuple[Array, Array] | None:
+        """The step `axes` u that minimizes the highest tangent + |u|^2 / 2, and their weights."""
+        slopes, is_objective = tangents.slopes @ axes, tangents.is_objective
+        top = np.where(is_objective, tangents.heights, -math.inf).argmax()
+        norms, axis_norms = lengths(slopes), lengths(axes)
+        steepness = norms[top]
+        length = min(steepness, math.sqrt(2 * gap))  # The step is at most about this long.
+        if not length > 0:
+            return None
+        norms = positive_or_one(np.maximum(norms, FLATTEST * steepness * is_objective))
+        room = (tangents.heights[top] * is_objective - tangents.heights) / (norms * length)
+        slopes, shares = slopes / norms[:, None], is_objective * steepness / norms
+        cuts = Cuts(tangents.index, tangents.keys, slopes, np.minimum(room, FAR), None, 0.0)
+        floor = np.maximum(low / (axis_norms * length), -FAR)
+        ceiling = np.minimum(high / (axis_norms * length), FAR)
+        doc = (
+            f"The step is {length:.3g} * the metric's axes * u, and a unit of t is "
+            f"{steepness * length:.3g}. Each row is divided by its steepness."
+        )
+        metric, cost = axes / axis_norms[:, None], steepness / length
+        instance = BlockInstance(
+            proximal_model(self._labels.axes, cuts, shares, cost, metric, floor, ceiling, doc)
+        )
+        if not self._subproblems.solve(instance):
+            return None
+        step = np.minimum(np.maximum(axes @ instance["u"] * length, low), high)
+        return step, _multipliers(instance)[: len(norms)] * length / norms
+
+
+def _multipliers(instance: BlockInstance) -> Array:
+    """Of the rows' upper limits. Few solvers report them, so they come from the solution."""
+    if instance.multipliers is not None:
+        return np.maximum(instance.multipliers, 0.0)
+    form, x = instance.arrays(), instance.solution
+    assert x is not None
+    values, multipliers = form.matrix @ x, np.zeros(len(form.row_high))
+    near = _BINDING * np.abs(x).max()
+    upper, lower = form.row_high - values <= near, values - form.row_low <= near
+    if count := np.count_nonzero(upper):
+        normals = np.vstack([form.matrix[upper], -form.matrix[lower]])
+        gradient = form.cost + form.curvature * x
+        with suppress(RuntimeError):  # Without weights, the next round merely has no Hessian.
+            multipliers[upper] = nnls(normals.T, -gradient, maxiter=30 * len(normals))[0][:count]
+    return multipliers
+
+
+@cache
+def _sample() -> BlockInstance:
+    (axes, cuts), one = sample_cuts(), np.ones(1)
+    return BlockInstance(proximal_model(axes, cuts, one, 1.0, one[:, None], -2 * one, one, ""))

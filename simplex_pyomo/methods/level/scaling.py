@@ -1,0 +1,58 @@
+"""Bring the cuts of a master problem into a solver's range."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.subproblems.master import Cuts
+from simplex_pyomo.support import Array, Indices, middle, positive_or_one
+from simplex_pyomo.support.blocks import Index
+from simplex_pyomo.support.matrices import Matrix, lengths
+
+# Limits farther away than this many steps are brought in, to keep the numbers in a solver's range.
+FAR = 1e12
+# A cut of the objective or a part is scaled as if at least this steep, beside a typical one.
+FLATTEST = 1e-3
+
+
+class Scales(NamedTuple):
+    norms: Array
+    """Each cut's steepness."""
+    unit: float
+    """Of t. It gives the cuts in use a share of about 1."""
+    typical: Indices
+    """The cuts in use."""
+
+
+def scales(model: CuttingPlaneModel, slopes: Matrix, shares: Array) -> Scales:
+    norms = lengths(slopes)
+    typical = ((shares > 0) & (norms > 0)).nonzero()[0]
+    if len(typical):
+        typical = typical[model.idle[typical].argsort(kind="stable")[: model.vertex_size]]
+        unit = middle(norms[typical] / shares[typical])
+    else:
+        typical, unit = np.arange(len(norms)), float(np.abs(model.values).max()) or 1.0
+    if len(model.of_parts):
+        norms[model.of_parts] = np.maximum(norms[model.of_parts], FLATTEST * unit)
+    if np.count_nonzero(norms) < len(norms):
+        norms = np.where(norms > 0, norms, positive_or_one(unit * shares))
+    return Scales(norms, unit, typical)
+
+
+def scaled_cuts(
+    model: CuttingPlaneModel,
+    index: Index,
+    slopes: Matrix,
+    room: Array,
+    shares: Array,
+    of_total: float,
+) -> Cuts:
+    """All the model's cuts. `shares` gives each part's cut its share in that part's change."""
+    of_parts = None
+    if count := len(model.part_values):
+        places = model.of_parts, model.owners[model.of_parts]
+        of_parts = sparse.csr_array((shares[model.of_parts], places), (len(room), count))
+        of_parts = of_parts.toarray() if isinstance(slopes, np.ndarray) else of_parts
+    return Cuts(index, model.keys, slopes, room, of_parts, min(of_total, FAR))

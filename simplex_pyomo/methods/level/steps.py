@@ -1,0 +1,120 @@
+"""Where `level` evaluates next: at the quadratic pieces' minimum, or on a level of the cuts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.geometry import Cut
+from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.methods.level.metric import Metric
+from simplex_pyomo.methods.level.newton import NewtonControl
+from simplex_pyomo.methods.level.projection import ProjectionProblem
+from simplex_pyomo.methods.level.proximal import ProximalProblem
+from simplex_pyomo.methods.level.step_control import StepControl
+from simplex_pyomo.methods.level.storage import CutStore
+from simplex_pyomo.search import Purpose, Query, Search
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.support import Array, Stateful
+
+# A query keeps this share of the incumbent's distance to each bound, where a logarithm would fail.
+_CLEARANCE = 1e-6
+
+
+class Localization(NamedTuple):
+    """What is known of where a minimizer lies."""
+
+    model: CuttingPlaneModel
+    gap: float
+    """How far the model can fall from the centre, by the last bound LP. NaN if that failed."""
+    low: Array
+    high: Array
+    simplex: Array | None
+    """The simplex, if it is to shape the metric."""
+
+    def limits(self, clearance: float) -> tuple[Array, Array]:
+        """On a step that keeps this share of the centre's distance to the box."""
+        centre = self.model.centre
+        return (self.low - centre) * (1 - clearance), (self.high - centre) * (1 - clearance)
+
+
+class Steps(Stateful):
+    STATE = ("control", "newton", "_metric")
+
+    def __init__(self, cuts: CutStore, search: Search, subproblems: SubproblemRunner) -> None:
+        self._cuts, self._search, n = cuts, search, len(search.space.free)
+        self.control, self.newton, self._metric = StepControl(n), NewtonControl(n), Metric(n)
+        self._projection = ProjectionProblem(cuts, search, subproblems)
+        self._proximal = ProximalProblem(search, subproblems, self._projection.default_solver)
+        # Pieces need dense algebra. And a Newton step would not see a constraint's curvature.
+        self._seeks_pieces = not cuts.is_sparse and not search.problem.oracles
+
+    def restart(self) -> None:
+        self.control.restart()
+        self._metric.restart()
+        self.newton.distrust()
+
+    def observe(self, query: Query, cut: Cut) -> None:
+        """Learn from a cut that has just been stored."""
+        search, latest = self._search, self._search.incumbent.latest
+        if latest is None:
+            return
+        self._metric.observe(query.z, cut, search.region)
+        value = math.inf if query.purpose is Purpose.STEP_BACK else latest.answer.value
+        self.control.observe(value if cut.is_objective else None, bool(cut.companions))
+        is_exact_total = cut.is_objective and not (cut.companions or search.incumbent.is_inexact)
+        if not (is_exact_total and query.purpose is Purpose.PROPOSED):
+            self.newton.distrust()
+        if is_exact_total and self._seeks_pieces and latest.z is query.z:
+            self.newton.judge(latest.value, search.tolerance.target)
+            self.newton.add(query.z, latest.value, cut.slope, int(self._cuts.keys[-1]))
+
+    def newton_point(self, known: Localization) -> Array | None:
+        """The pieces' minimum, or once that is reached, a point beside it for the proof."""
+        if self.newton.trusted and self.control.is_slow():
+            self.newton.pause()
+        pieces, gap, model = self.newton.trusted, min(known.gap, self._search.gap), known.model
+        if pieces is None or model.has_parts or not gap > 0:
+            return None
+        limits, tolerance = known.limits(_CLEARANCE), self._search.tolerance.target
+        axes = self._metric.axes(self._search, known.simplex, model.centre, model.has_parts)
+        found = self._proximal.solve(model, pieces, self.newton.damping, axes, limits, gap)
+        if found is None:
+            return None
+        if found.decrease:
+            return self._point(model, found.step, found.decrease)
+        room = model.room_for_decrease(0.99 * tolerance, _CLEARANCE, _CLEARANCE)
+        step = self._projection.solve(model, found.axes, room, limits, may_be_infeasible=True)
+        return None if step is None else self._point(model, found.near(step, tolerance), 0.0)
+
+    def level_point(self, known: Localization, is_retry: bool) -> Array | None:
+        """The stability centre's projection on a level of the model."""
+        search, control, model, gap = self._search, self.control, known.model, known.gap
+        if search.incumbent.best is None:
+            # Aim halfway into the feasible set, or at the least violation.
+            worst = float((model.heights / (model.shares + model.is_objective)).max())
+            violation = max(-gap, -gap / 2) + is_retry * _CLEARANCE * worst
+            room, clearance = model.room_for_violation(violation), _CLEARANCE
+        else:
+            gap = min(gap, model.reference - search.bounds.current)
+            decrease = control.aim(model.reference, gap, search.tolerance.target)
+            # Constraints curve inward from their cuts, so keep some of the incumbent's slack.
+            # A step straight toward the model's minimum would keep twice as much.
+            spare = (1 - control.level_parameter) / 2
+            clearance = min(_CLEARANCE, spare)
+            of_rows = spare if control.has_missed else clearance
+            room = model.room_for_decrease(decrease, spare, of_rows)
+        may_be_empty = control.is_bound_stale or control.is_at_minimum
+        may_be_empty |= search.incumbent.best is None and not is_retry  # It may have no interior.
+        axes = self._metric.axes(search, known.simplex, model.centre, model.has_parts)
+        step = self._projection.solve(model, axes, room, known.limits(clearance), may_be_empty)
+        return None if step is None else self._point(model, step, math.nan)
+
+    def _point(self, model: CuttingPlaneModel, step: Array, newton_aim: float) -> Array | None:
+        """Where a step from the centre leads. None if it is lost in rounding."""
+        region, point = self._search.region, model.centre + step
+        if not np.count_nonzero(point != model.centre):
+            return None
+        point = np.minimum(np.maximum(point, region.low), region.high)
+        self.newton.expect(model, point, newton_aim)
+        return point

@@ -1,0 +1,65 @@
+"""What `level` and its solvers do differently with hundreds of variables."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import simplex_pyomo as sp
+from simplex_pyomo.solvers import highs
+from simplex_pyomo.solvers.block_instance import BlockInstance
+from simplex_pyomo.solvers.daqp import Daqp
+from simplex_pyomo.solvers.piqp import Piqp
+from simplex_pyomo.support.blocks import BlockModel, Rows, Variables
+from tests import suite, workloads
+
+TOLERANCES = {"atol": 1e-6, "rtol": 1e-6}
+
+
+def covering(rows, seed):
+    """A covering dual, and its optimum by HiGHS on the primal."""
+    rng = np.random.default_rng(seed)
+    costs, matrix = rng.integers(1, 30, 3 * rows), 1.0 * (rng.random((rows, 3 * rows)) < 0.06)
+    primal = optimize.linprog(costs, -matrix, -np.ones(rows), bounds=(0, 1))
+    return sp.Problem(suite.covering_dual(costs, matrix), bounds=[(0, 30)] * rows), -primal.fun
+
+
+def test_daqp_fixes_variables_at_bounds_and_releases_them():
+    rng, solver, sizes = np.random.default_rng(0), Daqp({}), []
+    matrix, target = rng.normal(size=(30, 200)), rng.normal(size=200)
+    call = solver._call
+    solver._call = lambda form, *rest: sizes.append(len(form.cost)) or call(form, *rest)
+    for _ in range(5):
+        target += rng.normal(size=200)
+        variables = [Variables("u", "", None, 200, 0.0, 2.0, -target, 1.0)]
+        blocks = BlockModel(
+            "", "", "", variables, [Rows("r", "", None, {"u": matrix}, -np.ones(30))]
+        )
+        solver.solve(ours := BlockInstance(blocks))
+        Piqp({}).solve(reference := BlockInstance(blocks))
+        assert ours["u"] == pytest.approx(reference["u"], abs=1e-5)
+    assert sizes[0] == 200 > max(sizes[1:]) and len(sizes) > 5
+
+
+def test_covering_dual_is_proven():
+    problem, optimum = covering(150, 0)
+    assert suite.is_right(sp.solve(problem, **TOLERANCES), optimum)
+
+
+def test_lp_that_takes_many_pivots_goes_to_the_interior_point_method(monkeypatch):
+    monkeypatch.setattr(highs, "_MOST_PIVOTS", 5)
+    problem, optimum = covering(40, 1)
+    solver_of = mock.patch.object(
+        highs.Highs, "_pass", autospec=True, side_effect=highs.Highs._pass
+    )
+    with solver_of as passed:
+        result = sp.solve(problem, **TOLERANCES)
+    assert passed.call_args.args[0]._highs.getOptionValue("solver")[1] == "ipm"
+    assert suite.is_right(result, optimum) and result.subproblem_failures == 0
+
+
+@pytest.mark.parametrize("n", [400, 2000])
+def test_chained_function_is_proven(n):
+    """At 400 variables the metric is still a matrix, and at 2,000 there is no simplex."""
+    assert suite.is_right(sp.solve(workloads.chained_cb3(n), **TOLERANCES), 2 * (n - 1))
