@@ -33,6 +33,7 @@ class Region(Stateful):
         typical = np.median(sizes) if sizes.size else 1.0
         self.largest_radius = _GROWTH_LIMIT * max(1.0, sizes.max(initial=0.0))
         self.resize(_FIRST_RADIUS * np.maximum(np.abs(self.start), typical))
+        self.first_radius = self.radius
         self.unit = np.minimum((self.high - self.low) / 2, 1.0)
         """A length for each variable, for the tolerances to fall back on at x = 0."""
 

@@ -23,6 +23,9 @@ _CONFIRMATION = 100.0
 _VISIBLE = 1e3
 # Beyond this many variables, the region grows without a look at where the cuts leave room.
 _LARGEST_DENSE = 300
+# With more variables than this, a gap closes too slowly to wait for, and to find the axes that need
+# room one by one. If several press, all grow, up to this multiple of their first radius.
+_MANY, _SEVERAL, _MOST_IN_SYMPATHY = 30, 3, 1e3
 _CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.PRECISION_LIMIT)
 _IN_REGION = " The bound is proven within `region`; widening the search brought no gain."
 _UNTESTED = " The gap has closed, but the proof has not been tested yet."
@@ -105,7 +108,8 @@ def _leave_early(search: Search) -> Restart | None:
     if search.incumbent.count == 1 and (shrinking := _rescaling(search, best)):
         return shrinking
     before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
-    if search.gap < 0.1 * (before - best.value) and search.region.reach(best.z).max() > _PRESSED:
+    patience = 0.0 if _presses_widely(search, best.z) else 10 * search.gap
+    if patience < before - best.value and search.region.reach(best.z).max() > _PRESSED:
         return _growth(search, _radius_around(search, best.z))
     return None
 
@@ -229,8 +233,17 @@ def _confirming_radius(search: Search, z: Array) -> Array:
     return np.maximum(_CONFIRMATION * search.region.radius, 0 if step is None else 2 * np.abs(step))
 
 
+def _presses_widely(search: Search, z: Array) -> bool:
+    return len(z) > _MANY and np.count_nonzero(search.region.reach(z) > _PRESSED) >= _SEVERAL
+
+
 def _radius_around(search: Search, z: Array) -> Array:
-    return search.region.radius * np.maximum(1.0, _GROWTH * search.region.reach(z))
+    region = search.region
+    radius = region.radius * np.maximum(1.0, _GROWTH * region.reach(z))
+    if not _presses_widely(search, z):
+        return radius
+    along = np.minimum(_GROWTH * region.radius, _MOST_IN_SYMPATHY * region.first_radius)
+    return np.maximum(radius, along)
 
 
 def _growth(search: Search, radius: Array, confirms: bool = False) -> Restart | None:

@@ -24,8 +24,9 @@ _FAILURES = {-1: InfeasibleError, -4: LimitError}
 _EQUALITY, _INFINITE = 5, 1e30
 # The lenient ones take nearly parallel rows for what they are, and not for a contradiction.
 _STRICT, _LENIENT = {"primal_tol": 1e-9}, {"primal_tol": 1e-6, "sing_tol": 1e-15}
-# Beyond this many variables, a second attempt at an infeasible problem costs too much.
+# Beyond this many variables, a second cold attempt at a hopeless problem costs too much.
 _SMALL = 300
+_MOST_ITERATIONS, _MOST_WORK = 20_000, 20_000_000
 # Variables that a bound holds this firmly, beside the median one, are fixed if there are so many.
 _FIRMLY, _WORTH_FIXING = 0.3, 40
 
@@ -37,7 +38,7 @@ class Daqp(Solver):
     gives_multipliers = True
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        self._options = {"iter_limit": 20_000, **typed_options(options, _OPTIONS, "DAQP")}
+        self._options = typed_options(options, _OPTIONS, "DAQP")
         self._of_bounds, self._of_rows = np.empty((2, 0))
         self._keys: list[int] = []
 
@@ -94,11 +95,10 @@ class Daqp(Solver):
         for guess in [start, None] if start.any() else [None]:
             try:
                 return self._call(form, guess, _STRICT)
-            except InfeasibleError:
-                if guess is None and len(form.cost) > _SMALL:
+            except SolveError as error:
+                is_final = isinstance(error, InfeasibleError | LimitError) and guess is None
+                if is_final and len(form.cost) > _SMALL:
                     raise
-            except SolveError:
-                pass
         return self._call(form, None, _LENIENT)
 
     def _call(
@@ -107,13 +107,15 @@ class Daqp(Solver):
         """The solution and the multipliers, the bounds' first. The user's options prevail."""
         low = np.maximum(np.concatenate([form.low, form.row_low]), -_INFINITE)
         high = np.minimum(np.concatenate([form.high, form.row_high]), _INFINITE)
-        options = {**tolerances, **self._options}
+        limit = min(_MOST_ITERATIONS, _MOST_WORK // len(form.cost))
+        options = {"iter_limit": limit, **tolerances, **self._options}
         if start is not None:
             options["dual_start"] = start * (np.where(start > 0, high, -low) < _INFINITE)
         kinds = (_EQUALITY * (low == high)).astype(np.intc)
-        x, _, status, info = daqp.solve(
-            np.diag(form.curvature), form.cost, form.matrix, high, low, kinds, **options
-        )
+        # Without an objective it finds the shortest x, and needs no matrix of n^2 entries.
+        is_length = not form.cost.any() and (form.curvature == 1).all()
+        objective = (None, None) if is_length else (np.diag(form.curvature), form.cost)
+        x, _, status, info = daqp.solve(*objective, form.matrix, high, low, kinds, **options)
         if status <= 0:
             raise _FAILURES.get(status, SolveError)(f"its exit flag is {status}")
         return x, info["lam"]

@@ -59,9 +59,8 @@ class SubproblemRunner(Stateful):
             raise InputError(f"Cannot create export_dir: {error}. Choose another.") from error
 
     def change_default(self, role: Role, default: str, sample: Subproblem) -> None:
-        """Go on with another solver, unless the user has named one."""
-        if not getattr(self._settings, role):
-            self._solver_for[sample.name] = self._open(role, default)
+        """Go on with another solver. The user must not have named one."""
+        self._solver_for[sample.name] = self._open(role, default)
 
     def instance(self, build: Callable[..., Any], *shape: Hashable) -> "Instance":
         if (build, shape) not in self._instances:

@@ -73,12 +73,13 @@ class Level(Method):
         level = search.incumbent.value if cut.is_objective else 0.0
         at_centre = self._at_centre and query.purpose is Purpose.PROPOSED
         self._failures = self._failures + 1 if at_centre else 0
+        progress = Progress(Step(self.simplex, 1.0, 0), [], level=level)
         if len(self.simplex):
             progress = cut_simplex(search, self.simplex, cut, level, at_centre)
-        else:
-            progress = Progress(
-                Step(self.simplex, 1.0, 0), [], self._failures >= _MOST_FAILURES, level
-            )
+        # With many variables, steps at the centre would take too long to add digits to a proof.
+        is_done = self._n > _SMALL and search.tolerance.is_sharpened
+        if self._failures >= _MOST_FAILURES and (is_done or not len(self.simplex)):
+            progress = progress._replace(stalled=True)
         self.simplex = progress.step.vertices
         if query.purpose is Purpose.KNOWN and search.known.remaining:
             return progress

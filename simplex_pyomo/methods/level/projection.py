@@ -1,5 +1,6 @@
 """The projection QP: the shortest step from the stability centre to a level of the model."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -15,21 +16,27 @@ from simplex_pyomo.subproblems.master import Cuts, projection_model, sample_cuts
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
 
-# The dense QP solver is the faster one up to this n, or with many linear rows up to the second.
-_LARGEST_DENSE, _LARGEST_WITH_ROWS = 1500, 300
-# With parts it is less reliable, and up to this n the other one is fast enough.
+# The active-set solver is the faster one up to this n, or with many linear rows up to the second.
+_LARGEST_DENSE, _LARGEST_WITH_ROWS, _MANY_ROWS = 1500, 300, 100
+# Beyond that, it still is while few bounds bind and the cuts are dense.
+_FEW_AT_BOUNDS, _DENSE = 200, 0.1
+# The parts' changes have almost no curvature, on which it can cycle. Up to this n, the other one is
+# fast enough not to risk that.
 _LARGEST_WITH_PARTS = 128
+_OTHER = {"daqp": "piqp", "piqp": "daqp"}
 _FEW_CUTS, _RECENT, _ROUNDS = 500, 40, 3
 
 
 class ProjectionProblem:
     def __init__(self, cuts: CutStore, search: Search, subproblems: SubproblemRunner) -> None:
         self._bundle, self._subproblems, self._labels = cuts, subproblems, Labels(search)
-        n, self.default_solver = len(search.space.free), "daqp"
+        n = len(search.space.free)
+        self._has_many_rows = n > _LARGEST_WITH_ROWS and len(cuts) > _MANY_ROWS
+        self.default_solver = "piqp" if n > _LARGEST_DENSE or self._has_many_rows else "daqp"
         if search.settings.solver_options:
             self.default_solver = "ipopt"
-        elif n > _LARGEST_DENSE or (n > _LARGEST_WITH_ROWS and len(cuts) > 100):
-            self.default_solver = "piqp"
+        self._may_switch = not (search.settings.solver or search.settings.solver_options)
+        self._may_switch &= not self._has_many_rows
         subproblems.prepare("solver", self.default_solver, _sample())
 
     def solve(
@@ -48,7 +55,7 @@ class ProjectionProblem:
         equalities, parts = signs.nonzero()[0], len(model.part_values)
         limits[equalities] = -(model.values[equalities] / norms[equalities])
         if parts and len(low) <= _LARGEST_WITH_PARTS:
-            self._leave_active_sets()
+            self._switch_to("piqp")
         length = -float(limits.min())  # The step is at least about this long.
         length = max(length, -room.of_total / (unit * parts)) if parts else length
         if not length > 0:
@@ -72,9 +79,7 @@ class ProjectionProblem:
             instance = BlockInstance(
                 projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
             )
-            if not self._subproblems.solve(instance, may_be_infeasible):
-                if parts and not may_be_infeasible:
-                    self._leave_active_sets()
+            if not self._run(instance, may_be_infeasible, stays_switched=parts > 0):
                 return None
             if len(signs):
                 instance.polish()
@@ -85,14 +90,30 @@ class ProjectionProblem:
             if not (missed := (excess > 1e-2) & ~wanted & (model.idle > 0)).any():
                 break
             wanted |= missed
+        if len(u) > _LARGEST_DENSE and not parts:
+            at_bounds = np.count_nonzero(np.minimum(u - floor, ceiling - u) < 1e-7)
+            is_dense = slopes.nnz > _DENSE * math.prod(slopes.shape)
+            self._switch_to("daqp" if is_dense and at_bounds < _FEW_AT_BOUNDS else "piqp")
         self._bundle.mark_used(model.rows_in_use(excess + 1e-6))
         return np.minimum(np.maximum((axes * u if is_diagonal else axes @ u) * length, low), high)
 
-    def _leave_active_sets(self) -> None:
-        """The parts' changes have almost no curvature, on which an active-set method can cycle."""
-        if self.default_solver == "daqp":
-            self.default_solver = "piqp"
-            self._subproblems.change_default("solver", self.default_solver, _sample())
+    def _run(self, instance: BlockInstance, may_be_infeasible: bool, stays_switched: bool) -> bool:
+        """If one of our two default solvers fails, which is counted, the other gets a try."""
+        first = self.default_solver
+        if (is_solved := self._subproblems.solve(instance, may_be_infeasible)) or may_be_infeasible:
+            return is_solved
+        if not self._may_switch:
+            return False
+        self._switch_to(_OTHER[first])
+        is_solved = self._subproblems.solve(instance)
+        if not (is_solved and stays_switched):
+            self._switch_to(first)
+        return is_solved
+
+    def _switch_to(self, name: str) -> None:
+        if self._may_switch and name != self.default_solver:
+            self.default_solver = name
+            self._subproblems.change_default("solver", name, _sample())
 
     def _subset(self, model: CuttingPlaneModel, cuts: Cuts, rows: Indices, name: str) -> Cuts:
         index = self._labels.cuts(model, rows, name)

@@ -16,7 +16,7 @@ _RISE, _FALL = 0.6, 0.45
 # After a step that the model predicted exactly, it is probably exact at its minimum too.
 _AS_PREDICTED, _EXACT = 0.999, 1 - 1e-4
 # A model with cuts for each part learns so much from a null step that caution does not pay.
-_LEAST_WITH_PARTS = 0.45
+_LEAST_WITH_PARTS, _GOOD_WITH_PARTS = 0.45, 0.4
 _FREE_MISSES = 2
 _PROGRESS = 0.9
 # With many variables the gap says little until there are as many cuts. From this n on, the
@@ -65,11 +65,13 @@ class StepControl(Stateful):
         if self._predicted > 0 and (value is not None or self._misses > _FREE_MISSES):
             ratio = -math.inf if value is None else (self._from_value - value) / self._predicted
             share = self.level_parameter
+            if value is not None:
+                self._null_steps = 0 if ratio > 0 else self._null_steps + 1
             if ratio >= _AS_PREDICTED:
                 self.level_parameter = _EXACT
-            elif ratio >= _GOOD:
+            elif ratio >= (_GOOD_WITH_PARTS if has_parts else _GOOD):
                 self.level_parameter += _RISE * (_MOST - share)
-            elif ratio <= _BAD:
+            elif ratio <= _BAD or (has_parts and self._null_steps > _FREE_NULL_STEPS):
                 least = _LEAST_WITH_PARTS if has_parts and ratio > -math.inf else _LEAST
                 self.level_parameter = least + (1 - _FALL) * (min(share, _MOST) - least)
             if self._n >= _CAPPED_FROM and value is not None and not has_parts:
@@ -127,7 +129,6 @@ class StepControl(Stateful):
         return self.is_stagnant() and self._idle % 2 == 1
 
     def _adapt_cap(self, ratio: float) -> None:
-        self._null_steps = 0 if ratio > 0 else self._null_steps + 1
         if ratio > _SERIOUS:
             self._cap = _GROW * self._predicted
         elif ratio < _OVERSHOT or self._null_steps > _FREE_NULL_STEPS:
