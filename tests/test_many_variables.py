@@ -1,5 +1,6 @@
 """What `level` and its solvers do differently with hundreds of variables."""
 
+import itertools
 from unittest import mock
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import optimize
 
 import simplex_pyomo as sp
 from simplex_pyomo.solvers import highs
+from simplex_pyomo.solvers.base import SolveError
 from simplex_pyomo.solvers.block_instance import BlockInstance
 from simplex_pyomo.solvers.daqp import Daqp
 from simplex_pyomo.solvers.piqp import Piqp
@@ -63,3 +65,46 @@ def test_lp_that_takes_many_pivots_goes_to_the_interior_point_method(monkeypatch
 def test_chained_function_is_proven(n):
     """At 400 variables the metric is still a matrix, and at 2,000 there is no simplex."""
     assert suite.is_right(sp.solve(workloads.chained_cb3(n), **TOLERANCES), 2 * (n - 1))
+
+
+def test_one_part_plus_an_affine_term_takes_the_steps_of_its_total():
+    problem, optimum = covering(70, 2)
+
+    def part(prices):
+        value, slope = problem.fun(prices)
+        return sp.Answer(value + prices.sum(), slope + 1, data=slope + 1)
+
+    fun = sp.functions.Sum([part, lambda prices: (-prices.sum(), -np.ones(70))])
+    has_parts = []
+
+    def note(iteration):
+        has_parts.extend(hasattr(model, "P") for model in iteration.models.values())
+
+    early = sp.minimize(fun, bounds=problem.bounds, max_calls=4, callback=note)
+    assert early.nfev == 4 and len(has_parts) > 4 and not any(has_parts)
+    result = sp.minimize(fun, bounds=problem.bounds, **TOLERANCES)
+    assert suite.is_right(result, optimum)
+    assert result.data[0].min() >= 1 - 1e-6 and result.data[1] is None
+
+
+def test_missing_bounds_cost_few_calls():
+    bounded = workloads.held_karp("kroA100")
+    result = sp.minimize(bounded.fun, bounded.x0, **TOLERANCES)
+    assert suite.is_right(result, -20936.5)
+    assert result.nfev <= 2 * sp.solve(bounded, **TOLERANCES).nfev
+
+
+def test_other_default_solver_stands_in_and_the_failure_is_counted():
+    solve, calls = Daqp._solve, itertools.count()
+
+    def unreliable(self, instance):
+        if len(instance.arrays().cost) > 1 and next(calls) % 3 == 1:
+            raise SolveError("it cycled")
+        return solve(self, instance)
+
+    problem, optimum = covering(30, 3)
+    expected = sp.solve(problem, **TOLERANCES).nfev
+    with mock.patch.object(Daqp, "_solve", unreliable), pytest.warns(sp.SubproblemWarning):
+        result = sp.solve(problem, **TOLERANCES)
+    assert suite.is_right(result, optimum)
+    assert result.subproblem_failures >= 5 and result.nfev <= 1.2 * expected

@@ -35,10 +35,10 @@ def test_many_parts_are_grouped_and_keep_their_own_data():
         for t in targets
     ]
     result = sp.minimize(
-        Sum(parts), [3], callback=lambda it: seen.append(len(it.models["bound"].P))
+        Sum(parts), [3], callback=lambda it: seen.append(len(getattr(it.models["bound"], "P", ())))
     )
     assert_proves(result, np.abs(targets - np.median(targets)).sum() + 1e-9)
-    assert max(seen) <= MOST_GROUPS
+    assert 1 < max(seen) <= MOST_GROUPS
     assert np.ravel(result.data) == pytest.approx(np.sign(np.median(targets) - targets), abs=1e-3)
 
 

@@ -20,15 +20,16 @@ def objective_cut(
 ) -> Cut:
     """The tangent of the total, with those of its parts as companions."""
     z, origin = x if space.is_whole else x[space.free], Origin(Source.OBJECTIVE, call)
+    with_data = origin if answer.data is None else origin._replace(data=by_path(answer.data))
+    total = space.tangent(z, x, answer, True, noise, with_data)
     if parts is None or len(parts.values) < 2:
-        origin = origin if answer.data is None else origin._replace(data=by_path(answer.data))
-        return space.tangent(z, x, answer, True, noise, origin)
+        return total
     shared = noise._replace(absolute=noise.absolute / len(parts.values))
     companions = tuple(
         space.tangent(z, x, Answer(value, slope), True, shared, origin._replace(data=data or None))
         for value, _, slope, data in zip(*parts, strict=True)
     )
-    return space.tangent(z, x, answer, True, noise, origin)._replace(companions=companions)
+    return total._replace(companions=companions)
 
 
 def feasibility_cuts(

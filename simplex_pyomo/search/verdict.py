@@ -234,7 +234,7 @@ def _confirming_radius(search: Search, z: Array) -> Array:
 
 
 def _presses_widely(search: Search, z: Array) -> bool:
-    return len(z) > _MANY and np.count_nonzero(search.region.reach(z) > _PRESSED) >= _SEVERAL
+    return len(z) > _MANY and bool((search.region.reach(z) > _PRESSED).sum() >= _SEVERAL)
 
 
 def _radius_around(search: Search, z: Array) -> Array:

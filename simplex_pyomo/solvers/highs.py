@@ -27,7 +27,7 @@ _DEFAULTS = {
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "run_crossover": "off",
+    "run_crossover": "off",  # On the LPs that need the interior-point method, it can stall too.
     "qp_iteration_limit": 20_000,
 }
 _FAILURES = {

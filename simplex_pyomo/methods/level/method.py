@@ -161,7 +161,13 @@ class Level(Method):
                 progress = progress._replace(bounds=[Bound(math.inf, self.search.bounds.scope)])
         self.simplex = progress.step.vertices
         is_far = self._gap(progress) > 5 * tolerance.target
-        pace = self._model_gap, self.search.nit, is_far, self._steps.newton.is_descending
+        pace = (
+            self._model_gap,
+            self.search.nit,
+            len(self._cuts),
+            is_far,
+            self._steps.newton.is_descending,
+        )
         if may_wait and not incumbent.is_inexact and self._control.lets_bound_wait(*pace):
             return progress
         progress = progress._replace(bounds=progress.bounds + self._bounds())
@@ -172,6 +178,8 @@ class Level(Method):
             return progress._replace(
                 stalled=progress.stalled or gap <= 2.5 * incumbent.lasting_error
             )
+        if self._model_gap > gap / 2:  # Better cuts can still make up for the solver's tolerance.
+            return progress
         # Only rounding across the box holds the bound back. Unless that will do, shrink the box
         # by steps at the centre.
         self._reach = math.nan

@@ -40,15 +40,15 @@ class Metric(Stateful):
     def restart(self) -> None:
         self._axes = np.empty(0)
 
-    def observe(self, z: Array, cut: Cut, region: Region) -> None:
+    def observe(self, z: Array, cut: Cut, region: Region, has_parts: bool) -> None:
         n, latest = self._n, np.concatenate([z, cut.slope])[None]
         self._age += 1
-        if len(self._recent) and cut.is_objective and (cut.companions or n > _LARGEST_DENSE):
+        if len(self._recent) and cut.is_objective and (has_parts or n > _LARGEST_DENSE):
             width = region.high - region.low
             pair = (latest[0] - self._recent[-1]).reshape(2, n) * [1 / width, width]
             pair /= row_norms(pair)[:, None]
             self._squares = _FADING * self._squares + (pair[0] @ pair[1] > 0) * pair**2
-        wanted = n <= (_LARGEST_DENSE if cut.companions else _LARGEST_UNCONSTRAINED)
+        wanted = n <= (_LARGEST_DENSE if has_parts else _LARGEST_UNCONSTRAINED)
         kept = self._recent[-min(4 * n + 3, _MOST_RECENT) :] if wanted else self._recent[:0]
         self._recent = np.concatenate([kept, latest])
 

@@ -24,10 +24,10 @@ _PROGRESS = 0.9
 # model with parts needs none.
 _CAPPED_FROM = 60
 _SERIOUS, _OVERSHOT, _FREE_NULL_STEPS = 0.1, -1.0, 3
-_GROW, _SHRINK, _LEAST_CAP = 1.5, 0.8, 0.03
+_GROW, _SHRINK, _LEAST_CAP = 1.5, 0.86, 0.04
 # The bound LP runs this often in n capped steps, and at least once in so many Newton steps. With
-# hundreds of variables it costs far more than a projection, and sits out a call for each so many.
-_CAPPED_LP, _NEWTON_LP, _COSTLY_LP = 8, 4, 201
+# more variables and cuts than the third number it is so costly that it waits longer.
+_CAPPED_LP, _NEWTON_LP, _COSTLY_LP = 12, 4, 201
 
 
 class StepControl(Stateful):
@@ -74,7 +74,9 @@ class StepControl(Stateful):
             elif ratio <= _BAD or (has_parts and self._null_steps > _FREE_NULL_STEPS):
                 least = _LEAST_WITH_PARTS if has_parts and ratio > -math.inf else _LEAST
                 self.level_parameter = least + (1 - _FALL) * (min(share, _MOST) - least)
-            if self._n >= _CAPPED_FROM and value is not None and not has_parts:
+            if has_parts:
+                self._cap = math.inf
+            elif self._n >= _CAPPED_FROM and value is not None:
                 self._adapt_cap(ratio)
         self._predicted = math.nan
 
@@ -92,15 +94,17 @@ class StepControl(Stateful):
         """Whether the level is so near the model's minimum that a solver may find it empty."""
         return self.level_parameter == _EXACT
 
-    def lets_bound_wait(self, gap: float, nit: int, is_far: bool, is_newton: bool) -> bool:
+    def lets_bound_wait(
+        self, gap: float, nit: int, cuts: int, is_far: bool, is_newton: bool
+    ) -> bool:
         """The bound LP need not run at every call, least of all if it does not set the level."""
-        period = 1 + self._n // _COSTLY_LP
+        period = 1 + (min(self._n, cuts) // _COSTLY_LP) ** 2
         if is_far and is_newton:
             period = _NEWTON_LP
         elif self.is_at_minimum:
             period = 1
         elif is_far and self._cap < 0.2 * gap:
-            period = self._n // _CAPPED_LP
+            period = self._n // _CAPPED_LP + 2 * (period - 1)
         waits = self._waited + 1 < min(period, 1 + nit // 6)
         self._waited += waits
         return waits

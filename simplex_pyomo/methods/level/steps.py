@@ -59,10 +59,11 @@ class Steps(Stateful):
         search, latest = self._search, self._search.incumbent.latest
         if latest is None:
             return
-        self._metric.observe(query.z, cut, search.region)
+        has_parts = self._cuts.parts > 0
+        self._metric.observe(query.z, cut, search.region, has_parts)
         value = math.inf if query.purpose is Purpose.STEP_BACK else latest.answer.value
-        self.control.observe(value if cut.is_objective else None, bool(cut.companions))
-        is_exact_total = cut.is_objective and not (cut.companions or search.incumbent.is_inexact)
+        self.control.observe(value if cut.is_objective else None, has_parts)
+        is_exact_total = cut.is_objective and not (has_parts or search.incumbent.is_inexact)
         if not (is_exact_total and query.purpose is Purpose.PROPOSED):
             self.newton.distrust()
         if is_exact_total and self._seeks_pieces and latest.z is query.z:
@@ -74,7 +75,7 @@ class Steps(Stateful):
         if self.newton.trusted and self.control.is_slow():
             self.newton.pause()
         pieces, gap, model = self.newton.trusted, min(known.gap, self._search.gap), known.model
-        if pieces is None or model.has_parts or not gap > 0:
+        if pieces is None or not gap > 0:
             return None
         limits, tolerance = known.limits(_CLEARANCE), self._search.tolerance.target
         axes = self._metric.axes(self._search, known.simplex, model.centre, model.has_parts)

@@ -1,12 +1,14 @@
 """Which cuts `level` keeps: the linear rows from the start, then those of each evaluation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from simplex_pyomo.geometry.cut import Cut, Source
 from simplex_pyomo.methods.bundle import CONSTRAINT, IMPLIED, TOTAL, Bundle
+from simplex_pyomo.problem import Noise
+from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search import Search
 
 _CUTS_FOR_EACH_PART = 20
@@ -19,6 +21,8 @@ class CutStore(Bundle):
         super().__init__(n, min(40 + 4 * n, _MOST_ENTRIES // n), is_sparse)
         self.equality_signs = np.empty(0)
         """For each linear row, which come first: 1 or -1 for the sides of an equality, else 0."""
+        self._first_parts, self._has_varied = Bundle(n, MOST_GROUPS), np.empty(0)
+        """The cuts of a sum's parts at its first evaluation, and which have had another slope."""
         if rows.count:
             sides, slopes, offsets = rows.as_cuts()
             # Far more rows than variables would slow the master problem. They join when violated.
@@ -26,21 +30,57 @@ class CutStore(Bundle):
                 self.add_rows(sides, slopes, offsets)
                 self.equality_signs = (rows.signs * rows.is_equality)[sides]
 
+    @property
+    def parts(self) -> int:
+        """How many parts of the objective have cuts of their own."""
+        return int(self.owners.max(initial=-1)) + 1
+
     def store(self, cut: Cut) -> None:
         source, companions = cut.origin.source, cut.companions
         has_row = source == Source.ROW and len(self.equality_signs) and cut.slope.any()
         if source == Source.FACE or has_row:
             return
-        parts = int(self.owners.max(initial=-1)) + 1
+        if cut.is_objective and companions and not self.parts:
+            self._split_if_it_pays(companions)
         if not cut.is_objective:
             owners = [CONSTRAINT] * (1 + len(companions))
-        elif companions and parts in (0, len(companions)):
+        elif companions and len(companions) == self.parts:
+            cut = cut._replace(origin=cut.origin._replace(data=None))  # The parts have it.
             owners = [IMPLIED, *range(len(companions))]
         else:
             owners, companions = [TOTAL], ()
-        self.add([cut, *companions], owners, _CUTS_FOR_EACH_PART * max(parts, len(companions)))
+        self.add([cut, *companions], owners, _CUTS_FOR_EACH_PART * max(self.parts, len(companions)))
+
+    def _split_if_it_pays(self, companions: Sequence[Cut]) -> None:
+        """While all parts but one look affine, the total's cuts say as much as theirs."""
+        first = self._first_parts
+        if len(first) != len(companions):
+            first.keep(np.empty(0, np.intp))
+            first.add(companions, range(len(companions)))
+            self._has_varied = np.zeros(len(companions))
+        differs = (first.slopes != [cut.slope for cut in companions]).any(axis=1)
+        self._has_varied = np.maximum(self._has_varied, differs)
+        if self._has_varied.sum() > 1:
+            if np.count_nonzero(is_total := self.owners == TOTAL) == 1:
+                self.owners[is_total] = IMPLIED
+            self._append(first.slopes, first.offsets, first.owners, first.sizes, first.origins, 0.0)
+            first.keep(np.empty(0, np.intp))
+
+    def lower(self, noise: Noise, keep_parts: bool = True) -> None:
+        super().lower(noise, keep_parts)
+        self._first_parts.lower(noise, keep_parts)
+
+    def save(self) -> dict[str, Any]:
+        return {
+            **super().save(),
+            "first_parts": self._first_parts.save(),
+            "varied": self._has_varied,
+        }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
-        # A checkpoint of format 1 has no rows.
+        # A checkpoint of format 1 has neither rows nor parts.
         self.equality_signs = self.equality_signs[: np.count_nonzero(self.idle < 0)]
+        if "first_parts" in saved:
+            self._first_parts.restore(saved["first_parts"])
+            self._has_varied = saved["varied"]
