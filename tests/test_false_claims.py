@@ -275,6 +275,19 @@ def test_early_bound_allows_for_single_precision_in_far_cuts():
     assert untidy.fault(case, result) is None
 
 
+def test_cancellation_is_not_taken_for_single_precision(method):
+    """At the start, x - limit has only 24 bits. Taken for noise, that would pass as feasible."""
+    limit, excess = 2.0**22, float(np.float32(0.1172647))
+    result = sp.minimize(
+        lambda x: (limit + 1 - x[0], -np.ones(1)),
+        [limit + excess],
+        bounds=[(limit - 9, limit + 9)],
+        constraints=[lambda x: (x[0] - limit, np.ones(1))],
+        method=method,
+    )
+    assert result.maxcv < 1e-4 and result.lower_bound <= 1 <= result.fun + 1e-4
+
+
 @settings(max_examples=30)
 @given(st.integers(10**6, 10**9), st.sampled_from(FAST))
 def test_untidy_problem_of_any_seed(seed, method):

@@ -20,6 +20,8 @@ _VARIATION_ROOM = 1e-3
 _SOLVER_TOLERANCE = 1e-6
 # The noise allowed for is this multiple of the noise seen, or of a single sample of it.
 _SAFETY, _ONE_SAMPLE = 8.0, 100.0
+# A double has this many more bits than a single, and so many zeros among them are no accident.
+_SPARE_BITS, _CONVINCING_BITS = 29, 20
 
 
 class NotConvexError(Exception):
@@ -141,7 +143,13 @@ class ConvexityCheck(Stateful):
             return False
         # Round numbers fit in single precision too, but they do not use its last bits.
         digits = np.frexp(values)[0]
-        return not (digits * 2**24 % 1).any() and bool((digits * 2**16 % 1 * (values % 1)).any())
+        if (digits * 2**24 % 1).any() or not (digits * 2**16 % 1 * (values % 1)).any():
+            return False
+        # Large terms that cancel leave few bits too, so only the zeros beyond those are evidence.
+        rows = np.unique(values, return_index=True)[1]
+        rows = rows[values[rows] != 0]
+        cancelled = np.log2(self.evaluations.sizes()[rows]) - np.log2(np.abs(values[rows]))
+        return bool(np.maximum(_SPARE_BITS - cancelled, 0.0).sum() >= _CONVINCING_BITS)
 
     def _compare(self, tangents: Evaluations, others: Evaluations) -> None:
         x, slopes, values, _ = tangents
