@@ -144,7 +144,7 @@ class Settings:
     solver: str | None = declared(
         None,
         text,
-        "Solves problem (4) and the projections of `level`. Unset, it is `ipopt`; `level` "
+        "Solves problem (4) and the QPs of `level`. Unset, it is `ipopt`; `level` "
         "takes `daqp`, or `piqp` when large, unless `solver_options` are given.",
     )
     solver_options: Mapping[str, Any] = declared({}, _table, "Options for `solver`.")

@@ -12,12 +12,12 @@ import pytest
 from matplotlib.figure import Figure
 
 import simplex_pyomo as sp
-from simplex_pyomo.methods.level import metric
+from simplex_pyomo.methods.level import metric, newton
 from simplex_pyomo.support.tables import aligned, write_csv
 from tests import suite
 from tests.benchmarks import fresh, rivals
 
-# `level` with parts of its metric switched off.
+# `level` with parts of its metric, or its Newton steps, switched off.
 VARIANTS = {
     "level": lambda: mock.patch.object(metric, "with_curvature", metric.with_curvature),
     "simplex only": lambda: mock.patch.object(metric, "with_curvature", lambda axes, *_: axes),
@@ -25,10 +25,13 @@ VARIANTS = {
         metric, "simplex_axes", lambda v, _: np.eye(len(v) - 1)
     ),
     "Euclidean": lambda: mock.patch.object(
-        metric.Metric, "axes", lambda self, search, *_: search.region.high - search.region.low
+        metric.Metric,
+        "axes",
+        lambda _, search, *__: np.diag(search.region.high - search.region.low),
     ),
+    "no Newton steps": lambda: mock.patch.object(newton.NewtonControl, "add", lambda *_: None),
 }
-OURS = ("level", "Euclidean", "base", "min-volume", "minimax")
+OURS = ("level", "no Newton steps", "base", "min-volume", "minimax")
 # Beyond this n the two modifications take minutes for each problem.
 LARGEST_FOR_IPOPT = 10
 # Not among the seeds on which the method's constants were chosen.

@@ -12,8 +12,8 @@ from tests.benchmarks import measure
 
 # Seconds outside the oracle, on a machine where 1,000 calls of pcb1173 take 9 s.
 TARGETS = dict(zip(workloads.LARGE, (0.7, 2, 15, 25, 25, 3, 60, 300, 90), strict=True))
-# The release needs minutes for each of the others, or refuses them.
-RELEASE_FINISHES = ("kroA100", "scp41")
+# The release does not prove the others within minutes, or refuses them.
+RELEASE_FINISHES = ("kroA100", "scp41", "scpc1", "c10400")
 
 
 def slowness():
@@ -33,7 +33,7 @@ def run(folder):
             row = {"workload": name, **measure.apart(measure.large, name, 1.5 * target + 60)}
             row |= {"target s": target, "release: calls, s": "-"}
             if name in RELEASE_FINISHES:
-                old = measure.apart(measure.large, name, 120, released=True)
+                old = measure.apart(measure.large, name, 200, released=True)
                 row["release: calls, s"] = f"{old['calls']}, {old['s outside']:.1f}"
             print(row, file=sys.stderr, flush=True)
             rows.append(row)

@@ -38,6 +38,7 @@ def run(folder):
     yield "One iteration of base\n" + aligned(rows)
 
     maxq = suite.ALL["MAXQ"].problem()
+    quartic = sp.Problem(lambda x: (np.sum(x**4), 4 * x**3), bounds=suite.ALL["MAXQ"].bounds)
     rows = [
         *(
             cost(f"{method}, problem (5), n = 10, m = {m}", generate(10, m, 0)[0], 10, method)
@@ -45,6 +46,6 @@ def run(folder):
             for m in (20_000, 200_000)
         ),
         *(cost("base, MAXQ", maxq, k, "base") for k in (1000, 10_000)),
-        *(cost("level, MAXQ", maxq, k, "level") for k in (30, 300)),
+        *(cost("level, sum of x^4", quartic, k, "level") for k in (30, 300)),
     ]
     yield "Ten times the terms or the iterations\n" + aligned(rows)
