@@ -160,15 +160,8 @@ class Level(Method):
             else:
                 progress = progress._replace(bounds=[Bound(math.inf, self.search.bounds.scope)])
         self.simplex = progress.step.vertices
-        is_far = self._gap(progress) > 5 * tolerance.target
-        pace = (
-            self._model_gap,
-            self.search.nit,
-            len(self._cuts),
-            is_far,
-            self._steps.newton.is_descending,
-        )
-        if may_wait and not incumbent.is_inexact and self._control.lets_bound_wait(*pace):
+        if may_wait and not incumbent.is_inexact and self._bound_may_wait(progress):
+            self._control.note_wait()
             return progress
         progress = progress._replace(bounds=progress.bounds + self._bounds())
         gap = self._gap(progress)
@@ -186,6 +179,13 @@ class Level(Method):
         is_final = self._n > _SMALL or incumbent.value - self._model.reference > gap / 2  # Noise.
         will_do = not tolerance.is_near_origin and gap <= tolerance.when_stalled(gap)
         return progress._replace(stalled=progress.stalled or will_do or is_final)
+
+    def _bound_may_wait(self, progress: Progress) -> bool:
+        is_far = self._gap(progress) > 5 * self.search.tolerance.target
+        is_newton, nit = self._steps.newton.is_descending, self.search.nit
+        return self._control.lets_bound_wait(
+            self._model_gap, nit, len(self._cuts), is_far, is_newton
+        )
 
     def _has_converged(self) -> bool:
         """Whether the model promises less than the tolerance, or the oracle's error, can show."""

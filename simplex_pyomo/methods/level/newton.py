@@ -65,7 +65,7 @@ class NewtonControl(Stateful):
     def distrust(self) -> None:
         self._forecast, self._is_trusted, self.is_descending = Forecast(), False, False
 
-    def judge(self, value: float, tolerance: float) -> None:
+    def observe(self, value: float, tolerance: float) -> None:
         """Compare the value at the proposed point with the forecast."""
         reference, of_cuts, of_pieces, aim = self._forecast
         rise = value - reference

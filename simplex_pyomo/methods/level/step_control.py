@@ -105,9 +105,10 @@ class StepControl(Stateful):
             period = 1
         elif is_far and self._cap < 0.2 * gap:
             period = self._n // _CAPPED_LP + 2 * (period - 1)
-        waits = self._waited + 1 < min(period, 1 + nit // 6)
-        self._waited += waits
-        return waits
+        return self._waited + 1 < min(period, 1 + nit // 6)
+
+    def note_wait(self) -> None:
+        self._waited += 1
 
     def note_bound(self) -> None:
         self._waited = 0

@@ -67,7 +67,7 @@ class Steps(Stateful):
         if not (is_exact_total and query.purpose is Purpose.PROPOSED):
             self.newton.distrust()
         if is_exact_total and self._seeks_pieces and latest.z is query.z:
-            self.newton.judge(latest.value, search.tolerance.target)
+            self.newton.observe(latest.value, search.tolerance.target)
             self.newton.add(query.z, latest.value, cut.slope, int(self._cuts.keys[-1]))
 
     def newton_point(self, known: Localization) -> Array | None:
