@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from simplex_pyomo.engine.interrupts import InterruptGuard
-from simplex_pyomo.engine.iteration import Iteration
+from simplex_pyomo.engine.iteration import Iteration, check_callback
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError, OracleError, attach_result
 from simplex_pyomo.problem import Problem, Statement, oracle
@@ -58,8 +58,7 @@ def solve(
             f"solve needs a Problem, not a {type(problem).__name__}. For a function call minimize; "
             "for a Pyomo model use SolverFactory('simplex_imbeddings')."
         )
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of one argument, not {callback!r}.")
+    check_callback(callback)
     run, stopped = Run.open(Statement.of(problem), resolve(config, settings), same_x0=False), None
     if callback is not None:
         run.observe(lambda: callback(Iteration(run)))

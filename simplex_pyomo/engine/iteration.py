@@ -4,6 +4,12 @@ import math
 from typing import Any
 
 from simplex_pyomo.engine.run import Run
+from simplex_pyomo.errors import InputError
+
+
+def check_callback(callback: object) -> None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one argument, not {callback!r}.")
 
 
 class Iteration:

@@ -40,6 +40,22 @@ _MOST_PIVOTS = 3000
 _BASIC = highspy.HighsBasisStatus.kBasic
 
 
+def set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> None:
+    """Raises `InputError` for a value that HiGHS refuses."""
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(
+                f"The HiGHS option {name!r} cannot be {value!r}. Its manual gives the range."
+            )
+
+
+def run(highs: highspy.Highs, sets_threads: bool) -> None:
+    if highs.run() == highspy.HighsStatus.kError and sets_threads:
+        # The process shares one pool, and an earlier run has given it another size.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+
+
 class Highs(Solver):
     name = "highs"
     gives_multipliers = True
@@ -58,11 +74,7 @@ class Highs(Solver):
         )
         self._may_switch = not {"solver", "simplex_iteration_limit"} & set(options)
         budget = {"simplex_iteration_limit": _MOST_PIVOTS} if self._may_switch else {}
-        for name, value in {**_DEFAULTS, **budget, **options}.items():
-            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise InputError(
-                    f"The HiGHS option {name!r} cannot be {value!r}. Its manual gives the range."
-                )
+        set_options(self._highs, {**_DEFAULTS, **budget, **options})
 
     def version(self) -> str:
         return str(self._highs.version())
@@ -78,10 +90,7 @@ class Highs(Solver):
         keys = form.keys.tolist()
         warm = not form.curvature.any() and self._start_warm(keys, len(form.cost))
         self._basis = None
-        if highs.run() == highspy.HighsStatus.kError and self._threads:
-            # The process shares one pool, and an earlier run has given it another size.
-            highspy.Highs.resetGlobalScheduler(True)
-            highs.run()
+        run(highs, sets_threads=bool(self._threads))
         if self._may_switch and highs.getInfo().simplex_iteration_count >= _MOST_PIVOTS:
             self._may_switch = warm = False
             highs.setOptionValue("solver", "ipm")

@@ -12,6 +12,8 @@ from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
 from simplex_pyomo.support.matrices import lengths, scale_columns
 
+# A query keeps this share of the incumbent's distance to each bound, where a logarithm would fail.
+CLEARANCE = 1e-6
 _CANCELLED = 1e-12
 
 

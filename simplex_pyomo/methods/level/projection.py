@@ -31,12 +31,12 @@ class ProjectionProblem:
     def __init__(self, cuts: CutStore, search: Search, subproblems: SubproblemRunner) -> None:
         self._bundle, self._subproblems, self._labels = cuts, subproblems, Labels(search)
         n = len(search.space.free)
-        self._has_many_rows = n > _LARGEST_WITH_ROWS and len(cuts) > _MANY_ROWS
-        self.default_solver = "piqp" if n > _LARGEST_DENSE or self._has_many_rows else "daqp"
+        has_many_rows = n > _LARGEST_WITH_ROWS and len(cuts) > _MANY_ROWS
+        self.default_solver = "piqp" if n > _LARGEST_DENSE or has_many_rows else "daqp"
         if search.settings.solver_options:
             self.default_solver = "ipopt"
         self._may_switch = not (search.settings.solver or search.settings.solver_options)
-        self._may_switch &= not self._has_many_rows
+        self._may_switch &= not has_many_rows
         subproblems.prepare("solver", self.default_solver, _sample())
 
     def solve(

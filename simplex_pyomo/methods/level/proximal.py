@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.methods.level.cutting_planes import CLEARANCE, CuttingPlaneModel
 from simplex_pyomo.methods.level.labels import Labels
 from simplex_pyomo.methods.level.pieces import QuadraticModel
 from simplex_pyomo.methods.level.scaling import FAR, FLATTEST
@@ -70,7 +70,7 @@ class ProximalProblem:
         """Damping, in the metric `axes`, keeps the step short where no curvature is known."""
         plain = (model.keys[:, None] != pieces.keys).all(axis=1).nonzero()[0]
         slopes, of_objective, count = model.slopes[plain], model.is_objective[plain], len(pieces)
-        heights = model.heights[plain] * np.where(of_objective, 1.0, 1 - 1e-6)  # Some slack stays.
+        heights = model.heights[plain] * np.where(of_objective, 1.0, 1 - CLEARANCE)
         index = self._labels.pieces_and_cuts(count, model, plain)
         keys = np.concatenate([_FIRST_PIECE_KEY + np.arange(count), model.keys[plain]])
         is_objective = np.concatenate([np.ones(count, bool), of_objective])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simplex_pyomo.geometry import Cut
-from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.methods.level.cutting_planes import CLEARANCE, CuttingPlaneModel
 from simplex_pyomo.methods.level.metric import Metric
 from simplex_pyomo.methods.level.newton import NewtonControl
 from simplex_pyomo.methods.level.projection import ProjectionProblem
@@ -16,9 +16,6 @@ from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.search import Purpose, Query, Search
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Stateful
-
-# A query keeps this share of the incumbent's distance to each bound, where a logarithm would fail.
-_CLEARANCE = 1e-6
 
 
 class Localization(NamedTuple):
@@ -77,14 +74,14 @@ class Steps(Stateful):
         pieces, gap, model = self.newton.trusted, min(known.gap, self._search.gap), known.model
         if pieces is None or not gap > 0:
             return None
-        limits, tolerance = known.limits(_CLEARANCE), self._search.tolerance.target
+        limits, tolerance = known.limits(CLEARANCE), self._search.tolerance.target
         axes = self._metric.axes(self._search, known.simplex, model.centre, model.has_parts)
         found = self._proximal.solve(model, pieces, self.newton.damping, axes, limits, gap)
         if found is None:
             return None
         if found.decrease:
             return self._point(model, found.step, found.decrease)
-        room = model.room_for_decrease(0.99 * tolerance, _CLEARANCE, _CLEARANCE)
+        room = model.room_for_decrease(0.99 * tolerance, CLEARANCE, CLEARANCE)
         step = self._projection.solve(model, found.axes, room, limits, may_be_infeasible=True)
         return None if step is None else self._point(model, found.near(step, tolerance), 0.0)
 
@@ -94,15 +91,15 @@ class Steps(Stateful):
         if search.incumbent.best is None:
             # Aim halfway into the feasible set, or at the least violation.
             worst = float((model.heights / (model.shares + model.is_objective)).max())
-            violation = max(-gap, -gap / 2) + is_retry * _CLEARANCE * worst
-            room, clearance = model.room_for_violation(violation), _CLEARANCE
+            violation = max(-gap, -gap / 2) + is_retry * CLEARANCE * worst
+            room, clearance = model.room_for_violation(violation), CLEARANCE
         else:
             gap = min(gap, model.reference - search.bounds.current)
             decrease = control.aim(model.reference, gap, search.tolerance.target)
             # Constraints curve inward from their cuts, so keep some of the incumbent's slack.
             # A step straight toward the model's minimum would keep twice as much.
             spare = (1 - control.level_parameter) / 2
-            clearance = min(_CLEARANCE, spare)
+            clearance = min(CLEARANCE, spare)
             of_rows = spare if control.has_missed else clearance
             room = model.room_for_decrease(decrease, spare, of_rows)
         may_be_empty = control.is_bound_stale or control.is_at_minimum

@@ -12,8 +12,8 @@ from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
 from simplex_pyomo.api import Callback, solve
-from simplex_pyomo.engine.iteration import Iteration
-from simplex_pyomo.errors import InputError, OracleError, SubproblemWarning
+from simplex_pyomo.engine.iteration import Iteration, check_callback
+from simplex_pyomo.errors import OracleError, SubproblemWarning
 from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import (
     BlockSum,
     InfeasibleModelError,
@@ -62,8 +62,7 @@ class Driver:
         callback: Callback | None,
         without_costs: Callable[[], BlockSum] | None = None,
     ) -> None:
-        if callback is not None and not callable(callback):
-            raise InputError(f"callback must be a function of one argument, not {callback!r}.")
+        check_callback(callback)
         self._function, self._settings = function, settings
         self._callback, self._without_costs = callback, without_costs
         self._log: Log | None = None

@@ -7,9 +7,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from simplex_pyomo.errors import InputError, spelling
+from simplex_pyomo.errors import spelling
 from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
 from simplex_pyomo.solvers.base import typed_options
+from simplex_pyomo.solvers.highs import run, set_options
 
 _DEFAULTS = {
     "output_flag": False,
@@ -49,11 +50,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     found = {name: highs.getOptionValue(name) for name in names}
     kinds = {name: type(value) for name, (status, value) in found.items() if status == _OK}
     typed = typed_options(options, kinds, "HiGHS")
-    for name, value in typed.items():
-        if highs.setOptionValue(name, value) != _OK:
-            raise InputError(
-                f"The HiGHS option {name!r} cannot be {value!r}. Its manual gives the range."
-            )
+    set_options(highs, typed)
     return typed
 
 
@@ -84,9 +81,7 @@ class HighsProgram:
             highs.setOptionValue("time_limit", highs.getRunTime() + self._options["time_limit"])
         if self._start is not None:
             highs.setSolution(self._start)
-        if highs.run() == highspy.HighsStatus.kError and "threads" in self._options:
-            highs.resetGlobalScheduler(True)  # An earlier run has fixed another number of threads.
-            highs.run()
+        run(highs, sets_threads="threads" in self._options)
         verdict = _VERDICTS.get(highs.getModelStatus(), Verdict.OTHER)
         if verdict is not Verdict.SOLVED and not (self._is_mixed and verdict is Verdict.STOPPED):
             return Solution(verdict)
