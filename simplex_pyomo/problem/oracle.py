@@ -21,6 +21,9 @@ _OVERFLOW = 1e250
 class Composite(ABC):
     """An oracle that has more to tell the solver than it returns to other callers."""
 
+    constant = 0.0
+    """The part of every value that no variable affects, and that `rtol` should not count."""
+
     @abstractmethod
     def outcome(self, x: Array) -> Outcome:
         """The checked answer at x."""
