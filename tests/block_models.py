@@ -24,9 +24,9 @@ def _matrix(rng, rows, columns):
     return rng.integers(-3, 4, (rows, columns)) * (rng.random((rows, columns)) < 0.8) * 1.0
 
 
-def _case(rng, matrix, point, low, high, is_integer):
+def _case(rng, matrix, point, low, high, is_integer, miss=0.1):
     """As a Pyomo model with a constant, a fixed variable and a sub-block."""
-    row_low, row_high = _sides(rng, matrix, point, miss=0.1)
+    row_low, row_high = _sides(rng, matrix, point, miss)
     cost, sign = rng.integers(-5, 6, len(point)) * 1.0, rng.choice([1, -1])
     model = pyo.ConcreteModel()
     model.x = pyo.Var(
@@ -38,7 +38,8 @@ def _case(rng, matrix, point, low, high, is_integer):
     model.two.fix(2)
 
     def total(coefficients):
-        return sum(a * model.x[j] for j, a in enumerate(coefficients.tolist())) + 3 * model.two
+        terms = enumerate(coefficients.tolist())
+        return sum(a * model.x[j] for j, a in terms if a or len(point) < 20) + 3 * model.two
 
     def row(_, i):
         if row_low[i] == row_high[i]:
@@ -50,7 +51,7 @@ def _case(rng, matrix, point, low, high, is_integer):
     model.goal = pyo.Objective(expr=sign * (total(cost) + 1), sense=int(sign))
     return SimpleNamespace(
         model=model, sign=sign, cost=cost, matrix=matrix, row_low=row_low, row_high=row_high,
-        low=low, high=high,
+        low=low, high=high, is_integer=is_integer > 0,
     )  # fmt: skip
 
 
@@ -77,20 +78,23 @@ def _optimum(case):
     return least(case.cost, case.matrix, case.row_low, case.row_high, case.low, case.high)
 
 
-def _diagonal(rng):
-    blocks = [_matrix(rng, *rng.integers((1, 2), (3, 5))) for _ in range(rng.integers(1, 4))]
+def _diagonal(rng, count=None):
+    blocks = [
+        _matrix(rng, *rng.integers((1, 2), (3, 5))) for _ in range(count or rng.integers(1, 4))
+    ]
     return blocks, block_diag(*blocks)
 
 
-def two_stage(seed):
+def two_stage(seed, blocks=None):
     rng = np.random.default_rng(seed)
-    n, own_rows, (_, second) = rng.integers(1, 5), rng.integers(0, 3), _diagonal(rng)
+    n, own_rows, (_, second) = rng.integers(1, 5), rng.integers(0, 3), _diagonal(rng, blocks)
     matrix = np.block([
         [_matrix(rng, own_rows, n), np.zeros((own_rows, second.shape[1]))],
         [_matrix(rng, len(second), n), second],
     ])  # fmt: skip
     point = rng.integers(-2, 3, matrix.shape[1]) * 1.0
-    case = _case(rng, matrix, point, *_box(rng, point, rng.choice([0, 0.3, 0.6])), 0 * point)
+    box = _box(rng, point, 0 if blocks else rng.choice([0, 0.3, 0.6]))
+    case = _case(rng, matrix, point, *box, 0 * point, miss=0 if blocks else 0.1)
     case.first_stage, case.optimum = [case.model.x[j] for j in range(n)], _optimum(case)
     return case
 

@@ -151,8 +151,8 @@ def test_block_that_gives_nothing_falls_back_aloud(options, exact):
 def test_wrong_solver_costs_only_time(monkeypatch):
     solve = HighsProgram.solve
 
-    def lying(self, program, scale):
-        solution = solve(self, program, scale)
+    def lying(self, program, *others):
+        solution = solve(self, program, *others)
         return solution._replace(x=0 * program.cost) if self._options else solution
 
     monkeypatch.setattr(HighsProgram, "solve", lying)

@@ -1,6 +1,7 @@
 """HiGHS on a subproblem's arrays, restarted from the previous basis."""
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,6 +39,10 @@ _FAILURES = {
 # Once an LP takes more pivots than this, the interior-point method is faster, even from cold.
 _MOST_PIVOTS = 3000
 _BASIC = highspy.HighsBasisStatus.kBasic
+
+# HiGHS's threads do not survive a fork, and a child that inherited their pool would wait for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 def set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> None:

@@ -1,8 +1,9 @@
 """`lagrangian` and `benders`."""
 
-from collections.abc import Mapping
-from concurrent.futures import Executor
-from functools import partial
+import tempfile
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ import pyomo.environ as pyo
 from simplex_pyomo.api import Callback
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.interfaces.pyomo.decomposition.benders_master import BendersMaster
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import Choice
 from simplex_pyomo.interfaces.pyomo.decomposition.components import check_model, listed
 from simplex_pyomo.interfaces.pyomo.decomposition.driver import Decomposition, Driver
 from simplex_pyomo.interfaces.pyomo.decomposition.lagrangian_dual import LagrangianDual
 from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
+from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import Choice
 from simplex_pyomo.settings import Config, resolve
+from simplex_pyomo.support.deadline import Deadline
 
 
 def lagrangian(
@@ -43,6 +45,7 @@ def lagrangian(
         callback, config, **settings: As for `solve`, which minimizes the negated dual.
     """
     chosen = resolve(config, settings)
+    limit = Deadline.after(chosen.time_limit)
     check_model(model)
     constraints = listed(model, relax, pyo.Constraint, "relax")
     linear = LinearModel(model)
@@ -54,9 +57,10 @@ def lagrangian(
             "active: lagrangian takes them out of the blocks itself."
         )
     choice = Choice.checked(part_solver, part_options, bool(linear.program.is_integer.any()))
-    dual = LagrangianDual(linear, np.array(rows), choice, executor)
     title = f"Lagrangian relaxation of {len(rows)} of {len(places)} constraints"
-    return Driver(dual, chosen, callback).run(title, f"lagrangian {rows}")
+    with _leased(limit, executor) as deadline:
+        dual = LagrangianDual(linear, np.array(rows), choice, executor, deadline)
+        return Driver(dual, chosen, callback).run(title, f"lagrangian {rows}")
 
 
 def benders(
@@ -80,6 +84,7 @@ def benders(
         callback, config, **settings: As for `solve`, which minimizes over the first stage.
     """
     chosen = resolve(config, settings)
+    limit = Deadline.after(chosen.time_limit)
     check_model(model)
     variables = listed(model, first_stage, pyo.Var, "first_stage")
     linear = LinearModel(model, variables)
@@ -89,7 +94,17 @@ def benders(
             "ones in both stages. Fix it or relax its domain, or use lagrangian for a bound."
         )
     choice = Choice.checked(part_solver, part_options, has_integers=False)
-    master = partial(BendersMaster, linear, len(variables), choice, executor)
     title = f"Benders decomposition on {len(variables)} of {len(linear.variables)} variables"
-    driver = Driver(master(), chosen, callback, partial(master, costs=False))
-    return driver.run(title, f"benders {len(variables)}")
+    with _leased(limit, executor) as deadline:
+        master = BendersMaster(linear, len(variables), choice, executor, deadline)
+        return Driver(master, chosen, callback).run(title, f"benders {len(variables)}")
+
+
+@contextmanager
+def _leased(deadline: Deadline, executor: Executor | None) -> Iterator[Deadline]:
+    """Have this machine's workers give up their blocks once the run is over, as after Ctrl-C."""
+    if not isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+        yield deadline
+        return
+    with tempfile.TemporaryDirectory(prefix="simplex-pyomo-") as lease:
+        yield deadline._replace(lease=lease)

@@ -1,4 +1,4 @@
-"""The best feasible solution of the model, and the file that keeps it beside a checkpoint."""
+"""The model's best solution and bound, and the file that keeps them beside a checkpoint."""
 
 import hashlib
 import math
@@ -19,21 +19,25 @@ class BestSolution:
     def __init__(self, model: LinearModel) -> None:
         self._model = model
         self.x: Array | None = None
-        self.value = math.inf
+        self.value, self.bound = math.inf, -math.inf
         self._path: Path | None = None
         self._digest = ""
 
     def is_beaten_by(self, x: Array) -> bool:
-        return self._value_at(x) < self.value
+        cost = self._model.program.cost  # A large constant would blur the comparison.
+        return self.x is None or bool(cost @ x < cost @ self.x)
 
     def offer(self, x: Array) -> None:
         """`x` must be feasible."""
         if self.is_beaten_by(x):
             self.x, self.value = x, self._value_at(x)
-            try:
-                self._save()
-            except InputError as error:  # A full disk must not cost the run.
-                warnings.warn(f"{error} The run goes on.", stacklevel=2)
+            self._save_or_warn()
+
+    def raise_bound(self, bound: float) -> None:
+        """`bound` must be proven for sign * objective."""
+        if bound > self.bound:
+            self.bound = bound
+            self._save_or_warn()
 
     def keep_beside(self, checkpoint: Path, split: str) -> None:
         """Resume with the checkpoint, if it is of this model, cut apart as `split` describes."""
@@ -49,16 +53,23 @@ class BestSolution:
             raise file.refusal(
                 checkpoint, "belongs to another problem: the model or its decomposition has changed"
             )
+        self.bound = saved.get("bound", -math.inf)
         if saved["x"] is not None:
             self.x, self.value = saved["x"], self._value_at(saved["x"])
 
     def _value_at(self, x: Array) -> float:
         return float(self._model.program.cost @ x) + self._model.constant
 
+    def _save_or_warn(self) -> None:
+        try:
+            self._save()
+        except InputError as error:  # A full disk must not cost the run.
+            warnings.warn(f"{error} The run goes on.", stacklevel=3)
+
     def _save(self) -> None:
         try:
             if self._path is not None:
-                file.write(self._path, {"model": self._digest, "x": self.x})
+                file.write(self._path, {"model": self._digest, "x": self.x, "bound": self.bound})
         except OSError as error:
             raise InputError(
                 f"Cannot write the checkpoint {self._path}: {error.strerror}. "
@@ -68,7 +79,7 @@ class BestSolution:
 
 def _digest(model: LinearModel, split: str) -> str:
     """Every number counts: a few evaluations would miss a change far from their points."""
-    cost, matrix, *limits = model.program
+    cost, matrix, *limits = model.program[:7]  # The units follow from these.
     digest = hashlib.sha256(f"{split} {matrix.shape}".encode())
     entries = matrix.sorted_indices()
     for numbers in (model.constant, cost, entries.indptr, entries.indices, entries.data, *limits):

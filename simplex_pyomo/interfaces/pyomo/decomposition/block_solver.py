@@ -1,129 +1,190 @@
-"""Solve a block on the solver that the user chose, and check what it says."""
+"""Solve a block, check the answer in the block's own numbers, and look closer if it falls short."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from simplex_pyomo.errors import InputError, spelling
-from simplex_pyomo.interfaces.pyomo.decomposition.highs import HighsProgram, checked_options
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
-from simplex_pyomo.interfaces.pyomo.decomposition.pyomo_solver import PyomoProgram
-from simplex_pyomo.support import Array
+from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import HIGHS, Choice, ScaledSolver
+from simplex_pyomo.interfaces.pyomo.decomposition.program import (
+    Program,
+    Solution,
+    Verdict,
+)
+from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support.balancing import balanced
+from simplex_pyomo.support.checker import Checker, Combination
+from simplex_pyomo.support.deadline import Deadline
 
-# Solvers' tolerances are absolute, so the costs' size is scaled to lie between these powers of 2.
-_SMALLEST, _LARGEST = 10, 24
 # A gap below this share of the objective's terms is rounding.
-_ROUNDING = 1e-11
-# A ray must fall by more than that, and by this share of the costs' size.
-_FALLING = 1e-14
-
-
-class Choice(NamedTuple):
-    """A solver and its options. The default is HiGHS, called directly and run to the optimum."""
-
-    pyomo_name: str | None = None
-    options: Mapping[str, Any] = {}
-
-    @classmethod
-    def checked(cls, name: Any, options: Any, has_integers: bool) -> "Choice":
-        """Refuse a solver that is missing, or that cannot solve a tiny block of this kind."""
-        if not isinstance(name, str):
-            raise InputError(f"part_solver must be a name, such as 'highs'; not {name!r}.")
-        if not isinstance(options, Mapping | None):
-            raise InputError(f"part_options must be a dict of option: value, not {options!r}.")
-        if spelling(name) == "highs":
-            return cls(None, checked_options(options or {}))
-        choice = cls(name.strip().removeprefix("pyomo:"), dict(options or {}))
-        choice._try(has_integers)
-        return choice
-
-    def open(self, program: Program) -> HighsProgram | PyomoProgram:
-        if self.pyomo_name is None:
-            return HighsProgram(program, self.options)
-        return PyomoProgram(program, self.pyomo_name, self.options)
-
-    def _try(self, has_integers: bool) -> None:
-        one = np.ones(2)
-        row = sparse.csr_array([[2.0, 2.0]]), np.array([3.0]), np.array([math.inf])
-        tiny = Program(np.array([1.0, 2.0]), *row, 0 * one, 5 * one, np.full(2, has_integers))
-        name, remedy = f"The part_solver {self.pyomo_name!r}", "Or use 'highs', which is built in."
-        if not PyomoProgram(tiny, str(self.pyomo_name), {}).is_available():
-            raise InputError(f"{name} is not available to Pyomo. Install it. {remedy}")
-        try:
-            self.open(tiny).solve(tiny, 1.0)
-        except Exception as error:
-            raise InputError(f"{name} fails ({error}). Check part_options. {remedy}") from error
-        if BlockSolver(Choice(self.pyomo_name)).solve(tiny).x is None:
-            wanted = "a MILP and report its bound" if has_integers else "an LP and report its duals"
-            raise InputError(f"{name} does not solve {wanted}. Choose one that does. {remedy}")
-
-
-HIGHS = Choice()
-# For a MILP that was stopped with nothing to show: go on only until there is a solution.
-FIRST_SOLUTION = Choice(None, {"mip_rel_gap": 1e30})
+_NEGLIGIBLE = 1e-11
+# A MILP is solved again at another scale if its solver's tolerance costs this share of those terms.
+_COARSE = 1e-8
+_MOST_SOLVES = 5
+# A variable within this many of its units of a bound is meant to be on it.
+_AT_BOUND = 1e-11
+# Beside the costs that matter, a closer look sees larger ones only up to this many times as large.
+_HEADROOM = 2.0**10
 
 
 class BlockSolver:
-    """Keeps one block in a solver. The block is built where it is first solved, never sent."""
+    """Keeps one block. Between solves only its costs and its finite limits may change."""
 
-    def __init__(self, choice: Choice = HIGHS) -> None:
-        self._choice = choice
-        self._solver: HighsProgram | PyomoProgram | None = None
-        self._transposed: Any = None
+    def __init__(self, deadline: Deadline, choice: Choice = HIGHS) -> None:
+        self._deadline, self._choice = deadline, choice
+        self._solver = ScaledSolver(choice, deadline)
+        self._checker: Checker | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BlockSolver, (self._choice,)
+        return BlockSolver, (self._deadline, self._choice)
 
-    def solve(self, program: Program, size: float | None = None) -> Solution:
-        """If the solution has an `x`, that is feasible and the bound is finite.
+    def solve(self, program: Program, lenience: float = 1.0) -> Solution:
+        """Give a feasible x, if one is found, with a bound that may be -inf.
 
-        Between calls only the costs and the finite sides may change. `size` is that of the costs'
-        terms, where they may have cancelled.
+        With `lenience`, the solver overlooks reduced costs that many times as large as usual.
         """
-        size = (float(np.abs(program.cost).max(initial=0.0)) if size is None else size) or 1.0
-        exponent = math.frexp(size)[1]
-        scale = 2.0 ** (min(max(exponent, _SMALLEST), _LARGEST) - exponent)
-        scaled = program._replace(cost=scale * program.cost)
-        if self._solver is None:
-            self._solver, self._transposed = self._choice.open(scaled), program.matrix.T
-        try:
-            verdict, x, bound, duals = self._solver.solve(scaled, scale)
-        except Exception:  # The caller falls back, and counts it.
-            self._solver = None
-            return Solution(Verdict.OTHER)
-        if x is None or not program.holds(x):
-            return Solution(Verdict.OTHER if verdict is Verdict.SOLVED else verdict)
-        if duals is None:
-            bound /= scale
-            x = whole if program.holds(whole := program.rounded(x)) else x
-        else:
-            duals = duals / scale
-            bound = program.dual_value(duals, program.cost - self._transposed @ duals, x, size)
-        if not math.isfinite(bound):
-            return Solution(Verdict.OTHER if verdict is Verdict.SOLVED else verdict)
-        return Solution(verdict, x, bound, duals)
+        sizes = np.abs(program.cost) if program.cost_terms is None else program.cost_terms
+        sizes = sizes * program.units * (program.low < program.high)
+        size = lenience * float(sizes.max(initial=0.0)) or 1.0
+        return (self._solve_milp if program.is_integer.any() else self._solve_lp)(program, size)
+
+    def combination(self, program: Program, duals: Array) -> Combination:
+        """Weigh the rows into a function that is below the cost wherever they hold."""
+        self._checker = self._checker or Checker(program.matrix)
+        found = self._checker.combine(-duals, program.row_low, program.row_high, program.cost)
+        if program.cost_terms is None:
+            return found
+        terms = found.slope_terms + program.cost_terms
+        return found._replace(slope_terms=terms, blur=found.blur + ROUNDING / 8)
+
+    def _solve_lp(self, program: Program, size: float) -> Solution:
+        best, posed, settled = Solution(Verdict.OTHER), program, np.zeros(len(program.row_low))
+        for number in range(_MOST_SOLVES):
+            verdict, x, _, duals, *_ = self._solver.solve(posed, size)
+            if x is None or duals is None or not program.holds(x):
+                return best if best.x is not None else _unsolved(verdict)
+            duals = settled + duals
+            best = self._with_duals(program, _with_point(program, best, x), duals)
+            if best.error:
+                best = self._with_duals(program, best, self._balanced(program, duals, x))
+            if not best.error:
+                break
+            if not number and (fitting := _HEADROOM * _largest_paid(program, x)) < size:
+                size = fitting or size / _HEADROOM**3
+                posed = program._replace(cost=_capped(program, size))
+            elif flaw := self._flaw(program, duals, x):
+                size = _HEADROOM**2 * flaw
+                settled = np.where(np.abs(duals) * program.row_units > _HEADROOM * flaw, duals, 0.0)
+                posed = self._remainder(program, settled, size)
+            else:
+                break
+        return best
+
+    def _remainder(self, program: Program, settled: Array, size: float) -> Program:
+        """Pose the LP whose duals correct the settled ones (Gleixner, Steffy and Wolter, 2016)."""
+        sides = np.where(settled > 0, program.row_low, program.row_high)
+        binds, most = (settled != 0) & np.isfinite(sides), size / program.units
+        return program._replace(
+            cost=np.clip(self.combination(program, settled).slope, -most, most),
+            row_low=np.where(binds, sides, program.row_low),
+            row_high=np.where(binds, sides, program.row_high),
+        )
+
+    def _with_duals(self, program: Program, best: Solution, duals: Array) -> Solution:
+        assert best.x is not None
+        found = self.combination(program, duals)
+        bound = found.least(program.low, program.high, np.abs(best.x))
+        if bound > best.bound or best.duals is None:
+            best = best._replace(bound=bound, duals=duals, slope=found.slope)
+        return _with_error(program, best, 0.0)
+
+    def _balanced(self, program: Program, duals: Array, x: Array) -> Array:
+        def combine(weights: Array) -> Combination:
+            return self.combination(program, -weights)
+
+        return -balanced(-duals, program.matrix, combine, (program.low, program.high), x)
+
+    @np.errstate(invalid="ignore")
+    def _flaw(self, program: Program, duals: Array, x: Array) -> float:
+        """Measure the largest reduced cost or dual that says to move away from x."""
+        found = self.combination(program, duals)
+        is_real = np.abs(found.slope) > 100 * ROUNDING * found.slope_terms
+        is_away = x != np.where(found.slope > 0, program.low, program.high)
+        of_columns = np.abs(found.slope) * program.units * (is_real & is_away)
+        is_missing = np.isinf(np.where(duals > 0, program.row_low, program.row_high))
+        of_rows = np.abs(duals) * program.row_units * is_missing
+        return float(max(of_columns.max(initial=0.0), of_rows.max(initial=0.0)))
+
+    def _solve_milp(self, program: Program, size: float) -> Solution:
+        """Show the solver only costs that it can tell apart, and bound the rest over the box."""
+        best, cost, resolution = Solution(Verdict.OTHER), program.cost, self._choice.resolution
+        sizes = np.abs(cost) * program.units * (program.low < program.high)
+        for _ in range(_MOST_SOLVES):
+            seen = np.where(sizes > resolution * size, _capped(program, size), 0.0)
+            verdict, x, bound, *_ = self._solver.solve(program._replace(cost=seen), size)
+            if x is not None and program.holds(whole := program.rounded(x)):
+                x = whole
+            if x is None or not math.isfinite(bound) or not program.holds(x):
+                return best if best.x is not None else _unsolved(verdict)
+            terms = _terms(program, x)
+            tolerance = resolution * size * (1 + np.abs(x / program.units) @ (seen != 0))
+            pruned = self._choice.pruning * abs(bound)
+            unseen = self._least(program, cost - seen, x)
+            bound = max(
+                bound + unseen - tolerance - pruned, self._least(program, cost, x), best.bound
+            )
+            best = _with_point(program, best, x)._replace(verdict=verdict, bound=bound)
+            best = _with_error(program, best, pruned + min(2 * tolerance, 4 * _COARSE * terms))
+            # A penalty that is not paid must not set the scale. One that is paid needs more weight.
+            paid = _largest_paid(program, x)
+            is_coarse = tolerance + (cost - seen) @ x - unseen > _COARSE * terms
+            if not (best.error and is_coarse) or size / 32 <= paid <= size:
+                break
+            size = 16 * paid if paid < size else _HEADROOM * size
+        return best
+
+    def _least(self, program: Program, cost: Array, x: Array) -> float:
+        """Bound a share of the cost over the box, with any bounds that the rows imply."""
+        if not cost.any():
+            return 0.0
+        found = self.combination(program._replace(cost=cost), np.zeros(len(program.row_low)))
+        is_share = cost is not program.cost and found.may_fall(program.low, program.high).any()
+        box = program.implied_box() if is_share else (program.low, program.high)
+        return found.least(*box, np.abs(x))
 
 
-def gap(program: Program, x: Array, bound: float) -> float:
-    """How far x may be from optimal, with 0 for rounding."""
-    excess = float(program.cost @ x) - bound
-    return excess if excess > _ROUNDING * (np.abs(program.cost) @ np.abs(x)) else 0.0
+def _unsolved(verdict: Verdict) -> Solution:
+    return Solution(Verdict.OTHER if verdict is Verdict.SOLVED else verdict)
 
 
-def falling_ray(program: Program, solver: BlockSolver, size: float | None = None) -> Array | None:
-    """A direction in which the cost falls without end. `solver` keeps the program of the rays."""
-    size = float(np.abs(program.cost).max(initial=0.0)) if size is None else size
-    # The smaller size makes this solve stricter than the one that found no minimum.
-    ray = solver.solve(program.recession(), size / 64).x
-    if ray is None:
-        return None
-    least = _ROUNDING * (np.abs(program.cost) @ np.abs(ray)) + _FALLING * size
-    return ray if program.cost @ ray < -least else None
+def _capped(program: Program, size: float) -> Array:
+    """Cut the costs down to `size`. That only relaxes a variable that has a bound to go to."""
+    has_end = np.isfinite(np.where(program.cost > 0, program.low, program.high))
+    most = np.where(has_end, size / program.units, math.inf)
+    return np.clip(program.cost, -most, most)
 
 
-def is_infeasible(program: Program) -> bool:
-    """Decided afresh by HiGHS, and without costs, so that it cannot be mistaken for unbounded."""
-    return BlockSolver().solve(program.without_costs()).verdict is Verdict.INFEASIBLE
+def _largest_paid(program: Program, x: Array) -> float:
+    """Find the largest cost of a variable that is not at its cheaper bound."""
+    is_paid = (
+        np.abs(x - np.where(program.cost > 0, program.low, program.high))
+        > _AT_BOUND * program.units
+    )
+    return float((np.abs(program.cost) * program.units)[is_paid].max(initial=0.0))
+
+
+def _with_point(program: Program, best: Solution, x: Array) -> Solution:
+    is_better = best.x is None or program.cost @ x <= program.cost @ best.x
+    return best._replace(verdict=Verdict.SOLVED, x=x) if is_better else best
+
+
+def _with_error(program: Program, best: Solution, tolerance: float) -> Solution:
+    assert best.x is not None
+    excess = float(program.cost @ best.x) - best.bound
+    is_negligible = excess <= tolerance + _NEGLIGIBLE * _terms(program, best.x)
+    return best._replace(error=0.0 if is_negligible else excess)
+
+
+def _terms(program: Program, x: Array) -> float:
+    sizes = np.abs(program.cost) if program.cost_terms is None else program.cost_terms
+    return float(sizes @ np.abs(x))

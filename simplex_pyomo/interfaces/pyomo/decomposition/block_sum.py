@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simplex_pyomo.interfaces.pyomo.decomposition.best_solution import BestSolution
+from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
+from simplex_pyomo.interfaces.pyomo.decomposition.certificates import falling_ray
 from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
 from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
 from simplex_pyomo.problem import Problem, oracle
@@ -18,6 +20,10 @@ from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.result import Result
 from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support.deadline import Deadline
+
+# Beside a penalty or a price this many times as large, a cost may pass for rounding.
+_HIDING = 1e9
 
 
 class InfeasibleModelError(Exception):
@@ -34,6 +40,8 @@ class Reply(NamedTuple):
     answer: Answer | Infeasible | None
     solution: Array | None = None
     fell_back: bool = False
+    bound: float = -math.inf
+    """For a priced block, what its least cost is proven to reach."""
 
 
 class BlockSum(oracle.Composite):
@@ -41,9 +49,11 @@ class BlockSum(oracle.Composite):
 
     convexity = Convexity(proven=True)
 
-    def __init__(self, model: LinearModel, rows: Indices, columns: Indices) -> None:
+    def __init__(
+        self, model: LinearModel, rows: Indices, columns: Indices, deadline: Deadline
+    ) -> None:
         """The blocks are sought among these rows and columns."""
-        self.model, program = model, model.program
+        self.model, self.deadline, program = model, deadline, model.program
         is_limited = np.isfinite(program.row_low[rows]) | np.isfinite(program.row_high[rows])
         self.found, self.loose = program.split(rows[is_limited], columns)
         """The independent blocks, and the variables that are in none of their constraints."""
@@ -51,6 +61,11 @@ class BlockSum(oracle.Composite):
         """One for each part."""
         self.best = BestSolution(model)
         self.names = list(map(self.name, self.blocks))
+        self._costs = np.abs(program.cost) * program.units * (program.low < program.high)
+        self._least_cost = float(
+            self._costs[self._costs > 0].min(initial=self._costs.max(initial=0.0))
+        )
+        self._hiding_size = _HIDING * self._least_cost or math.inf
         self.solves = self.fallbacks = 0
         self._parts: Sequence[Callable[[Array], Reply]] = ()
         self._remote: RemoteParts | None = None
@@ -59,16 +74,20 @@ class BlockSum(oracle.Composite):
         return f"the block of {self.model.constraints[block.rows[0]].name!r}"
 
     @abstractmethod
-    def problem(self, time_limit: float | None) -> Problem:
-        """The minimization of this sum. The search for a start may take `time_limit` seconds."""
+    def problem(self) -> Problem:
+        """State the minimization of this sum."""
 
     @abstractmethod
-    def bound(self, value: float, lower_bound: float) -> float:
-        """The bound on sign * objective, from the best value of the sum and the bound on that."""
+    def bound(self, lower_bound: float) -> float:
+        """Give the bound on sign * objective, when the sum's minimum has this bound."""
 
     @abstractmethod
     def conclude(self, result: Result) -> Result:
         """Take in the run's result, and return it with a status that is true of the model."""
+
+    @abstractmethod
+    def has_solution(self, minimize: Callable[["BlockSum"], Result]) -> bool | None:
+        """Say whether the model is feasible, or None if that stays open. It may run `minimize`."""
 
     @abstractmethod
     def values(self) -> Array | None:
@@ -77,6 +96,19 @@ class BlockSum(oracle.Composite):
     @abstractmethod
     def multipliers(self, result: Result) -> dict[int, float]:
         """The rates of change of sign * objective with the sides of rows."""
+
+    def _test_for_ray(self, program: Program, size: float) -> None:
+        """Look once for a ray of the whole model, if numbers of this size could hide a cost.
+
+        The checker takes a slope for 0 that is tiny beside its terms, which is not enough then.
+        """
+        if size > self._hiding_size:
+            self._hiding_size = math.inf
+            if self._has_ray(program):
+                raise UnboundedModelError("its objective improves along a ray")
+
+    def _has_ray(self, program: Program) -> bool:
+        return falling_ray(program, BlockSolver(self.deadline)) is not None
 
     def _place(self, parts: Sequence[Callable[[Array], Reply]], executor: Executor | None) -> None:
         self._parts = parts
@@ -115,9 +147,3 @@ class BlockSum(oracle.Composite):
         for block, solution in zip(self.blocks, solutions, strict=True):
             x[block.columns] = solution
         return x
-
-
-def cheapest(cost: Array, low: Array, high: Array) -> Array:
-    """Each variable at its cheaper bound. If that is missing, at the other, or else at 0."""
-    near, far = np.where(cost < 0, high, low), np.where(cost < 0, low, high)
-    return np.where(np.isfinite(near), near, np.where(np.isfinite(far), far, 0.0))

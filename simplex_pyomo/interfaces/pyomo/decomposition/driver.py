@@ -2,10 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
@@ -22,6 +21,7 @@ from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import (
 from simplex_pyomo.interfaces.pyomo.decomposition.log import Log
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.settings import Settings
+from simplex_pyomo.support.deadline import DeadlineError
 
 _NO_RUN = Result(
     x=None, fun=math.inf, lower_bound=-math.inf, status=Status.INTERRUPTED,
@@ -53,18 +53,11 @@ class Decomposition:
 
 
 class Driver:
-    """`without_costs` makes the same sum for a model whose objective is 0."""
-
-    def __init__(
-        self,
-        function: BlockSum,
-        settings: Settings,
-        callback: Callback | None,
-        without_costs: Callable[[], BlockSum] | None = None,
-    ) -> None:
+    def __init__(self, function: BlockSum, settings: Settings, callback: Callback | None) -> None:
         check_callback(callback)
         self._function, self._settings = function, settings
-        self._callback, self._without_costs = callback, without_costs
+        self._callback = callback
+        self._so_far = _NO_RUN
         self._log: Log | None = None
 
     def run(self, title: str, split: str) -> Decomposition:
@@ -83,43 +76,48 @@ class Driver:
             return self._report(result)
 
     def _minimize(self) -> Result:
-        function = self._function
         try:
-            if contradiction := function.model.contradiction():
-                raise InfeasibleModelError(f"The model is infeasible. {contradiction}")
-            problem = function.problem(self._settings.time_limit)
-            return function.conclude(
-                solve(problem, callback=self._observe, config=self._settings, verbose=False)
-            )
-        except KeyboardInterrupt:  # Before the run, which would have handled it.
-            return _NO_RUN
-        except (InfeasibleModelError, UnboundedModelError, OracleError) as error:
-            cause = error.__cause__ if isinstance(error, OracleError) else error
-            so_far = getattr(error, "result", None) or _NO_RUN
-            if isinstance(cause, InfeasibleModelError):
-                return replace(so_far, status=Status.INFEASIBLE, message=str(cause))
-            if isinstance(cause, UnboundedModelError):
-                return self._unbounded(so_far, str(cause))
-            raise
+            try:
+                if contradiction := self._function.model.contradiction():
+                    raise InfeasibleModelError(f"The model is infeasible. {contradiction}")
+                return self._function.conclude(self._solve())
+            except UnboundedModelError as error:
+                return self._unbounded(str(error))
+        except InfeasibleModelError as error:
+            return replace(self._so_far, status=Status.INFEASIBLE, message=str(error))
+        except KeyboardInterrupt:  # Outside the run, which would have handled it.
+            return replace(self._so_far, status=Status.INTERRUPTED, message=_NO_RUN.message)
+        except DeadlineError:
+            message = f"Stopped at time_limit = {self._settings.time_limit:g}. Raise it to go on."
+            return replace(self._so_far, status=Status.TIME_LIMIT, message=message)
 
-    def _unbounded(self, so_far: Result, reason: str) -> Result:
+    def _solve(self) -> Result:
+        """Minimize the sum. A call of it may settle the model's fate, or run out of time."""
+        problem, settings = self._function.problem(), self._settings
+        try:
+            self._so_far = solve(problem, callback=self._observe, config=settings, verbose=False)
+        except OracleError as error:
+            self._so_far = error.result or _NO_RUN
+            _raise_ending(error)
+        return self._so_far
+
+    def _solve_aside(self, function: BlockSum) -> Result:
+        try:
+            return solve(function.problem(), config=self._settings, verbose=False, checkpoint=None)
+        except OracleError as error:
+            _raise_ending(error)
+
+    def _unbounded(self, reason: str) -> Result:
         """A ray shows a model to be unbounded only if it has a feasible solution."""
-        best, status = self._function.best, Status.REGION_LIMIT
-        message = f"The model is unbounded: {reason}. Add the missing bound or constraint."
-        if best.x is None and self._without_costs is not None:
-            search = self._without_costs()
-            found = solve(
-                search.problem(None), config=self._settings, verbose=False, checkpoint=None
-            )
-            if search.best.x is not None:
-                best.offer(search.best.x)
-            elif found.status is Status.INFEASIBLE:
-                return found
-            else:
-                status = found.status
-                message = f"The model is unbounded or infeasible: {reason}. {found.message}"
-        unproven = {"lower_bound": -math.inf, "data": None, "multipliers": None}
-        return replace(so_far, status=status, message=message, **unproven)  # type: ignore[arg-type]
+        function = self._function
+        unproven: dict[str, Any] = {"lower_bound": -math.inf, "data": None, "multipliers": None}
+        self._so_far = replace(self._so_far, **unproven)
+        has_solution = function.best.x is not None or function.has_solution(self._solve_aside)
+        if has_solution is False:
+            raise InfeasibleModelError("The model is infeasible: its constraints conflict.")
+        doubt = "" if has_solution else ", unless it has no solution at all"
+        message = f"The model is unbounded{doubt}: {reason}. Add the missing bound or constraint."
+        return replace(self._so_far, status=Status.REGION_LIMIT, message=message)
 
     def _observe(self, iteration: Iteration) -> None:
         if self._log is not None:
@@ -147,7 +145,7 @@ class Driver:
                 SubproblemWarning,
                 stacklevel=4,
             )
-        bound = math.inf if is_infeasible else function.bound(result.fun, result.lower_bound)
+        bound = math.inf if is_infeasible else function.bound(result.lower_bound)
         bound = min(bound, best.value)
         if self._log is not None:
             self._log.close(result, bound)
@@ -165,3 +163,9 @@ class Driver:
             len(function.found) + len(function.loose),
             result,
         )
+
+
+def _raise_ending(error: OracleError) -> NoReturn:
+    """Raise the ending that a call of the sum has met, or else the error as it is."""
+    endings = InfeasibleModelError, UnboundedModelError, DeadlineError
+    raise error.__cause__ if isinstance(error.__cause__, endings) else error

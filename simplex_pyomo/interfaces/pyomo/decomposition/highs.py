@@ -11,6 +11,7 @@ from simplex_pyomo.errors import spelling
 from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
 from simplex_pyomo.solvers.base import typed_options
 from simplex_pyomo.solvers.highs import run, set_options
+from simplex_pyomo.support.deadline import Deadline
 
 _DEFAULTS = {
     "output_flag": False,
@@ -29,10 +30,13 @@ _SMALL_MILP_DEFAULTS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# An LP with fewer entries ends so soon that Ctrl-C can wait, and a callback would only slow it.
+_LARGE = 20_000
 _STATUS, _OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 _VERDICTS = {
     _STATUS.kOptimal: Verdict.SOLVED,
     _STATUS.kInfeasible: Verdict.INFEASIBLE,
+    _STATUS.kInterrupt: Verdict.STOPPED,
     _STATUS.kTimeLimit: Verdict.STOPPED,
     _STATUS.kIterationLimit: Verdict.STOPPED,
     _STATUS.kSolutionLimit: Verdict.STOPPED,
@@ -65,23 +69,26 @@ class HighsProgram:
             self._highs.setOptionValue(name, value)
         matrix, (m, n) = program.matrix, program.matrix.shape
         self._columns = np.arange(n, dtype=np.int32)
-        self._highs.passModel(
+        self._status = self._highs.passModel(
             n, m, matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
             program.cost, program.low, program.high, program.row_low, program.row_high,
             matrix.indptr, matrix.indices, matrix.data, program.is_integer.astype(np.int32),
         )  # fmt: skip
 
-    def solve(self, program: Program, scale: float) -> Solution:
-        """`program` has new costs or sides. Its costs are `scale` times the model's."""
+    def solve(self, program: Program, scale: float, deadline: Deadline) -> Solution:
+        """`program` has new costs, sides or bounds. Its costs are `scale` times the model's."""
         highs = self._highs
+        if self._status == highspy.HighsStatus.kError:
+            return Solution(Verdict.OTHER)
         self._update(program)
         if "mip_abs_gap" in self._options:
             highs.setOptionValue("mip_abs_gap", scale * self._options["mip_abs_gap"])
-        if "time_limit" in self._options and not self._is_mixed:  # An LP's clock is never reset.
-            highs.setOptionValue("time_limit", highs.getRunTime() + self._options["time_limit"])
+        seconds = min(self._options.get("time_limit", math.inf), deadline.seconds_left)
+        if seconds < math.inf:  # An LP's clock is never reset.
+            highs.setOptionValue("time_limit", seconds + highs.getRunTime() * (not self._is_mixed))
         if self._start is not None:
             highs.setSolution(self._start)
-        run(highs, sets_threads="threads" in self._options)
+        self._run(deadline)
         verdict = _VERDICTS.get(highs.getModelStatus(), Verdict.OTHER)
         if verdict is not Verdict.SOLVED and not (self._is_mixed and verdict is Verdict.STOPPED):
             return Solution(verdict)
@@ -93,6 +100,21 @@ class HighsProgram:
         info = highs.getInfo()  # Some options skip the search, and leave a meaningless bound.
         return Solution(verdict, x, info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf)
 
+    def _run(self, deadline: Deadline) -> None:
+        highs, sets_threads = self._highs, "threads" in self._options
+        if not self._is_mixed and self._program.matrix.nnz < _LARGE:
+            return run(highs, sets_threads)
+        hooks = [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
+        hooks = [highs.cbMipInterrupt] if self._is_mixed else hooks
+        with deadline.watched() as must_stop:
+            for hook in hooks:
+                hook.subscribe(lambda event: event.interrupt(must_stop()))
+            try:
+                return run(highs, sets_threads)
+            finally:
+                for hook in hooks:
+                    hook.clear()
+
     def _update(self, new: Program) -> None:
         old, self._program = self._program, new
         if np.count_nonzero(new.cost != old.cost):
@@ -101,3 +123,7 @@ class HighsProgram:
         if len(rows):
             sides = new.row_low[rows], new.row_high[rows]
             self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *sides)
+        columns = np.flatnonzero((new.low != old.low) | (new.high != old.high))
+        if len(columns):
+            bounds = new.low[columns], new.high[columns]
+            self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)

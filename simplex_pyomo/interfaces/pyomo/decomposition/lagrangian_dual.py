@@ -6,34 +6,38 @@ u'(A x - b) - cost'x over the other constraints. Minus any of its values bounds 
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import (
-    BlockSolver,
-    Choice,
-    is_infeasible,
-)
+from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
 from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import (
     BlockSum,
     InfeasibleModelError,
     Reply,
-    cheapest,
+    UnboundedModelError,
 )
+from simplex_pyomo.interfaces.pyomo.decomposition.certificates import is_infeasible
 from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
 from simplex_pyomo.interfaces.pyomo.decomposition.mixture import Mixture
+from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import Choice
 from simplex_pyomo.interfaces.pyomo.decomposition.priced_block import PricedBlock
-from simplex_pyomo.interfaces.pyomo.decomposition.program import FEASIBLE, Program, Verdict
+from simplex_pyomo.interfaces.pyomo.decomposition.program import FEASIBLE, Program, cheapest
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.answer import Answer, Outcome, Ray
 from simplex_pyomo.result import Result, Status
-from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support import ROUNDING, Array, Indices
+from simplex_pyomo.support.checker import Checker
+from simplex_pyomo.support.deadline import Deadline
 
-# The bound is held back by this share of itself, for the tolerances of the blocks' solver.
-_RESERVE = 1e-9
+# The proven bound may fall short of the dual's value by this share of the costs' terms, for the
+# tolerances of the blocks' solver.
+_SHORTFALL = 1e-6
+# A price is noise if it changes no cost by this share of the smallest one.
+_NOISE = 1e-13
 # Infeasibility is tested when the prices outgrow the costs by this factor, and each time again.
 _GROWTH = 100.0
 # By this factor, the whole LP relaxation is worth a solve.
@@ -43,51 +47,72 @@ _RELAXATION_IS_INFEASIBLE = "The model is infeasible, even without integrality."
 
 class LagrangianDual(BlockSum):
     def __init__(
-        self, model: LinearModel, relaxed: Indices, choice: Choice, executor: Executor | None
+        self,
+        model: LinearModel,
+        relaxed: Indices,
+        choice: Choice,
+        executor: Executor | None,
+        deadline: Deadline,
     ) -> None:
         program = self._program = model.program
         m, n = program.matrix.shape
-        super().__init__(model, np.setdiff1d(np.arange(m), relaxed), np.arange(n))
+        super().__init__(model, np.setdiff1d(np.arange(m), relaxed), np.arange(n), deadline)
+        self.constant = -model.constant
         self._rows, self._sides, self._floor, self._ceiling = _prices(program, relaxed)
         self._usage = program.matrix[self._rows]
-        by_column = self._usage.tocsc()
+        by_column, self._usage_sizes = self._usage.tocsc(), abs(self._usage.T)
+        self._effects = abs(self._usage) @ program.units
         self._loose_usage = by_column[:, self.loose]
+        self._loose_checker = Checker(self._loose_usage)
         self._low, self._high = program.low[self.loose], program.high[self.loose]
         self._is_open = np.isinf(self._low) | np.isinf(self._high)
-        self._tested_at = self._cost_size = float(np.abs(program.cost).max(initial=0.0))
+        self._tested_at = self._cost_size = float(self._costs.max(initial=0.0))
         self._is_relaxation_tested = False
-        # A row in small units must hold as closely as any other.
-        self._tolerances = FEASIBLE * np.minimum(1.0, abs(program.matrix).sum(axis=1))
+        self._terms = 0.0
+        """The size of the costs' terms where the bound was proven."""
+        for block in self.blocks:
+            model.check_range(block)
         parts = [
-            PricedBlock(program.part(*block), by_column[:, block.columns], choice)
+            PricedBlock(program.part(*block), by_column[:, block.columns], choice, deadline)
             for block in self.blocks
         ]
         self._place(parts, executor)
         self._mixture = Mixture(program, relaxed, self.blocks, self.loose)
         self._average: Array | None = None
 
-    def problem(self, time_limit: float | None) -> Problem:
+    def problem(self) -> Problem:
         """A loose variable without a bound must not be profitable, which is a linear constraint."""
         cost, is_open = self._program.cost[self.loose], self._is_open
         low = np.where(np.isinf(self._low), cost, -math.inf)[is_open]
         high = np.where(np.isinf(self._high), cost, math.inf)[is_open]
         rows = [LinearConstraint(self._loose_usage.T[is_open], low, high)] if is_open.any() else []
-        start = self._first_prices(time_limit)
+        start = self._first_prices()
         return Problem(self, start, Bounds(self._floor, self._ceiling), rows)
 
     def outcome(self, x: Array) -> Outcome:
-        replies, rest = self._evaluate(x, 1.0)
+        sizes = self._costs + (self._usage_sizes @ np.abs(x)) * self._program.units
+        self._test_for_ray(self._program, size := float(sizes.max(initial=0.0)))
+        # A price that is 0 but for rounding could make a variable without cost or bound profitable.
+        prices = np.where(np.abs(x) * self._effects > _NOISE * self._least_cost, x, 0.0)
+        replies, rest, bound = self._evaluate(prices, 1.0)
+        for answer in (rest, *(reply.answer for reply in replies)) if (x != prices).any() else ():
+            if isinstance(answer, Answer):
+                answer.value += answer.slope @ (x - prices)
         for block, reply in enumerate(replies):
             if isinstance(reply.answer, Answer | Ray):
                 self._mixture.add(block, reply.answer.data, is_ray=reply.solution is None)
-        self._offer(self._joined([reply.solution for reply in replies], rest.data))
+        whole = self._joined([reply.solution for reply in replies], rest.data)
+        self._offer(whole)
+        if whole is not None and bound > self.best.bound:
+            self._terms = float(np.abs(self._program.cost) @ np.abs(whole))
+            self.best.raise_bound(bound)
         outcome = self._total(replies, rest, x)
         if isinstance(outcome, Answer) and self.best.x is None:
-            self._test_feasibility(x)
+            self._test_feasibility(x, size)
         return outcome
 
-    def bound(self, value: float, lower_bound: float) -> float:
-        return -value - _RESERVE * abs(value)
+    def bound(self, lower_bound: float) -> float:
+        return self.best.bound
 
     def conclude(self, result: Result) -> Result:
         if result.status is Status.REGION_LIMIT:  # The dual's message would say the opposite.
@@ -96,12 +121,13 @@ class LagrangianDual(BlockSum):
         if result.status is not Status.INFEASIBLE:
             self._average = self._recovered(result)
             self._offer(self._average)
-            return result
-        if is_infeasible(self._program.relaxed()):
-            return replace(result, message=_RELAXATION_IS_INFEASIBLE)
-        doubt = ", unless it has no integer solution" * bool(self._program.is_integer.any())
-        message = f"At any prices some block is unbounded, and so is the model{doubt}."
-        return replace(result, status=Status.REGION_LIMIT, message=message)
+            return self._as_proven(result)
+        raise UnboundedModelError("at any prices, some block is")
+
+    def has_solution(self, minimize: Callable[[BlockSum], Result]) -> bool | None:
+        if self._is_infeasible(self._program.relaxed()):
+            return False
+        return None if self._program.is_integer.any() else True
 
     def values(self) -> Array | None:
         return self._average
@@ -112,16 +138,33 @@ class LagrangianDual(BlockSum):
             rates[int(row)] += float(price)
         return rates
 
-    def _evaluate(self, prices: Array, weight: float) -> tuple[list[Reply], Answer]:
-        """The blocks' replies, and the answer for the loose variables, sides and constant."""
+    def _evaluate(self, prices: Array, weight: float) -> tuple[list[Reply], Answer, float]:
+        """Give the blocks' replies, the answer for what is in no block, and the proven bound."""
         replies = self._ask(np.append(prices, weight))
-        if name := self._culprit(replies, is_infeasible):
+        if name := self._culprit(replies, self._is_infeasible):
             raise InfeasibleModelError(f"The model is infeasible: {name} has no solution.")
-        cost = weight * self._program.cost[self.loose]
-        x = cheapest(cost - self._loose_usage.T @ prices, self._low, self._high)
+        cost, constant = weight * self._program.cost[self.loose], weight * self.model.constant
+        priced = self._loose_checker.combine(-prices, self._sides, self._sides, cost)
+        x = cheapest(priced.slope, self._low, self._high)
         slope = self._loose_usage @ x - self._sides
-        value = prices @ slope - cost @ x - weight * self.model.constant
-        return replies, Answer(value, slope, data=x)
+        shares = [priced.least(self._low, self._high), constant, *(r.bound for r in replies)]
+        bound = math.nextafter(math.fsum(shares), -math.inf) if any(shares) else 0.0
+        return replies, Answer(prices @ slope - cost @ x - constant, slope, data=x), bound
+
+    def _as_proven(self, result: Result) -> Result:
+        """Withdraw `optimal` if the checker has passed much less than the dual's best value."""
+        shortfall = -result.fun - self.best.bound
+        rounding = 100 * ROUNDING * abs(self.constant)
+        if not result.success or shortfall <= result.gap + _SHORTFALL * self._terms + rounding:
+            return result
+        message = (
+            f"At the best prices, the blocks' answers prove a bound that is {shortfall:.2g} weaker "
+            "than their values. The bound is valid. Give the variables bounds, or scale the model."
+        )
+        return replace(result, status=Status.PRECISION_LIMIT, message=message)
+
+    def _is_infeasible(self, program: Program) -> bool:
+        return is_infeasible(program, self.deadline)
 
     def _recovered(self, result: Result) -> Array | None:
         """The run's own average, unless it is infeasible or costs more than the bound allows."""
@@ -130,35 +173,37 @@ class LagrangianDual(BlockSum):
         if result.multipliers is not None and (x := self._joined(of_blocks, of_loose)) is not None:
             for rates in result.multipliers.linear:
                 x[self.loose[self._is_open]] -= rates
+            x = np.clip(x, self._program.low, self._program.high)
             is_cheap = self._program.cost @ x + self.model.constant <= -result.lower_bound
-            if is_cheap and self._program.relaxed().holds(x, self._tolerances):
+            if is_cheap and self._program.relaxed().holds(x):
                 return x
             for block, solution in enumerate(of_blocks):  # A resumed run has little else.
                 self._mixture.add(block, solution)
-        return x if (mix := self._mixture.cheapest()) is None else mix
+        return x if (mix := self._mixture.cheapest(self.deadline)) is None else mix
 
     def _offer(self, x: Array | None) -> None:
         x = None if x is None else self._program.rounded(x)
-        if x is not None and self.best.is_beaten_by(x) and self._program.holds(x, self._tolerances):
+        if x is not None and self.best.is_beaten_by(x) and self._program.holds(x):
             self.best.offer(x)
 
-    def _first_prices(self, time_limit: float | None) -> Array:
-        """The LP relaxation's duals, whose bound is at least that LP's. For an LP, 0."""
+    def _first_prices(self) -> Array:
+        """Give the duals of the LP relaxation, which is the first bound. An LP starts from 0."""
         prices = np.zeros(len(self._rows))
         if self._program.is_integer.any():
             self._is_relaxation_tested = True
-            choice = Choice(None, {} if time_limit is None else {"time_limit": time_limit})
-            solution = BlockSolver(choice).solve(relaxation := self._program.relaxed())
-            if solution.verdict in (Verdict.INFEASIBLE, Verdict.OTHER) and is_infeasible(
-                relaxation
-            ):
+            solution = BlockSolver(self.deadline).solve(relaxation := self._program.relaxed())
+            if solution.x is None and self._is_infeasible(relaxation):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
-            prices = prices if solution.duals is None else solution.duals[self._rows]
+            if solution.x is not None and solution.duals is not None:
+                prices = solution.duals[self._rows]
+                self._terms = float(np.abs(relaxation.cost) @ np.abs(solution.x))
+                self.best.raise_bound(
+                    math.nextafter(solution.bound + self.model.constant, -math.inf)
+                )
         return np.clip(prices, self._floor, self._ceiling)
 
-    def _test_feasibility(self, prices: Array) -> None:
+    def _test_feasibility(self, prices: Array, size: float) -> None:
         """An infeasible model's prices grow without end, toward a certificate of that."""
-        size = float((abs(self._usage).T @ np.abs(prices)).max(initial=0.0))
         if size <= _GROWTH * self._tested_at:
             return
         self._tested_at = size
@@ -169,21 +214,18 @@ class LagrangianDual(BlockSum):
             )
         if size > _HOPELESS * self._cost_size and not self._is_relaxation_tested:
             self._is_relaxation_tested = True
-            if is_infeasible(self._program.relaxed()):
+            if self._is_infeasible(self._program.relaxed()):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
 
     def _is_certificate(self, prices: Array) -> bool:
-        """Whether u'(A x - b) < 0 for all solutions of the blocks. A feasible x has >= 0."""
-        gains = self._loose_usage.T @ prices
-        if ((gains > 0) & np.isinf(self._high) | (gains < 0) & np.isinf(self._low)).any():
-            return False
-        replies, rest = self._evaluate(prices, 0.0)
-        most = self._total(replies, rest, prices)
+        """Say whether u'(A x - b) < 0 for all solutions of the blocks. A feasible x has >= 0."""
+        replies, rest, least = self._evaluate(prices, 0.0)
         x = self._joined([reply.solution for reply in replies], rest.data)
-        if x is None or not isinstance(most, Answer):
+        if x is None:
             return False
-        terms = np.abs(prices) @ (1 + np.abs(self._sides) + abs(self._usage) @ np.abs(x))
-        return bool(most.value + most.error < -FEASIBLE * terms)
+        units = np.minimum(self._program.row_units[self._rows], 1.0)
+        terms = np.abs(prices) @ (units + np.abs(self._sides) + abs(self._usage) @ np.abs(x))
+        return bool(least > FEASIBLE * terms)
 
 
 def _prices(program: Program, relaxed: Indices) -> tuple[Indices, Array, Array, Array]:

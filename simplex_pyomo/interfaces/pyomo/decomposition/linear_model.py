@@ -12,7 +12,11 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program
+from simplex_pyomo.interfaces.pyomo.decomposition.equilibration import (
+    equilibrated,
+    indistinct_entry,
+)
+from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
 from simplex_pyomo.support import Array
 
 # Solvers and MPS files write "no limit" as 1e20 or more.
@@ -41,7 +45,23 @@ class LinearModel:
         cost = np.zeros(len(self.variables))
         cost[columns] = costs
         self.constant = self.sign * constant
-        self.program = Program(self.sign * cost, matrix, *sides, low, high, is_integer)
+        self.program = equilibrated(
+            Program.of(self.sign * cost, matrix, *sides, low, high, is_integer=is_integer)
+        )
+
+    def check_range(self, block: Block) -> None:
+        """Refuse a MILP that its solver would take for another. No checker sees its bound."""
+        if self.program.is_integer[block.columns].any() and (
+            found := indistinct_entry(self.program.part(*block))
+        ):
+            row, (small, large) = block.rows[found[0]], block.columns[list(found[1:])]
+            raise InputError(
+                f"In the constraint {self.constraints[row].name!r}, the coefficient "
+                f"{self.program.matrix[row, small]:g} of {self.variables[small].name!r} is too "
+                f"small beside {self.program.matrix[row, large]:g} of "
+                f"{self.variables[large].name!r}: in any units, a MILP solver would lose it. "
+                "Bring them within nine digits of each other, say by a smaller big M, or drop it."
+            )
 
     def contradiction(self) -> str | None:
         """Why the model is infeasible, if one variable or one row shows it."""

@@ -26,7 +26,7 @@ class Log:
     def note(self, now: Iteration) -> None:
         every = 1 if now.nit <= 20 else 10 ** (len(str(now.nit)) - 1)
         if now.nit % every == 0 or time.monotonic() - self._printed_at > 5:
-            self._print(now.nit, now.nfev, self._function.bound(now.fun, now.lower_bound))
+            self._print(now.nit, now.nfev, self._function.bound(now.lower_bound))
 
     def close(self, result: Result, bound: float) -> None:
         self._print(result.nit, result.nfev, bound)

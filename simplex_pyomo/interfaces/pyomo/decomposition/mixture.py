@@ -10,10 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
+from simplex_pyomo.interfaces.pyomo.decomposition.equilibration import equilibrated
 from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
 from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support.deadline import Deadline, DeadlineError
 
 _MOST_ENTRIES = 10_000_000
+# The mix is sought after the run, for at least this many seconds even if that is out of time.
+_GRACE = 0.5
 
 
 class Mixture:
@@ -33,7 +37,7 @@ class Mixture:
         if len(kept) > self._most:
             del kept[next(iter(kept))]
 
-    def cheapest(self) -> Array | None:
+    def cheapest(self, deadline: Deadline) -> Array | None:
         """A value for each of the model's variables, or None if no mix meets the rows."""
         program, loose = self._program, self._loose
         if not all(self._kept):
@@ -46,14 +50,18 @@ class Mixture:
         shares = [np.array([[not is_ray for _, is_ray in kept]], float) for kept in self._kept]
         sums = sparse.block_diag([*shares, sparse.csr_array((0, len(loose)))])
         ones, weights = np.ones(len(shares)), np.zeros(to_x.shape[1] - len(loose))
-        master = Program(
+        master = Program.of(
             to_x.T @ program.cost,
             sparse.csr_array(sparse.vstack([program.matrix[self._rows] @ to_x, sums])),
             np.append(program.row_low[self._rows], ones),
             np.append(program.row_high[self._rows], ones),
             np.append(weights, program.low[loose]),
             np.append(weights + math.inf, program.high[loose]),
-            np.zeros(to_x.shape[1], bool),
         )
-        mix = BlockSolver().solve(master).x
-        return None if mix is None else to_x @ mix
+        master.matrix.eliminate_zeros()
+        solver = BlockSolver(Deadline.after(max(deadline.seconds_left, _GRACE)))
+        try:
+            mix = solver.solve(equilibrated(master)).x
+        except DeadlineError:
+            return None
+        return None if mix is None else np.clip(to_x @ mix, program.low, program.high)

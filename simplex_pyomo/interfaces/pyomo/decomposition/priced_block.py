@@ -1,22 +1,22 @@
 """A block of a Lagrangian relaxation: its costs change with the prices."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import (
-    FIRST_SOLUTION,
-    HIGHS,
-    BlockSolver,
-    Choice,
-    falling_ray,
-    gap,
-    is_infeasible,
-)
+from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
 from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import Reply
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Verdict
+from simplex_pyomo.interfaces.pyomo.decomposition.certificates import falling_ray, is_infeasible
+from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import FIRST_SOLUTION, HIGHS, Choice
+from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
 from simplex_pyomo.problem.answer import Answer, Ray
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.checker import Checker
+from simplex_pyomo.support.deadline import Deadline
+
+# A solver may call a block unbounded along a slope that is only rounding. This hides that from it.
+_LENIENCE = 2.0**24
 
 
 class PricedBlock:
@@ -25,26 +25,35 @@ class PricedBlock:
     It is called with the prices followed by the weight: 1, or 0 to test for infeasibility.
     """
 
-    def __init__(self, program: Program, usage: Any, choice: Choice) -> None:
-        self._program, self._usage = program, usage
-        self._by_column, self._sizes = usage.T.tocsr(), abs(usage).T.tocsr()
-        self._solver, self._ray_solver = BlockSolver(choice), BlockSolver()
+    def __init__(self, program: Program, usage: Any, choice: Choice, deadline: Deadline) -> None:
+        self._program, self._usage, self._deadline = program, usage, deadline
+        self._priced = np.unique(usage.indices)
+        self._pricing = Checker(usage[self._priced])
+        self._solver, self._ray_solver = BlockSolver(deadline, choice), BlockSolver(deadline)
 
     def __call__(self, point: Array) -> Reply:
-        prices, cost = point[:-1], point[-1] * self._program.cost
-        program = self._program._replace(cost=cost - self._by_column @ prices)
-        size = float((np.abs(cost) + self._sizes @ np.abs(prices)).max())
-        solution = self._solver.solve(program, size)
+        prices, cost = point[self._priced], point[-1] * self._program.cost
+        priced = self._pricing.combine(-prices, 0.0, 0 * prices, cost)
+        program = self._program._replace(cost=priced.slope, cost_terms=priced.slope_terms)
+        solution = self._solver.solve(program)
+        if solution.bound == -math.inf and (ray := falling_ray(program, self._ray_solver)):
+            return Reply(Ray(ray.fall, self._usage @ ray.direction, ray.direction))
         if fell_back := solution.x is None:
-            if (ray := falling_ray(program, self._ray_solver, size)) is not None:
-                return Reply(Ray(-float(program.cost @ ray), self._usage @ ray, ray))
-            is_stopped = solution.verdict is Verdict.STOPPED
-            if not is_stopped and is_infeasible(program):
-                return Reply(None)
-            solution = BlockSolver(FIRST_SOLUTION if is_stopped else HIGHS).solve(program, size)
+            solution = self._second_opinion(program, solution.verdict is Verdict.STOPPED)
         if (x := solution.x) is None:
-            if is_infeasible(program):
-                return Reply(None)
+            return Reply(None)
+        # Without a bound the answer still gives a valid cut, but these prices prove nothing.
+        error = solution.error if solution.bound > -math.inf else 0.0
+        answer = Answer(-float(program.cost @ x), self._usage @ x, error, x)
+        return Reply(answer, x, fell_back, solution.bound)
+
+    def _second_opinion(self, program: Program, was_stopped: bool) -> Solution:
+        """Ask HiGHS without the user's options. It gives no x only if the block is infeasible."""
+        solver = BlockSolver(self._deadline, FIRST_SOLUTION if was_stopped else HIGHS)
+        solution = solver.solve(program)
+        if solution.x is not None or is_infeasible(program, self._deadline):
+            return solution
+        solution = solver.solve(program, _LENIENCE)
+        if solution.x is None:
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
-        error = gap(program, x, solution.bound)
-        return Reply(Answer(-float(program.cost @ x), self._usage @ x, error, x), x, fell_back)
+        return solution

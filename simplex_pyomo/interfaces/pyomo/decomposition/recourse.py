@@ -1,70 +1,80 @@
-"""A block of the second stage: its right-hand sides change with the first stage."""
+"""A block of the second stage, in which the first stage's variables are fixed."""
 
-from typing import Any
+import math
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import (
-    BlockSolver,
-    Choice,
-    falling_ray,
-    gap,
-)
+from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
 from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import Reply
+from simplex_pyomo.interfaces.pyomo.decomposition.certificates import (
+    falling_ray,
+    proves_infeasible,
+)
+from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import Choice
 from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution
 from simplex_pyomo.problem.answer import Answer, Ray
-from simplex_pyomo.support import Array
+from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support.deadline import Deadline
 
-# A block is infeasible once its rows' total violation exceeds this, plus a share of its terms.
-_VIOLATION, _OF_TERMS = 1e-8, 1e-12
+# A smaller violation of the rows, in their units, is within any solver's tolerance and is forgiven.
+_VIOLATION = 1e-8
 
 
 class Recourse:
-    """The block's least cost once `technology` x is taken from its sides, which is convex.
+    """The block's least cost as a function of the first stage, which is convex.
 
-    The `data` of its cuts are the rows' duals, whose average solves the whole model's dual.
+    The program's first columns are the first-stage variables `linked`, at no cost. The `data` of
+    its cuts are the rows' duals, whose average solves the whole model's dual.
     """
 
-    def __init__(self, program: Program, technology: Any, choice: Choice) -> None:
-        self._program, self._technology = program, technology
-        self._by_column = technology.T
-        self._solver, self._phase_one = BlockSolver(choice), BlockSolver()
+    def __init__(
+        self, program: Program, linked: Indices, choice: Choice, deadline: Deadline
+    ) -> None:
+        self._program, self._linked, self._deadline = program, linked, deadline
+        self._solver, self._phase_one = BlockSolver(deadline, choice), BlockSolver(deadline)
         self._elastic: Program | None = None
 
     def __call__(self, x: Array) -> Reply:
-        used = self._technology @ x
-        program = _shifted(self._program, used)
+        program = self._fixed(self._program, x)
         solution = self._solver.solve(program)
-        if solution.x is not None:
-            return self._optimality_cut(program, solution, fell_back=False)
+        if solution.bound > -math.inf:
+            return self._optimality_cut(solution, len(x), fell_back=False)
         self._elastic = self._elastic or self._program.elastic()
-        elastic = _shifted(self._elastic, used)
+        elastic = self._fixed(self._elastic, x)
         least = self._phase_one.solve(elastic)
         if least.x is None:
-            least = BlockSolver().solve(elastic)
-        if least.x is None or least.duals is None:
+            least = BlockSolver(self._deadline).solve(elastic)
+        if least.x is None:
             raise RuntimeError("HiGHS cannot tell whether it is feasible. Check its scaling")
-        terms = np.abs(least.duals) @ (abs(self._technology) @ np.abs(x))
-        if least.bound > _VIOLATION + _OF_TERMS * terms:
-            # Slightly shallow, so that rounding cannot cut away a domain without interior.
-            depth = least.bound - _OF_TERMS * (terms + least.bound) / 10
-            return Reply(Ray(depth, -(self._by_column @ least.duals), least.duals))
-        if falling_ray(program, BlockSolver()) is not None:
+        if least.bound > _VIOLATION and proves_infeasible(elastic, least, self._phase_one):
+            return Reply(Ray(least.bound, self._slope(least, len(x)), least.duals))
+        if falling_ray(program, BlockSolver(self._deadline)) is not None:
             return Reply(None)
-        # The block is feasible, or so nearly that the violation is forgiven.
         up, down = least.x[len(program.cost) :].reshape(2, -1)
-        solution = BlockSolver().solve(_shifted(program, up - down))
-        if solution.x is None or solution.duals is None:
+        return self._optimality_cut(
+            self._forgiving(program, up - down), len(x), not least.bound > 0
+        )
+
+    def _forgiving(self, program: Program, violation: Array) -> Solution:
+        """Solve with sides that give way. The duals then bound the block as it stands."""
+        solver = BlockSolver(self._deadline)
+        sides = {"row_low": program.row_low - violation, "row_high": program.row_high - violation}
+        solution = solver.solve(program._replace(**sides))
+        if solution.x is None or solution.duals is None or solution.bound == -math.inf:
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
-        solution = solution._replace(bound=solution.bound + float(solution.duals @ (up - down)))
-        return self._optimality_cut(program, solution, fell_back=not (up - down).any())
+        found = solver.combination(program, solution.duals)
+        return solution._replace(bound=found.least(program.low, program.high, np.abs(solution.x)))
 
-    def _optimality_cut(self, program: Program, solution: Solution, fell_back: bool) -> Reply:
-        _, y, bound, duals = solution
-        assert y is not None
-        answer = Answer(bound, -(self._by_column @ duals), gap(program, y, bound), duals)
-        return Reply(answer, y, fell_back)
+    def _fixed(self, program: Program, x: Array) -> Program:
+        own, values = slice(len(self._linked), None), x[self._linked]
+        low, high = np.append(values, program.low[own]), np.append(values, program.high[own])
+        return program._replace(low=low, high=high)
 
+    def _slope(self, solution: Solution, n: int) -> Array:
+        assert solution.slope is not None
+        return np.bincount(self._linked, solution.slope[: len(self._linked)], n).astype(float)
 
-def _shifted(program: Program, used: Array) -> Program:
-    return program._replace(row_low=program.row_low - used, row_high=program.row_high - used)
+    def _optimality_cut(self, solution: Solution, n: int, fell_back: bool) -> Reply:
+        assert solution.x is not None
+        answer = Answer(solution.bound, self._slope(solution, n), solution.error, solution.duals)
+        return Reply(answer, solution.x[len(self._linked) :], fell_back)

@@ -1,0 +1,61 @@
+"""Prove through the checker that a program has no feasible point, or no least cost."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
+from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
+from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support.balancing import balanced
+from simplex_pyomo.support.checker import Checker, Combination
+from simplex_pyomo.support.deadline import Deadline
+
+
+class FallingRay(NamedTuple):
+    """Along `direction` every limit holds for ever, and the cost falls by at least `fall`."""
+
+    direction: Array
+    fall: float
+
+
+def falling_ray(program: Program, solver: BlockSolver) -> FallingRay | None:
+    """Find weights on the columns under which no duals are feasible. `solver` keeps that LP."""
+    ray = solver.solve(program.recession()).x
+    if ray is None or not program.cost @ ray < 0:
+        return None
+    checker = Checker(program.matrix.T, 4 * ROUNDING)
+    floors = np.where(np.isinf(program.low), program.cost, -math.inf)
+    ceilings = np.where(np.isinf(program.high), program.cost, math.inf)
+    duals = (
+        np.where(np.isfinite(program.row_high), -math.inf, 0.0),
+        np.where(np.isfinite(program.row_low), math.inf, 0.0),
+    )
+
+    def combine(weights: Array) -> Combination:
+        return checker.combine(weights, floors, ceilings)
+
+    if combine(ray).least(*duals) == -math.inf:
+        ray = balanced(ray, program.matrix.T, combine, duals, np.zeros(len(program.row_low)))
+    cancelled = 0.0 if program.cost_terms is None else program.cost_terms @ np.abs(ray)
+    fall = combine(ray).least(*duals) - 4 * ROUNDING * cancelled
+    return FallingRay(ray, float(fall)) if fall > 0 else None
+
+
+def proves_infeasible(elastic: Program, least: Solution, solver: BlockSolver) -> bool:
+    """Say whether the duals of a program's phase one, which `solver` keeps, contradict its rows."""
+    if least.x is None or least.duals is None:
+        return False
+    found = solver.combination(elastic, least.duals)
+    return found.is_contradiction(elastic.low, elastic.high, np.abs(least.x))
+
+
+def is_infeasible(program: Program, deadline: Deadline) -> bool:
+    """Ask HiGHS afresh, without costs. Only for whole numbers is its word taken without a proof."""
+    elastic, solver = program.elastic(), BlockSolver(deadline)
+    if proves_infeasible(elastic, solver.solve(elastic), solver):
+        return True
+    return bool(program.is_integer.any()) and (
+        BlockSolver(deadline).solve(program.without_costs()).verdict is Verdict.INFEASIBLE
+    )

@@ -1,0 +1,60 @@
+"""Adjust a solver's weights until the slopes that should cancel do so to the last digits.
+
+A solver's tolerance, or the digits that it prints, leave slopes that the checker cannot pass. No
+claim rests on this: the checker judges the new weights like any others.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from simplex_pyomo.support.checker import CANCELLED, Combination
+from simplex_pyomo.support.matrices import Matrix, scale_columns, scale_rows
+from simplex_pyomo.support.numerics import ROUNDING, Array
+
+# A slope below this share of its terms is meant to be 0, and so is a weight that shrinks to it.
+_MEANT_TO_VANISH = 1e-5
+# A bound is far if it is this many times as distant as the other.
+_FAR = 1e3
+_ROUNDS, _DAMPING = 4, 1e-14
+
+
+@np.errstate(all="ignore")
+def balanced(
+    weights: Array,
+    matrix: Matrix,
+    combine: Callable[[Array], Combination],
+    box: tuple[Array, Array],
+    point: Array,
+) -> Array:
+    """Change each weight by as small a share as will do. `point` is the solver's, in the box."""
+    (low, high), by_column = box, sparse.csr_array(matrix.T)
+    above, below = high - point, point - low
+    # Toward a far bound even a rounding error costs much, so the slope leans a little away from it.
+    lean = 4 * ROUNDING * (1.0 * (above > _FAR * below) - (below > _FAR * above))
+    weights, is_flat = np.nan_to_num(weights, posinf=0.0, neginf=0.0), np.zeros(len(point), bool)
+    for number in range(_ROUNDS):
+        found = combine(weights)
+        shares = found.slope / found.slope_terms
+        is_inside = (np.minimum(above, below) > 0) & (np.abs(shares) < _MEANT_TO_VANISH)
+        is_flat = (is_flat | is_inside | found.may_fall(low, high)) & np.isfinite(shares)
+        misses = (lean - shares)[is_flat]
+        if np.abs(misses).max(initial=0.0) <= (CANCELLED / 100 if number else 0.0):
+            break
+        system = scale_rows(by_column[is_flat], 1 / found.slope_terms[is_flat])
+        factors = 1 + _shortest_solution(scale_columns(system, weights), misses)
+        weights = np.where(factors > _MEANT_TO_VANISH, factors * weights, 0.0)
+    return weights
+
+
+def _shortest_solution(system: Matrix, sides: Array) -> Array:
+    """Solve by damped least squares, in the augmented form that keeps a long column sparse."""
+    m, n = system.shape
+    blocks = [[sparse.eye_array(n), system.T], [system, -_DAMPING * sparse.eye_array(m)]]
+    try:
+        factors = splu(sparse.csc_matrix(sparse.block_array(blocks)))
+    except RuntimeError:  # It is singular even with damping.
+        return np.zeros(n)
+    return factors.solve(np.append(np.zeros(n), sides))[:n]
