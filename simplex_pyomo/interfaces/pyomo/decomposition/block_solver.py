@@ -181,8 +181,11 @@ def _with_point(program: Program, best: Solution, x: Array) -> Solution:
 def _with_error(program: Program, best: Solution, tolerance: float) -> Solution:
     assert best.x is not None
     excess = float(program.cost @ best.x) - best.bound
-    is_negligible = excess <= tolerance + _NEGLIGIBLE * _terms(program, best.x)
-    return best._replace(error=0.0 if is_negligible else excess)
+    tolerance += _NEGLIGIBLE * _terms(program, best.x)
+    if excess > tolerance:  # At a cost of 0 there are no terms, so the smallest cost stands in.
+        sizes = np.abs(program.cost) * program.units
+        tolerance += _NEGLIGIBLE * sizes[sizes > 0].min(initial=sizes.max())
+    return best._replace(error=0.0 if excess <= tolerance else excess)
 
 
 def _terms(program: Program, x: Array) -> float:
