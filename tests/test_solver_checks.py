@@ -49,6 +49,15 @@ def test_option_file_is_read_like_direct_options_which_override_it(tmp_path):
     assert options == {"max_iter": 9, "tol": 1e-9, "resto.tol": 1e-3, "mu_strategy": "monotone"}
 
 
+@pytest.mark.parametrize("again", ["max_iter", "MAX_ITER", "Max-Iter"])
+@pytest.mark.parametrize("solver", ["ipopt", "pounce"])
+def test_first_value_of_an_option_counts(in_tmp, solver, again):
+    (in_tmp / "my.opt").write_text(f"max_iter 300\n{again} 1\n")
+    options = {"option_file_name": "my.opt"}
+    assert checked_options(options) == {"max_iter": 300}
+    assert run(solver=solver, solver_options=options).subproblem_failures == 0
+
+
 @pytest.mark.parametrize("solver", ["ipopt", "pounce", "cyipopt"])
 def test_option_file_counts_only_when_it_is_named(in_tmp, solver):
     if solver == "cyipopt":

@@ -38,7 +38,10 @@ def split_file(options: Mapping[str, Any]) -> tuple[dict[str, Any], Path | None]
 
 
 def read_option_file(path: Path | None) -> dict[str, str]:
-    """Ipopt's format: names and values between blanks, with quotes and `#` comments."""
+    """Ipopt's format: names and values between blanks, with quotes and `#` comments.
+
+    Of an option that is given twice, the first value counts, as in Ipopt.
+    """
     if path is None:
         return {}
     words = re.findall(r'"[^"\n]*"|#.*|[^\s#]+', read_text(path, "option file", megabytes=1))
@@ -49,7 +52,10 @@ def read_option_file(path: Path | None) -> dict[str, str]:
             "line, without an equals sign, as in: max_iter 200"
         )
     values = (re.sub(r"^([-+]?[\d.]+)[dD]([-+]?\d+)$", r"\1e\2", word) for word in words[1::2])
-    return split_file(dict(zip(words[::2], values, strict=True)))[0]
+    first: dict[str, tuple[str, str]] = {}
+    for name, value in zip(words[::2], values, strict=True):
+        first.setdefault(spelling(name), (name, value))
+    return split_file(dict(first.values()))[0]
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
