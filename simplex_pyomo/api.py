@@ -1,6 +1,7 @@
 """`minimize` and `solve`."""
 
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -59,7 +60,13 @@ def solve(
             "for a Pyomo model use SolverFactory('simplex_imbeddings')."
         )
     check_callback(callback)
-    run, stopped = Run.open(Statement.of(problem), resolve(config, settings), same_x0=False), None
+    run = Run.open(Statement.of(problem), resolve(config, settings), same_x0=False, exclusive=True)
+    with closing(run):
+        return _complete(run, callback)
+
+
+def _complete(run: Run, callback: Callback | None) -> Result:
+    stopped = None
     if callback is not None:
         run.observe(lambda: callback(Iteration(run)))
     try:

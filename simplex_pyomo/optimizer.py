@@ -1,13 +1,15 @@
 """Ask and tell, for an objective that is evaluated somewhere else."""
 
 import os
+import weakref
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
-from simplex_pyomo.engine.checkpoint import file, resume
+from simplex_pyomo.engine.checkpoint import resume
+from simplex_pyomo.engine.checkpoint.store import Store
 from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError, OracleError, attach_result
@@ -60,7 +62,8 @@ class Optimizer:
             **settings: Changes to the stored settings, such as a higher `max_calls`.
         """
         path = Path(path)
-        saved = file.read(path)
+        store = Store(path)
+        saved = store.read()
         described, stored = saved["problem"], saved["settings"]
         given = Problem(_evaluated_elsewhere, None, described["bounds"], constraints)
         oracles = Statement.of(given).oracles
@@ -75,7 +78,7 @@ class Optimizer:
         )
         resume.check_data(path, saved, problem, resolved, same_x0=True)
         optimizer = cls.__new__(cls)
-        optimizer._attach(Run(problem, resolved, saved))  # noqa: SLF001
+        optimizer._attach(Run(problem, resolved, store, saved))  # noqa: SLF001
         return optimizer
 
     @property
@@ -103,6 +106,7 @@ class Optimizer:
         x = self._next_point()
         if x is None:
             raise OrderError(f"ask() was called, but the run is done ({self.result.status}).")
+        self._run.claim()
         self._may_ask, self._may_tell = False, True
         self._run.autosave()
         return x.copy()
@@ -116,6 +120,7 @@ class Optimizer:
         x = self.pending
         if x is None:
             raise OrderError("tell() was called with no point waiting. Call ask() first.")
+        self._run.claim()
         self._may_ask = True
         try:
             answer = read_answer(
@@ -135,8 +140,14 @@ class Optimizer:
         self._run.save(Path(path))
 
     def _attach(self, run: Run) -> None:
-        run.check_functions(with_objective=False)
-        run.absorb_known()
+        if run.checkpoint is not None:
+            weakref.finalize(self, run.checkpoint.lock.release)
+        try:
+            run.check_functions(with_objective=False)
+            run.absorb_known()
+        except BaseException:
+            run.close()
+            raise
         self._run = run
         self._may_ask, self._may_tell = True, run.search.pending is not None
 
@@ -150,4 +161,5 @@ class Optimizer:
         guard.check()
         if x is None:
             self._run.finish()
+            self._run.close()
         return x

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simplex_pyomo.engine.checkpoint import file, resume
-from simplex_pyomo.engine.checkpoint.journal import Journal
+from simplex_pyomo.engine.checkpoint.store import Store
 from simplex_pyomo.engine.log import IterationLog
 from simplex_pyomo.engine.loop import Loop, iterate
 from simplex_pyomo.errors import InputError
@@ -24,28 +24,39 @@ _UNFINISHED = Ending(Status.INTERRUPTED, "The run has not finished.")
 
 
 class Run:
-    """What `solve` and `Optimizer` both drive. `saved` is a checkpoint's content to go on from."""
+    """What `solve` and `Optimizer` both drive.
+
+    `saved` is the content of a checkpoint to go on from. `store` is the file that it came from,
+    or for a new run the one that the settings name.
+    """
 
     def __init__(
-        self, problem: Statement, settings: Settings, saved: dict[str, Any] | None = None
+        self,
+        problem: Statement,
+        settings: Settings,
+        store: Store | None = None,
+        saved: dict[str, Any] | None = None,
     ) -> None:
         self.search = registry.start_search(
             problem, settings, saved["eliminated"] if saved else None
         )
         self.subproblems = SubproblemRunner(settings)
         self.method = registry.create(self.search, self.subproblems)
-        self._checkpoint = None if settings.checkpoint is None else Path(settings.checkpoint)
+        self._stores = {} if store is None else {store.target: store}
+        self.checkpoint = (
+            None if settings.checkpoint is None else self._store(Path(settings.checkpoint))
+        )
         self._ending: Ending | None = None
-        self._journals: dict[Path, Journal] = {}
         self._loop: Loop | None = None
-        if saved is not None:
+        if store is not None and saved is not None:
             self.search.restore(saved["search"])
-            journal = self._journals[saved["path"]] = Journal(saved["path"])
-            self.search.history.restore(journal.chunks(saved["history"]))
+            self.search.history.restore(store.journal.chunks(saved["history"]))
             self.subproblems.restore(saved["subproblems"])
             self.method.resume(saved["method"])
-        elif self._checkpoint is not None:
-            self.save(self._checkpoint)  # Find out now, not after a costly call, if it cannot be.
+        elif store is not None:
+            self._write(store)  # Find out now, not after a costly call, if it cannot be written.
+        if self.checkpoint is not None and self.checkpoint is not store:
+            self.checkpoint.disregard()
         self._resumed_at = self._saved_calls = self.search.nfev
         self._observed = self.search.nit
         self.subproblems.begin_iteration(self.search.nit + 1)
@@ -53,18 +64,38 @@ class Run:
         self._observers: list[Callable[[], object]] = [] if self._log is None else [self._log]
 
     @classmethod
-    def open(cls, problem: Statement, settings: Settings, same_x0: bool) -> "Run":
-        """A new run, or the one in the checkpoint that the settings name."""
-        if settings.checkpoint is None or not Path(settings.checkpoint).exists():
+    def open(
+        cls, problem: Statement, settings: Settings, same_x0: bool, exclusive: bool = False
+    ) -> "Run":
+        """A new run, or the one in the checkpoint that the settings name, which it then holds.
+
+        Until `close`, an `exclusive` run also keeps the other runs of this process away.
+        """
+        if settings.checkpoint is None:
             return cls(problem, settings)
-        saved = file.read(Path(settings.checkpoint))
-        resume.check_data(Path(settings.checkpoint), saved, problem, settings, same_x0)
-        own = {name: getattr(problem, name) for name in ("shape", "row_counts", "evaluations")}
-        return cls(
-            Statement.restored(saved["problem"], problem.fun, problem.oracles)._replace(**own),
-            settings,
-            saved,
-        )
+        store = Store(Path(settings.checkpoint), exclusive)
+        store.lock.acquire()
+        try:
+            if not store.path.exists():
+                return cls(problem, settings, store)
+            saved = store.read()
+            resume.check_data(store.path, saved, problem, settings, same_x0)
+            own = {name: getattr(problem, name) for name in ("shape", "row_counts", "evaluations")}
+            restored = Statement.restored(saved["problem"], problem.fun, problem.oracles)
+            return cls(restored._replace(**own), settings, store, saved)
+        except BaseException:
+            store.lock.release()
+            raise
+
+    def claim(self) -> None:
+        """Hold the checkpoint, or refuse if another run has it or has added to it."""
+        if self.checkpoint is not None:
+            self.checkpoint.claim()
+
+    def close(self) -> None:
+        """Leave the checkpoint to other runs."""
+        if self.checkpoint is not None:
+            self.checkpoint.lock.release()
 
     def check_functions(self, with_objective: bool) -> None:
         """Refuse a checkpoint whose evaluations these functions do not repeat."""
@@ -131,29 +162,27 @@ class Run:
         )
 
     def save(self, path: Path) -> None:
+        """Write the run to a file that no other run is using."""
+        self._write(self._store(path))
+
+    def autosave(self) -> None:
+        self._saved_calls = self.search.nfev
+        try:
+            if self.checkpoint is not None:
+                self._write(self.checkpoint)
+        except InputError as error:  # A full disk must not cost the run.
+            warnings.warn(f"{error} The run goes on, and tries again.", stacklevel=2)
+
+    def _store(self, path: Path) -> Store:
+        return self._stores.setdefault(file.target(path), Store(path))
+
+    def _write(self, store: Store) -> None:
         self._check_waiting()
         owners = {"search": self.search, "method": self.method, "subproblems": self.subproblems}
         run: dict[str, Any] = {name: owner.save() for name, owner in owners.items()}
         run |= {"problem": self.search.problem.save(), "settings": vars(self.search.settings)}
         run["eliminated"] = not self.search.space.keeps_equalities
-        try:
-            run["history"] = self._journals.setdefault(path, Journal(path)).save(
-                self.search.history
-            )
-            file.write(path, run)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write the checkpoint {path}: {error.strerror}. "
-                "Choose a folder that exists and has room."
-            ) from error
-
-    def autosave(self) -> None:
-        self._saved_calls = self.search.nfev
-        try:
-            if self._checkpoint is not None:
-                self.save(self._checkpoint)
-        except InputError as error:  # A full disk must not cost the run.
-            warnings.warn(f"{error} The run goes on, and tries again.", stacklevel=2)
+        store.write(run, self.search.history, overwrite=store is not self.checkpoint)
 
     def _step(self, answer: Outcome | None) -> None:
         """Run the loop to its next pause. It keeps no state, so after an error it starts anew."""
@@ -165,7 +194,7 @@ class Run:
             query, self._ending = None, end.value
         except NotConvexError as error:
             search.refute(str(error))
-            if self._checkpoint is not None and search.nfev - 1 == self._resumed_at > 0:
+            if self.checkpoint is not None and search.nfev - 1 == self._resumed_at > 0:
                 # The first new evaluation contradicts the stored ones.
                 raise resume.other_functions(search.settings) from error
             return self.autosave()

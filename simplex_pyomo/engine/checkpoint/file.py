@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import stat
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,8 @@ from simplex_pyomo.errors import InputError
 
 FORMAT = "simplex-pyomo checkpoint"
 VERSION = 2
+# So many bytes hold the whole header, with the digest of the run.
+_HEADER_BYTES = 256
 
 
 def refusal(path: Path, reason: str) -> InputError:
@@ -22,16 +26,49 @@ def refusal(path: Path, reason: str) -> InputError:
     )
 
 
-def write(path: Path, run: dict[str, Any]) -> None:
-    """Whenever the process dies, `path` holds either the old checkpoint or the new one."""
+def target(path: Path) -> Path:
+    """The file that a path names once its symbolic links are followed. It need not exist."""
+    return Path(os.path.realpath(path))
+
+
+def beside(checkpoint: Path, suffix: str) -> Path:
+    """Where a file that belongs to the checkpoint lies: by a link's target, or else by the link."""
+    by_target, by_link = (
+        path.parent / f"{path.name}{suffix}" for path in (target(checkpoint), checkpoint.absolute())
+    )
+    return by_link if by_link.exists() and not by_target.exists() else by_target
+
+
+def open_like(checkpoint: Path, path: Path, flags: int) -> int:
+    """Open a file for its owner to write, and close it to all who may not use the checkpoint."""
+    if not checkpoint.exists():
+        return os.open(path, flags, 0o666)
+    mode = stat.S_IMODE(checkpoint.stat().st_mode) | 0o600
+    descriptor = os.open(path, flags, mode)
+    with suppress(OSError):  # The file may be another user's, or its file system without modes.
+        path.chmod(os.fstat(descriptor).st_mode & mode)
+    return descriptor
+
+
+def write(path: Path, run: dict[str, Any], checkpoint: Path | None = None) -> None:
+    """Replace the file's content, so that it is either old or new whenever the process dies.
+
+    A symbolic link and the file's mode are kept. A file that belongs to a `checkpoint` is no
+    more open to others than that one.
+    """
+    path = target(path)
     body = json.dumps(encoded(run), sort_keys=True, allow_nan=False)
     header = json.dumps({"format": FORMAT, "version": VERSION, "sha256": _digest(body)})
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("w", encoding="ascii") as file:
+        draft.unlink(missing_ok=True)
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        like = path if path.exists() else checkpoint or path
+        with open(open_like(like, draft, flags), "w", encoding="ascii") as file:
             file.write(f'{header[:-1]}, "run": {body}}}')
             file.flush()
             os.fsync(file.fileno())
+        _copy_access(path, draft, checkpoint or path)
         draft.replace(path)
     except OSError:
         with suppress(OSError):
@@ -39,9 +76,18 @@ def write(path: Path, run: dict[str, Any]) -> None:
         raise
 
 
+def stamp(path: Path) -> bytes:
+    """The start of the file, which differs for each saved state and is empty without a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(_HEADER_BYTES)
+    except OSError:
+        return b""
+
+
 def read(path: Path) -> dict[str, Any]:
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(raw := path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read the checkpoint {path}: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:
@@ -58,7 +104,19 @@ def read(path: Path) -> dict[str, Any]:
     if content.get("sha256") != _digest(body):
         raise refusal(path, "is damaged: its checksum does not match")
     run = json.loads(body, object_hook=decoded)
-    return {**(run if content["version"] == VERSION else from_version_1(run)), "path": path}
+    run = run if content["version"] == VERSION else from_version_1(run)
+    return {**run, "stamp": raw[:_HEADER_BYTES]}
+
+
+def _copy_access(path: Path, draft: Path, checkpoint: Path) -> None:
+    """Give the draft the group and mode of the file that it replaces, if there is one."""
+    if sys.platform != "win32" and path.exists():
+        old = path.stat()
+        allowed = checkpoint.stat().st_mode | 0o600 if checkpoint.exists() else old.st_mode
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+        with suppress(OSError):
+            draft.chmod(stat.S_IMODE(old.st_mode & allowed))
 
 
 def _digest(text: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simplex_pyomo.engine.checkpoint.encoding import decoded, encoded
+from simplex_pyomo.engine.checkpoint.file import beside, open_like, target
 from simplex_pyomo.search.history import History
 
 # Records go into the journal in chunks of this many. Fewer stay in the checkpoint itself.
@@ -18,7 +19,7 @@ class Journal:
     """One line of JSON for each chunk. The checkpoint holds the length and digest that count."""
 
     def __init__(self, checkpoint: Path) -> None:
-        self._path = checkpoint.with_name(f"{checkpoint.name}.history")
+        self._checkpoint, self._path = target(checkpoint), beside(checkpoint, ".history")
         self._records, self._bytes, self._digest = 0, 0, hashlib.sha256()
 
     def save(self, history: History) -> dict[str, Any]:
@@ -29,8 +30,8 @@ class Journal:
         if starts:
             chunks = (encoded(history.save(start, start + _CHUNK)) for start in starts)
             lines = "".join(json.dumps(chunk, sort_keys=True) + "\n" for chunk in chunks).encode()
-            self._path.touch()
-            with self._path.open("r+b") as file:
+            flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0)
+            with open(open_like(self._checkpoint, self._path, flags), "r+b") as file:
                 file.seek(self._bytes)  # Past this point lies at most a chunk that was cut short.
                 file.write(lines)
                 file.truncate()
