@@ -14,14 +14,15 @@ from simplex_pyomo.errors import InputError
 from simplex_pyomo.support.text_file import read_text
 
 
-def instantiate(model: Any, files: Sequence[Path], source: Path) -> Any:
-    """Later files add to earlier ones, and override them."""
+def instantiate(model: Any, files: Sequence[Path], source: Path, portal: Any = None) -> Any:
+    """Build the model from the data in `portal` and in the files. Later data override earlier."""
+    has_data = bool(files) or portal is not None
     remedy = f"Put its data files after it, as in: {source} {source.with_suffix('.dat').name}"
     # Pyomo logs each error to standard output before it raises it.
     with LoggingIntercept(log := io.StringIO(), "pyomo", logging.ERROR):
-        portal = pyo.DataPortal(model=model)
+        portal = pyo.DataPortal(model=model) if portal is None else portal
         for path in files:
-            _load(portal, path)
+            _load(portal, path, model)
         try:
             instance = model.create_instance(portal)
         except Exception as error:
@@ -30,7 +31,7 @@ def instantiate(model: Any, files: Sequence[Path], source: Path) -> Any:
                 remedy = f"Check {', '.join(map(str, files))} against it."
             raise InputError(f"Cannot build the model of {source}: {said}. {remedy}") from error
     empty = [variable.name for variable in instance.component_objects(pyo.Var) if not len(variable)]
-    if not instance.nvariables() or (empty and not files):
+    if not instance.nvariables() or (empty and not has_data):
         raise InputError(
             f"The model of {source} is abstract, and lacks the data for its variables "
             f"{', '.join(empty)}. {remedy}"
@@ -38,16 +39,16 @@ def instantiate(model: Any, files: Sequence[Path], source: Path) -> Any:
     return instance
 
 
-def _load(portal: Any, path: Path) -> None:
+def _load(portal: Any, path: Path, model: Any) -> None:
     is_dat = path.suffix.lower() == ".dat"
     text = read_text(path, "data file", megabytes=500) if is_dat else ""
     try:
         if not is_dat:
-            portal.load(filename=str(path))
+            portal.load(filename=str(path), model=model)
             return
         with tempfile.TemporaryDirectory() as folder:  # Pyomo takes no byte-order mark or UTF-16.
             (plain := Path(folder, "data.dat")).write_text(text + "\n")
-            portal.load(filename=str(plain))
+            portal.load(filename=str(plain), model=model)
     except Exception as error:
         raise InputError(
             f"Cannot read the data file {path}: {_one_line(str(error))}. It must be in a format "

@@ -1,15 +1,15 @@
 """Find what a user's file defines: a `Problem`, a Pyomo model, or points to enclose."""
 
 import inspect
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from simplex_pyomo.cli.hooks import CREATE_DATA, CREATE_MODEL, MODIFY, Hooks
 from simplex_pyomo.cli.script import Script, is_model
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import Problem
-
-_CREATE = "pyomo_create_model"
 
 
 class ModelFile(NamedTuple):
@@ -28,34 +28,59 @@ def load(path: Path, data: Sequence[Path] = (), name: str | None = None) -> Mode
         raise InputError(f"{path} is not a Python file. Write the model in Pyomo.")
     script = Script(path)
     script.run()
-    found = _find(script, name, bool(data))
-    if script.has_main and (found is None or (_is_abstract(found) and not data)):
+    hooks = Hooks(script, data)
+    hooks.preprocess()
+    has_data = bool(data) or CREATE_DATA in hooks
+    found = _find(script, hooks, name, has_data)
+    # Like `pyomo solve`, we only import a file with these hooks: its main part may call them too.
+    shaping = [hook for hook in (CREATE_DATA, MODIFY) if hook in hooks]
+    if shaping and found is None:
+        raise InputError(f"{_nothing_found(script, name)} With {shaping[0]}, it is only imported.")
+    if script.has_main and not shaping and (found is None or (_is_abstract(found) and not data)):
         try:
             script.run(as_main=True)
         except InputError as error:
             if found is None:
                 raise
             raise InputError(f"{error}. Its model is abstract: put data files after it.") from error
-        found = _find(script, name, bool(data))
+        found = _find(script, hooks, name, has_data)
     if found is None:
         raise _nothing_found(script, name)
-    if _is_abstract(found):
-        from simplex_pyomo.cli.data_files import instantiate
-
-        return ModelFile(model=instantiate(found, data, path))
-    if data:
+    if data and not _is_abstract(found):
         raise InputError(
             f"{path} defines no AbstractModel, so it takes no data. Leave out {data[0]}."
         )
     if isinstance(found, Problem):
         return ModelFile(found)
-    return ModelFile(model=found) if is_model(found) else ModelFile(points=found)
+    if is_model(found):
+        return ModelFile(model=_instance(found, hooks, data, path))
+    return ModelFile(points=found)
 
 
-def _find(script: Script, name: str | None, has_data: bool) -> Any:
+def _instance(model: Any, hooks: Hooks, data: Sequence[Path], path: Path) -> Any:
+    """The concrete model, after the steps that `pyomo solve` takes, in its order."""
+    from simplex_pyomo.cli.data_files import instantiate
+
+    hooks.call("pyomo_print_model", model=model)
+    portal, instance = hooks.call(CREATE_DATA, model=model), model
+    if _is_abstract(model):
+        if CREATE_DATA in hooks and len(data) == 1:
+            warnings.warn(
+                f"As in `pyomo solve`, {data[0]} takes the place of the data from {CREATE_DATA}.",
+                stacklevel=2,
+            )
+            portal = None
+        instance = instantiate(model, data, path, portal)
+    hooks.call(MODIFY, model=model, instance=instance)
+    hooks.call("pyomo_print_instance", instance=instance)
+    hooks.call("pyomo_save_instance", instance=instance)
+    return instance
+
+
+def _find(script: Script, hooks: Hooks, name: str | None, has_data: bool) -> Any:
     names = script.names
     if name is not None:
-        return _named(script, name) if name in names else None
+        return _named(script, hooks, name) if name in names else None
     if isinstance(names.get("problem"), Problem):
         return names["problem"]
     models = {key: item for key, item in names.items() if is_model(item)}
@@ -63,8 +88,8 @@ def _find(script: Script, name: str | None, has_data: bool) -> Any:
         models["the one that it solves"] = script.solved
     # With data files, the abstract model is meant. Without, the file's own instance of it.
     fitting = {key: item for key, item in models.items() if _is_abstract(item) == has_data}
-    if _CREATE in names and not fitting:
-        return _named(script, _CREATE)
+    if CREATE_MODEL in hooks and not fitting:
+        return _named(script, hooks, CREATE_MODEL)
     models = fitting or models
     if "model" in models:
         return models["model"]
@@ -81,32 +106,19 @@ def _find(script: Script, name: str | None, has_data: bool) -> Any:
     return next(iter(candidates.values()), None)
 
 
-def _named(script: Script, name: str) -> Any:
+def _named(script: Script, hooks: Hooks, name: str) -> Any:
     """The model of that name, or the one that the function of that name returns."""
     item = script.names[name]
-    if inspect.isfunction(item):
-        try:
-            item = item(*_pyomo_arguments(item)) if name == _CREATE else item()
-        except (Exception, SystemExit) as error:
-            raise script.failure(error) from error
+    if name == CREATE_MODEL and callable(item):
+        item = hooks.create_model()
+    elif inspect.isfunction(item):
+        item = script.call(item)
     if not is_model(item) and not isinstance(item, Problem):
         raise InputError(
             f"In {script.path}, {name} gives a {type(item).__name__}, not a Pyomo model or a "
             "Problem. With --model, name one of those, or a function that returns one."
         )
     return item
-
-
-def _pyomo_arguments(function: Any) -> list[Any]:
-    """`pyomo solve` passes two sets of options, whose unset entries read as None."""
-    from pyomo.common.collections import Bunch
-
-    return [
-        Bunch()
-        for name, parameter in inspect.signature(function).parameters.items()
-        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
-        and (parameter.default is parameter.empty or name.endswith("options"))
-    ]
 
 
 def _is_abstract(item: Any) -> bool:

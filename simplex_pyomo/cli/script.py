@@ -2,19 +2,23 @@
 
 import ast
 import codecs
-import re
 import sys
 import traceback
 import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from simplex_pyomo.cli import siblings
 from simplex_pyomo.errors import InputError
 
 _HOOK = "__simplex_pyomo_solving__"
-_SOLVER_WORDS = r"Solver(Manager)?Factory\(|\.available\("
-_MODEL_WORDS = r"^(model|problem|points) =|(Concrete|Abstract)Model\(|\.create_instance\("
+_SOLVER_CALLS = {"SolverFactory", "SolverManagerFactory", "available"}
+_MODEL_CALLS = {"ConcreteModel", "AbstractModel", "create_instance"}
+_MODEL_NAMES = {"model", "problem", "points"}
 
 
 def is_model(item: Any) -> bool:
@@ -38,19 +42,19 @@ class Script:
             raw = path.read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read the model file {path}: {error.strerror}.") from error
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         try:
-            self._tree = ast.parse(raw.decode("utf-16") if wide else raw, str(path))
-        except (SyntaxError, ValueError) as error:
+            source = _decoded(raw)
+            with _whole_stack():
+                self._tree = ast.parse(source, str(path))
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise self.failure(error) from error
         nodes = list(ast.walk(self._tree))
-        words = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
+        words = set(map(_name, nodes))
         self.has_main = "__name__" in words
         # The functions of a `Problem` may be sent to other processes, so they are left alone.
-        has_problem = "Problem" in words and "simplex_pyomo" in ast.unparse(self._tree)
+        has_problem = "Problem" in words and any(map(_imports_us, nodes))
         self._solves: list[Any] = [] if has_problem else list(filter(_is_solve, nodes))
-        for call in self._solves:
-            _watch(call)
+        self._source = _watched(source, self._solves)
 
     def run(self, as_main: bool = False) -> None:
         """By default as an import, so that workers find the file's functions."""
@@ -58,17 +62,25 @@ class Script:
         module.__file__ = str(self.path.resolve())
         self.names = vars(module)
         self.names[_HOOK] = self._note
-        sys.path.append(str(self.path.resolve().parent))
+        siblings.put_first(str(self.path.resolve().parent))
         sys.modules.setdefault(module.__name__, module)
         arguments, sys.argv = sys.argv, [str(self.path)]
         try:
-            exec(compile(self._tree, str(self.path), "exec"), self.names)
+            with _whole_stack():
+                exec(compile(self._source, str(self.path), "exec"), self.names)
         except (Exception, SystemExit) as error:
             is_end = isinstance(error, SystemExit) and not error.code
             if not is_end and not self._go_on_without_solver(error):
                 raise self.failure(error) from error
         finally:
             sys.argv = arguments
+
+    def call(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        """Call one of the file's functions, and report its error with the file's line."""
+        try:
+            return function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            raise self.failure(error) from error
 
     def failure(self, error: BaseException) -> InputError:
         """The error, with the line of this file that it came from."""
@@ -95,10 +107,10 @@ class Script:
         models = [item for item in self.names.values() if is_model(item)]
         if not any(call.lineno == self._solved_at for call in failed):
             here = [node for node in ast.walk(self._tree) if _is_call_at(node, lines[-1])]
-            if not models or not re.search(_SOLVER_WORDS, " ".join(map(ast.unparse, here))):
+            if not models or not _called(here) & _SOLVER_CALLS:
                 return False
-        later = [ast.unparse(node) for node in self._tree.body if node.lineno > lines[0]]
-        if re.search(_MODEL_WORDS, "\n".join(later), re.MULTILINE):
+        later = [node for node in self._tree.body if node.lineno > lines[0]]
+        if _called(later) & _MODEL_CALLS or any(map(_defines_model, later)):
             return False
         warnings.warn(
             f"{self.path}, line {lines[-1]}: the file's own solver failed. Its model is taken as "
@@ -108,16 +120,71 @@ class Script:
         return True
 
 
+def _decoded(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16").replace("\r\n", "\n").replace("\r", "\n")
+    return decode_source(raw)
+
+
+@contextmanager
+def _whole_stack() -> Iterator[None]:
+    """Let the file nest as deeply as under `python`, where none of our frames lie beneath it."""
+    limit = sys.getrecursionlimit()
+    raised = limit + 2 * len(list(traceback.walk_stack(None))) + 50
+    sys.setrecursionlimit(raised)
+    try:
+        yield
+    finally:
+        if sys.getrecursionlimit() == raised:  # Otherwise the file has set its own.
+            sys.setrecursionlimit(limit)
+
+
+def _name(node: Any) -> str | None:
+    return getattr(node, "id", None) or getattr(node, "attr", None)
+
+
+def _called(trees: Iterable[ast.AST]) -> set[str | None]:
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    return {_name(node.func) for node in nodes if isinstance(node, ast.Call)}
+
+
+def _imports_us(node: Any) -> bool:
+    module = node.name if isinstance(node, ast.alias) else getattr(node, "module", None)
+    return (module or "").partition(".")[0] == "simplex_pyomo"
+
+
+def _defines_model(statement: Any) -> bool:
+    """Whether the statement binds a name that we take for a model, or a hook of `pyomo solve`."""
+    assigned = {getattr(target, "id", "") for target in getattr(statement, "targets", ())}
+    imported = {getattr(alias, "name", "") for alias in getattr(statement, "names", ())}
+    names = {*assigned, *imported, getattr(statement, "name", "")}
+    return bool(assigned & _MODEL_NAMES) or any(name.startswith("pyomo_") for name in names)
+
+
 def _is_solve(node: Any) -> bool:
     is_call = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "solve"
-    return is_call and bool(node.args) and not isinstance(node.args[0], ast.Starred)
+    return (
+        is_call and bool(node.args) and not isinstance(node.args[0], ast.Starred | ast.GeneratorExp)
+    )
 
 
 def _is_call_at(node: Any, line: int) -> bool:
     return isinstance(node, ast.Call | ast.Assert) and node.lineno <= line <= (node.end_lineno or 0)
 
 
-def _watch(call: Any) -> None:
-    """Rewrite `solver.solve(model)` so that `model` passes through the hook."""
-    hook = ast.Call(ast.Name(_HOOK, ast.Load()), [call.args[0], ast.Constant(call.lineno)], [])
-    call.args[0] = ast.fix_missing_locations(ast.copy_location(hook, call.args[0]))
+def _watched(source: str, calls: list[Any]) -> str:
+    """Rewrite each `solver.solve(model)` so that `model` passes through the hook.
+
+    The text is edited, because Python compiles far longer sums from text than from a tree.
+    """
+    lines, insertions = source.encode().split(b"\n"), []
+    for call in calls:
+        method, model = call.func, call.args[0]
+        # Within an f-string, Python 3.11 may give a wrong position.
+        if lines[method.end_lineno - 1][: method.end_col_offset].endswith(b"solve"):
+            insertions.append((model.lineno, model.col_offset, f"{_HOOK}(("))
+            insertions.append((model.end_lineno, model.end_col_offset, f"), {call.lineno})"))
+    for number, column, text in sorted(insertions, reverse=True):
+        line = lines[number - 1]
+        lines[number - 1] = line[:column] + text.encode() + line[column:]
+    return b"\n".join(lines).decode()
