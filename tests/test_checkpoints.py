@@ -15,6 +15,7 @@ import pytest
 
 import simplex_pyomo as sp
 from simplex_pyomo.engine.checkpoint import file
+from simplex_pyomo.engine.checkpoint.lock import Lock
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian
 from tests.helpers import (
     BOX,
@@ -307,3 +308,15 @@ def test_idle_optimizer_gives_way_and_never_overwrites_its_successor(in_tmp):
             attempt()
     assert Path("run.json").read_bytes() == before
     assert_proves(sp.minimize(bowl, bounds=BOX, checkpoint="run.json"), 1)
+
+
+def test_solution_follows_the_checkpoints_link_mode_and_lock(in_tmp):
+    model = runpy.run_path(str(MODELS / "two_stage.py"))["model"]
+    with Lock(Path("run.json"), exclusive=True).held(), pytest.raises(ValueError, match="in use"):
+        benders(model, "capacity", checkpoint="run.json")
+    assert os.listdir() == []
+    benders(model, "capacity", checkpoint="run.json", max_calls=2)
+    Path("run.json").chmod(0o600)
+    Path("link.json").symlink_to("run.json")
+    assert benders(model, "capacity", checkpoint="link.json").result.success
+    assert mode(Path("run.json.solution")) == 0o600

@@ -274,3 +274,12 @@ def test_long_run_shows_progress_on_standard_error(arguments, monkeypatch, capfd
         assert main(list(map(str, arguments))) == 0
         out, err = capfd.readouterr()
         assert (json.loads(out)["version"], err.count(", best ")) == (1, lines)
+
+
+def test_sibling_in_the_working_folder_of_python_m(in_tmp, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    Path("statistics.py").write_text("LEAST = 3")
+    Path("mine.py").write_text(HEAD + BUILD + "from statistics import LEAST\nm = build(LEAST)")
+    ended = python("-m", "simplex_pyomo", "solve", "mine.py", "--json")
+    assert ended.returncode == 0, ended.stderr
+    assert json.loads(ended.stdout)["fun"] == pytest.approx(3)

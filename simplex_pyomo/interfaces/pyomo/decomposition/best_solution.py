@@ -21,6 +21,7 @@ class BestSolution:
         self.x: Array | None = None
         self.value, self.bound = math.inf, -math.inf
         self._path: Path | None = None
+        self._checkpoint: Path | None = None
         self._digest = ""
 
     def is_beaten_by(self, x: Array) -> bool:
@@ -41,7 +42,7 @@ class BestSolution:
 
     def keep_beside(self, checkpoint: Path, split: str) -> None:
         """Resume with the checkpoint, if it is of this model, cut apart as `split` describes."""
-        self._path = checkpoint.with_name(f"{checkpoint.name}.solution")
+        self._checkpoint, self._path = file.target(checkpoint), file.beside(checkpoint, ".solution")
         self._digest = _digest(self._model, split)
         if not checkpoint.exists():
             self._save()
@@ -69,7 +70,11 @@ class BestSolution:
     def _save(self) -> None:
         try:
             if self._path is not None:
-                file.write(self._path, {"model": self._digest, "x": self.x, "bound": self.bound})
+                file.write(
+                    self._path,
+                    {"model": self._digest, "x": self.x, "bound": self.bound},
+                    self._checkpoint,
+                )
         except OSError as error:
             raise InputError(
                 f"Cannot write the checkpoint {self._path}: {error.strerror}. "

@@ -11,6 +11,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
 from simplex_pyomo.api import Callback, solve
+from simplex_pyomo.engine.checkpoint.lock import Lock
 from simplex_pyomo.engine.iteration import Iteration, check_callback
 from simplex_pyomo.errors import OracleError, SubproblemWarning
 from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import (
@@ -62,10 +63,15 @@ class Driver:
 
     def run(self, title: str, split: str) -> Decomposition:
         """`title` heads the log, and `split` tells this decomposition from others of the model."""
-        function, settings = self._function, self._settings
-        if settings.checkpoint is not None:
-            function.best.keep_beside(Path(settings.checkpoint), split)
-        self._log = Log(function, title) if settings.verbose else None
+        if self._settings.checkpoint is None:
+            return self._run(title)
+        checkpoint = Path(self._settings.checkpoint)
+        with Lock(checkpoint).held():  # The best solution is also saved before and after `solve`.
+            self._function.best.keep_beside(checkpoint, split)
+            return self._run(title)
+
+    def _run(self, title: str) -> Decomposition:
+        self._log = Log(self._function, title) if self._settings.verbose else None
         try:
             result = self._minimize()
         except Exception as error:
@@ -143,7 +149,7 @@ class Driver:
                 "no solution with a bound, and HiGHS ran without part_options in its place. "
                 "If they set a limit, raise it.",
                 SubproblemWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
         bound = math.inf if is_infeasible else function.bound(result.lower_bound)
         bound = min(bound, best.value)
