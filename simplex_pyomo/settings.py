@@ -139,7 +139,9 @@ class Settings:
         None, _limit(count), "Stop after this many calls of the objective."
     )
     time_limit: float | None = declared(
-        None, _limit(amount), "Stop after this many seconds; checked between iterations."
+        None,
+        _limit(amount),
+        "Stop after this many seconds: between iterations, or within a block's solve.",
     )
     solver: str | None = declared(
         None,
