@@ -13,7 +13,7 @@ import simplex_pyomo as sp
 from simplex_pyomo.interfaces.pyomo import maximum, minimum, norm
 from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.settings import METHODS
-from tests.pyomo_models import BOX, FREE, POSITIVE, build, solve, with_methods
+from tests.pyomo_models import BOX, FREE, POSITIVE, assert_solves, build, solve, with_methods
 
 
 def of_objective(model):
@@ -50,6 +50,18 @@ PROVEN = {
     "perspectives": (lambda x, y, z: y * exp(x / y) - z * log(1 + x / z), POSITIVE),
     "queue": (lambda x, y, z: x / (1 - x) + y * (1 + 0.15 * y**4) + z * exp(z), (0, 0.99)),
     "one variable": (lambda x, y, z: x**4 + x**3 + x * x + y**2 + sin(y) + log(cosh(z)), BOX),
+    "unbounded polynomial": (lambda x, y, z: x**4 - 4 * x**3 + 7 * x**2 + y**6 + y**5 + y**4,),
+    "square of two groups": (
+        lambda x, y, z: (
+            x**4
+            - 4 * x**3
+            + 7 * x**2
+            + (x + y) ** 2
+            + (x - y) * (x - z)
+            + (x - y) ** 2
+            + (x - z) ** 2
+        ),
+    ),
     "part of a wave": (lambda x, y, z: -sin(x) - cos(y / 2), (0, np.pi)),
     "kink out of reach": (lambda x, y, z: -abs(x) - maximum(y, -1), POSITIVE),
     "cancelled weight": (lambda x, y, z: 0.3 * x**2 - 0.1 * x**2 - 0.2 * x**2 + abs(y),),
@@ -72,6 +84,14 @@ REFUTED = {
     "in a corner": (lambda x, y, z: -(maximum(x + y + z - 14.99, 0) ** 2), BOX),
     "in a small ball": (lambda x, y, z: x * y, FREE, lambda x, y, z: norm(x - 900, y + 7) <= 0.01),
     "on a subspace": (lambda x, y, z: x * y, FREE, lambda x, y, z: x + y == 1),
+    "beside a constant": (lambda x, y, z: 1e18 + sin(x), BOX),
+    "beside a penalty": (lambda x, y, z: 1e18 * (maximum(y + 9, 0) + z) + sin(x), BOX),
+    "beside forced zeros": (lambda x, y, z: sin(z), (0, 5), lambda x, y, z: 0.3 * x + 7 * y <= 0),
+    "beside a single point": (
+        lambda x, y, z: sin(z),
+        BOX,
+        lambda x, y, z: (x - 0.3) ** 2 + (y - x / 7 - 1) ** 2 <= 0,
+    ),
     "hidden equality": (
         lambda x, y, z: x * y,
         BOX,
@@ -88,7 +108,12 @@ CONVEX_WHERE_FEASIBLE = {
         lambda x, y, z: x + y >= 0.3,
         lambda x, y, z: y <= 0.1 + 0.2,
     ),
-    "cancelling terms": (lambda x, y, z: (x + 1e8) ** 3 - x**3 - 3e8 * x * x, BOX),
+    "cancelling terms": (
+        lambda x, y, z: (
+            (x + y + 1e8) ** 3 - x**3 - 3e8 * x * x - 3 * y * (x + 1e8) * (x + y + 1e8) - y**3
+        ),
+        BOX,
+    ),
     "identity": (lambda x, y, z: sin(x * y) ** 2 + cos(x * y) ** 2,),
     "cancelling kinks": (lambda x, y, z: maximum(x, 0) + minimum(x, 0),),
     "Huber": (lambda x, y, z: x * x - maximum(abs(x) - 1, 0) ** 2,),
@@ -119,6 +144,62 @@ def test_one_term_of_a_large_sum_refutes():
     terms = [(x - j) ** 2 + abs(x - model.x[0]) for j, x in model.x.items()]
     model.cost = pyo.Objective(expr=sum(terms) + 3 * cos(model.x[177]))
     assert "x[177] = " in of_objective(model).refutation
+
+
+def quartics(squares):
+    """Each term is convex if its square's weight is at least 6, though its cube is not."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(len(squares)), bounds=(0, 3))
+    terms = [x[j] ** 4 - 4 * x[j] ** 3 + c * x[j] ** 2 - 5 * x[j] for j, c in enumerate(squares)]
+    model.cost = pyo.Objective(expr=sum(terms))
+    return model
+
+
+def test_hundreds_of_groups_that_are_convex_only_together_are_solved():
+    quartic = np.polynomial.Polynomial([0, -5, 6.3, -4, 1])
+    optimum = 200 * quartic(min(quartic.deriv().roots(), key=lambda root: abs(root.imag)).real)
+    assert optimum == pytest.approx(-357.665088, abs=1e-6)
+    assert "assumed" not in assert_solves(quartics([6.3] * 200), optimum).message
+
+
+@pytest.mark.parametrize("squares", [[6.3] * 2000, np.linspace(6.3, 7, 300).tolist()])
+def test_any_number_of_groups_is_proven(squares):
+    assert of_objective(quartics(squares)).proven
+
+
+@pytest.mark.parametrize("square", [6.3, 6.0], ids=["proven", "undecided"])
+def test_last_of_many_groups_refutes(square):
+    assert "x[400] = " in of_objective(quartics([square] * 400 + [5.9])).refutation
+
+
+def test_polynomial_is_proven_only_if_its_second_derivative_is_nowhere_negative():
+    random, proven = np.random.default_rng(0), 0
+    for _ in range(60):
+        weights = [0, 0, *random.uniform(0, 9, 1), *random.normal(size=random.integers(1, 5))]
+        bounds = np.sort(random.normal(0, 2, 2)) + [-1e30, 1e30] * (random.random(2) < 0.3)
+        bend = np.polynomial.Polynomial(weights).deriv(2)
+        least = bend(np.clip([*bend.deriv().roots().real, *bounds], *bounds)).min()
+        model = build(
+            lambda x, y, z, weights=weights: sum(w * x**i for i, w in enumerate(weights)),
+            tuple(bounds),
+        )
+        assert of_objective(model).proven == (least >= 0)
+        proven += least >= 0
+    assert 10 < proven < 50
+
+
+def test_verdict_on_a_group_is_not_taken_for_another_range():
+    model = build(lambda x, y, z: x**4 - x**2 + y**4 - y**2, (1, 2))
+    assert of_objective(model).proven
+    model.y.setlb(0)
+    assert of_objective(model).refutation
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_objective_declares_its_constant(sense):
+    model = build(lambda x, y, z: sense * (abs(x - 3) + 2 * y + 1e10), sense=sense)
+    model.y.fix(4)
+    assert Translation(model).problem.fun.constant == 1e10 + 8
 
 
 def test_model_with_too_many_equalities_to_eliminate_is_still_searched():

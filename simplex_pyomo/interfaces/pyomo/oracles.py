@@ -9,6 +9,7 @@ import numpy as np
 
 from simplex_pyomo.interfaces.pyomo import operations
 from simplex_pyomo.interfaces.pyomo.atoms import Atom, reachable
+from simplex_pyomo.interfaces.pyomo.convexity.proof import Proof
 from simplex_pyomo.interfaces.pyomo.convexity.verdict import Examiner
 from simplex_pyomo.interfaces.pyomo.domain import Domain
 from simplex_pyomo.interfaces.pyomo.floor import Floor
@@ -63,7 +64,7 @@ class Objective(Composite, Structured):
 
     def __init__(
         self,
-        form: Form,
+        proof: Proof,
         convexity: Convexity,
         examiner: Examiner,
         positions: Mapping[int, int],
@@ -72,9 +73,10 @@ class Objective(Composite, Structured):
         floor: Floor | None,
     ) -> None:
         self.convexity, self.variable_names = convexity, variable_names
+        form = proof.form
+        self.constant = form.constant
         self._form, self._atoms, self._positions = form, examiner.atoms, positions
-        terms = examiner.convex_terms(form) if convexity.proven else []
-        self._groups = Groups(form, terms, examiner.atoms, positions, n)
+        self._groups = Groups(form, proof.terms, examiner.atoms, positions, n)
         self._domain, self._floor = Domain([form], examiner, positions, n), floor
         self._is_on_floor = False
 

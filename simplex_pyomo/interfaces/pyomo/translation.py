@@ -44,13 +44,13 @@ class Translation:
             constraints.append(LinearConstraint(*polyhedron.as_arrays(positions, n)))
         if reduction.sides:
             names = [side.function.title for side in reduction.sides]
-            forms, convexity, _ = reduction.constraints
-            forms = [_loosened(form) for form in forms]
+            proofs, convexity, _ = reduction.constraints
+            forms = [_loosened(proof.form) for proof in proofs]
             constraints.append(Constraints(forms, names, convexity, examiner, positions, n))
         self._floor = Floor(reduction, reduction.floor, slots) if reduction.floor else None
-        (form,), convexity, _ = reduction.minimized
+        (proof,), convexity, _ = reduction.minimized
         labels = [variable.name for variable in self.variables] or None
-        fun = Objective(form, convexity, examiner, positions, n, labels, self._floor)
+        fun = Objective(proof, convexity, examiner, positions, n, labels, self._floor)
         bounds = [(polyhedron.low[slot], polyhedron.high[slot]) for slot in slots] or [(0.0, 0.0)]
         has_start = any(variable.value is not None for variable in self.variables)
         x0 = reduction.start[slots] if has_start else None

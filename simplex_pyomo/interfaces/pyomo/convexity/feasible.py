@@ -15,6 +15,8 @@ _FARTHEST = 1e19
 _MOST_PROJECTIONS = 80
 _PROJECTION_WORK = 1e10
 _TYPED = 1e-9
+# The share of the way by which a projection may stop short, if it cannot meet every cut.
+_SHORTFALL = 1e-3
 # Up to these numbers of entries, a dense matrix is faster, and violated rows may be made dense.
 _SMALL, _MOST_DENSE = 20_000, 1_000_000
 
@@ -114,11 +116,16 @@ class FeasibleSet:
             if self._work_left < 0 or not np.isfinite(distances).all() or distances.max() <= 0:
                 return None
             normals, farthest = slopes * scales / norms[:, None], distances.max()
-            while (step := _shortest_step(normals, distances / farthest + depth)) is None:
-                if not depth:
-                    return None
+            shares = np.maximum(distances / farthest, -_FARTHEST)
+            while (step := _shortest_step(normals, shares + depth)) is None and depth:
                 depth = depth / 8 if depth > 1e-6 else 0.0
+            if step is None:  # Opposite rows may miss each other by rounding.
+                step = _shortest_step(normals, shares - _SHORTFALL)
+            if step is None:
+                return None
             z = z + farthest * scales * step
+            # Limits that force a variable to 0 admit no rounding error in it.
+            z[np.abs(z) <= _TYPED * farthest * scales] = 0.0
         return None
 
     def _excess(self, x: Array, errors: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Search for three feasible points that contradict convexity, by choosing lines to scan."""
 
 from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,11 @@ class Search:
     def __init__(
         self, forms: Sequence[Form], atoms: Atoms, feasible: FeasibleSet, start: Array, sizes: Array
     ) -> None:
-        self._forms, self._atoms, self._feasible = forms, atoms, feasible
+        self._whole, self._atoms, self._feasible = forms, atoms, feasible
+        # An affine part bends nothing, and a large penalty or constant would add its rounding.
+        forms = [_terms_of(form, [~k for k in form.atoms]) for form in forms]
+        self._forms = forms
+        self._reads = cache(lambda slot: variables_of(Form(0.0, {slot: 1.0}), atoms))
         self._slots = {slot: slot for slot in range(len(start))}
         self._tape = Tape(forms, atoms, self._slots, len(start))
         self._start, self._sizes = start[feasible.space.free], sizes[feasible.space.free]
@@ -48,7 +53,7 @@ class Search:
         self._flattest: tuple[float, Array | None] = np.inf, None
 
     def run(self, suspects: Sequence[Suspect]) -> Witness | None:
-        if not (anchors := self._anchors()):
+        if not (anchors := self.anchors):
             return None
         forms, plan = self._plan(suspects)
         tape = Tape(forms, self._atoms, self._slots, len(self._slots))
@@ -73,11 +78,38 @@ class Search:
             if not step.any() or not np.isfinite(step).all():
                 continue
             line, jitter = Line(self._feasible, origin, step), self._random.uniform(0.5, 1.5)
-            witness, found = line.scan(tape, len(self._forms), focus, jitter)
+            if (part := self._bending_part(row, origin, step)) is None:
+                witness, found = line.scan(tape, len(self._forms), focus, jitter)
+            else:
+                own = Tape.by_slot(
+                    [part, term, forms[focus.argument]], self._atoms, len(self._slots)
+                )
+                witness, found = line.scan(own, 1, Focus(0, 1, 2), jitter)
+                witness = None if witness is None else witness._replace(row=row)
             if witness is not None:
-                return witness
+                return self._in_full(witness)
             promising += list(found.T)
         return None
+
+    def _bending_part(self, row: int, origin: Array, step: Array) -> Form | None:
+        """The terms of a function that change along a line, if there are others that do not.
+
+        The others cannot bend it, but the rounding in a large one would hide the bend.
+        """
+        form, space = self._forms[row], self._feasible.space
+        moving = set(np.flatnonzero(space.spans(np.abs(step))).tolist())
+        changing = [slot for slot in form.weights if not moving.isdisjoint(self._reads(slot))]
+        if not 0 < len(changing) < len(form.weights):
+            return None
+        is_defined = np.isfinite(self._tape.evaluate(space.lift(origin))[0][row])
+        return _terms_of(form, changing) if is_defined else None
+
+    def _in_full(self, witness: Witness) -> Witness:
+        """The witness with the values of the whole function."""
+        tape = Tape.by_slot([self._whole[witness.row]], self._atoms, len(self._slots))
+        values = tape.enclose(witness.points, np.zeros_like(witness.points))[0][0]
+        chord = witness.chord + float(values[1] - witness.values[1])
+        return witness._replace(values=values, chord=chord)
 
     def _plan(self, suspects: Sequence[Suspect]) -> tuple[list[Form], list[Focus]]:
         """The functions followed by the forms that guide the search, and each round's focus."""
@@ -101,7 +133,8 @@ class Search:
     def _pick(self, points: Sequence[Array]) -> Array:
         return points[int(self._random.integers(len(points)))]
 
-    def _anchors(self) -> list[Array]:
+    @cached_property
+    def anchors(self) -> list[Array]:
         """Feasible points: near the start, near the model's landmarks, and away from the bounds."""
         low, high, sizes = self._feasible.low, self._feasible.high, self._sizes
         if not len(low):
@@ -198,3 +231,8 @@ class Search:
         if curvature < self._flattest[0]:
             self._flattest = curvature, origin
         return step / np.abs(step / scales).max()
+
+
+def _terms_of(form: Form, slots: Sequence[int]) -> Form:
+    """Some terms of a form, without its constant."""
+    return Form(0.0, {slot: form.weights[slot] for slot in slots}, sizes=form.sizes)

@@ -1,10 +1,16 @@
-"""Prove a function of one affine form convex, by enclosing its second derivative on pieces."""
+"""Prove a function of one affine form convex, by enclosing its second derivative on pieces.
+
+Each function has a budget of its own, so its verdict does not depend on the rest of the model.
+"""
 
 import math
+from collections import deque
 from collections.abc import Hashable, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 from simplex_pyomo.interfaces.pyomo.atoms import Atom, Atoms, reachable
+from simplex_pyomo.interfaces.pyomo.convexity import polynomials
 from simplex_pyomo.interfaces.pyomo.convexity.intervals import Interval, image, multiply
 from simplex_pyomo.interfaces.pyomo.convexity.ranges import Ranges
 from simplex_pyomo.interfaces.pyomo.forms import Form, direction, scaled
@@ -13,7 +19,6 @@ from simplex_pyomo.support import ROUNDING
 _SMOOTH = ("product", "power", "exp", "log", "log10", "sin", "cos", "sinh", "cosh", "tanh", "atan")
 _DEEPEST = 8
 _MOST_PIECES = 120
-_MOST_ENCLOSURES = 60_000
 _ZERO, _ONE = (0.0, 0.0), (1.0, 1.0)
 
 
@@ -25,10 +30,16 @@ class Jet(NamedTuple):
     second: Interval
 
 
+class Curvature(Enum):
+    CONVEX = auto()
+    BENDS_DOWN = auto()
+    UNKNOWN = auto()
+
+
 class Univariate:
     def __init__(self, atoms: Atoms, ranges: Ranges) -> None:
         self._atoms, self._ranges = atoms, ranges
-        self._enclosures = 0
+        self._known: dict[Hashable, Curvature] = {}
 
     def axis(self, k: int) -> Hashable | None:
         """The key of the one direction along which atom k varies, if it is smooth and has one."""
@@ -40,30 +51,60 @@ class Univariate:
         keys = {direction(part)[1] for part in _linear_parts(below)}
         return keys.pop() if len(keys) == 1 else None
 
-    def is_convex(self, form: Form) -> bool:
-        """For a sum of atoms that share an axis."""
+    def curvature(self, form: Form) -> Curvature:
+        """That of a sum of atoms that share an axis. Alike sums are examined only once."""
         order = sorted(reachable([form], self._atoms))
         part = _linear_parts([self._atoms[order[0]]])[0]
         slot = min(part.weights)
-        pieces = [self._ranges.of(scaled(1 / part.weights[slot], part))]
+        span = self._ranges.of(scaled(1 / part.weights[slot], part))
+        key = span, self._pattern(form, order, slot)
+        if key not in self._known:
+            self._known[key] = self._bisect(form, order, slot, span)
+        return self._known[key]
+
+    def _pattern(self, form: Form, order: list[int], slot: int) -> Hashable:
+        """A key that is shared by the same function of any other axis."""
+        names = {slot: 0} | {~k: ~rank for rank, k in enumerate(order)}
+
+        def renamed(inner: Form) -> Hashable:
+            weights = tuple((names[s], w) for s, w in inner.weights.items() if s in names)
+            return inner.constant, weights
+
+        atoms = (self._atoms[k] for k in order)
+        return renamed(form), *(
+            (a.operation, a.exponent, *map(renamed, a.arguments)) for a in atoms
+        )
+
+    def _bisect(self, form: Form, order: list[int], slot: int, span: Interval) -> Curvature:
+        """Splits the widest pieces first, so that one hard spot cannot hide the rest."""
+        exact = polynomials.second_derivative(form, order, self._atoms, slot)
+
+        def second_derivative(low: float, high: float) -> Interval:
+            """Only the signs of the two ends count."""
+            if exact is not None:
+                return polynomials.signs_between(exact, low, high)
+            return self._enclose(form, order, {slot: Jet((low, high), _ONE, _ZERO)})
+
+        pieces = deque([span])
         for _ in range(_MOST_PIECES):
-            if not pieces or self._enclosures > _MOST_ENCLOSURES:
-                break
-            low, high = pieces.pop()
-            self._enclosures += len(order)
-            least, most = self._curvature(form, order, {slot: Jet((low, high), _ONE, _ZERO)})
+            low, high = pieces.popleft()
+            least, most = second_derivative(low, high)
             if most < 0:
-                return False
+                return Curvature.BENDS_DOWN
             if not least >= 0:
                 middle = _split(low, high)
                 pieces += [(low, middle), (middle, high)]
-        return not pieces
+            if not pieces:
+                return Curvature.CONVEX
+        middles = (_split(*piece) for piece in pieces)
+        bends_down = any(second_derivative(middle, middle)[1] < 0 for middle in middles)
+        return Curvature.BENDS_DOWN if bends_down else Curvature.UNKNOWN
 
     def _crosses_pole(self, atom: Atom) -> bool:
         has_pole = atom.exponent < 0 and atom.exponent % 1 == 0
         return has_pole and atom.depth == 1 and not self._ranges.sign(atom.arguments[0])
 
-    def _curvature(self, form: Form, order: list[int], jets: dict[int, Jet]) -> Interval:
+    def _enclose(self, form: Form, order: list[int], jets: dict[int, Jet]) -> Interval:
         """The axis's first variable stands for all of it, so the others are left out."""
         for k in order:
             atom = self._atoms[k]

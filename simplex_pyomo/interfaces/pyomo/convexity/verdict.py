@@ -10,9 +10,9 @@ from simplex_pyomo.interfaces.pyomo.atoms import Atoms, reachable, variables_of
 from simplex_pyomo.interfaces.pyomo.convexity import messages
 from simplex_pyomo.interfaces.pyomo.convexity.feasible import FeasibleSet
 from simplex_pyomo.interfaces.pyomo.convexity.intervals import domain
-from simplex_pyomo.interfaces.pyomo.convexity.messages import Function
+from simplex_pyomo.interfaces.pyomo.convexity.messages import Function, Witness
 from simplex_pyomo.interfaces.pyomo.convexity.neighbourhood import MOST_ELIMINATED, slice_around
-from simplex_pyomo.interfaces.pyomo.convexity.proof import Prover
+from simplex_pyomo.interfaces.pyomo.convexity.proof import Proof, Prover
 from simplex_pyomo.interfaces.pyomo.convexity.ranges import Ranges
 from simplex_pyomo.interfaces.pyomo.convexity.rewriting import Rewriter
 from simplex_pyomo.interfaces.pyomo.convexity.search import Search, Suspect
@@ -25,12 +25,17 @@ from simplex_pyomo.support import Array, positive_or_one
 
 
 class Verdict(NamedTuple):
-    """The forms to solve with, and what is known of them all."""
+    """How far each function was proven convex, and what is known of them all."""
 
-    forms: list[Form]
+    proofs: list[Proof]
     convexity: Convexity
     culprit: int | None = None
     """Which of them was refuted."""
+
+    @property
+    def forms(self) -> list[Form]:
+        """The forms to solve with."""
+        return [proof.form for proof in self.proofs]
 
 
 class Examiner:
@@ -55,17 +60,12 @@ class Examiner:
         return self._judge(functions, [])
 
     @np.errstate(all="ignore")
-    def convex_terms(self, form: Form) -> list[list[int]]:
-        """The atoms of a proven form, in the smallest sets that are proven convex alone."""
-        return self._prover.convex_terms(form)
-
-    @np.errstate(all="ignore")
     def is_convex(self, form: Form) -> bool:
-        return not form.atoms or not self._prover.doubts(form)
+        return not form.atoms or not self._prover.prove(form).doubts
 
     @np.errstate(all="ignore")
     def has_convex_set(self, function: Function) -> bool:
-        return not self._best_form(function)[1]
+        return not self._best_proof(function).doubts
 
     @np.errstate(all="ignore")
     def is_implied(self, form: Form) -> bool:
@@ -91,18 +91,18 @@ class Examiner:
         arguments = (form for atom in self.atoms for form in atom.arguments)
         return positive_or_one(self._polyhedron.typical_sizes(arguments))
 
-    def _best_form(self, function: Function) -> tuple[Form, list[int]]:
-        doubts = self._prover.doubts(function.form)
-        if not doubts and not self._is_singular(function.form):
-            return function.form, []
+    def _best_proof(self, function: Function) -> Proof:
+        proof = self._prover.prove(function.form)
+        if not proof.doubts and not self._is_singular(function.form):
+            return proof
         form = self._rewriter.simplified(function.form)
         if form is not function.form:
-            doubts = self._prover.doubts(form)
-        if doubts and function.kind == "constraint":
-            for equivalent in self._rewriter.equivalents(form):
-                if not self._prover.doubts(equivalent):
-                    return equivalent, []
-        return form, doubts
+            proof = self._prover.prove(form)
+        if proof.doubts and function.kind == "constraint":
+            for other in map(self._prover.prove, self._rewriter.equivalents(form)):
+                if not other.doubts:
+                    return other
+        return proof
 
     def _is_singular(self, form: Form) -> bool:
         """Whether the bounds hold a logarithm or a root at 0, where it has no slope."""
@@ -114,26 +114,44 @@ class Examiner:
 
     @np.errstate(all="ignore")
     def _judge(self, functions: Sequence[Function], constraints: Sequence[Form]) -> Verdict:
-        best = [self._best_form(function) for function in functions]
-        forms = [form for form, _ in best]
-        if not (unproven := [index for index, (_, doubts) in enumerate(best) if doubts]):
-            return Verdict(forms, Convexity(proven=True, exact_slopes=True))
-        suspects = [
-            Suspect(row, Form(0.0, {~k: forms[index].weights[~k]}))
-            for row, index in enumerate(unproven)
-            for k in best[index][1]
-        ]
-        feasible = self.feasible_set(constraints, [suspect.term for suspect in suspects])
-        doubtful = [forms[index] for index in unproven]
-        witness = Search(doubtful, self.atoms, feasible, self._start, self.sizes).run(suspects)
+        proofs = [self._best_proof(function) for function in functions]
+        if not (unproven := [index for index, proof in enumerate(proofs) if proof.doubts]):
+            return Verdict(proofs, Convexity(proven=True, exact_slopes=True))
+        witness = self._witness([proofs[index] for index in unproven], constraints)
         if witness is None:
             assumption = messages.assumption([functions[index] for index in unproven])
-            return Verdict(forms, Convexity(assumption=assumption, exact_slopes=True))
+            return Verdict(proofs, Convexity(assumption=assumption, exact_slopes=True))
         culprit = unproven[witness.row]
-        slots = variables_of(forms[culprit], self.atoms)
+        slots = variables_of(proofs[culprit].form, self.atoms)
         names = {slot: self._variables[slot].name for slot in slots}
         refutation = messages.refutation(functions[culprit], witness, names)
-        return Verdict(forms, Convexity(refutation=refutation, exact_slopes=True), culprit)
+        return Verdict(proofs, Convexity(refutation=refutation, exact_slopes=True), culprit)
+
+    def _witness(self, proofs: Sequence[Proof], constraints: Sequence[Form]) -> Witness | None:
+        """Terms that bend down get a search of their own, lest they be lost among the doubts."""
+        forms = [proof.form for proof in proofs]
+        concave, doubts = [proof.concave for proof in proofs], [proof.doubts for proof in proofs]
+        stands_out = 0 < sum(map(len, concave)) <= sum(map(len, doubts)) / 2
+        for chosen in (concave, doubts) if stands_out else (doubts,):
+            suspects = [
+                Suspect(row, Form(0.0, {~k: forms[row].weights[~k]}))
+                for row, own in enumerate(chosen)
+                for k in own
+            ]
+            search = self._search(forms, [suspect.term for suspect in suspects], constraints)
+            if (witness := search.run(suspects)) is not None:
+                return witness
+        return None
+
+    def _search(self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]) -> Search:
+        """If it finds no feasible point, it leaves out the constraints on other variables."""
+        feasible = self.feasible_set(constraints, terms)
+        search = Search(forms, self.atoms, feasible, self._start, self.sizes)
+        if search.anchors:
+            return search
+        read = {slot for term in terms for slot in variables_of(term, self.atoms)}
+        own = [form for form in constraints if not read.isdisjoint(variables_of(form, self.atoms))]
+        return self._search(forms, terms, own) if len(own) < len(constraints) else search
 
     @cached_property
     def _rows(self) -> Rows:
