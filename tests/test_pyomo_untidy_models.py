@@ -1,0 +1,21 @@
+"""A quick share of the untidy Pyomo models. At length: python -m tests.untidy_models."""
+
+from collections import Counter
+
+import pytest
+
+from tests import untidy_models
+
+
+@pytest.mark.parametrize(("method", "count"), [("level", 120), ("base", 30)])
+def test_untidy_models_get_no_false_claim_and_ordinary_ones_a_verdict(method, count):
+    outcomes = {seed: untidy_models.run(seed, method) for seed in range(count)}
+    assert not {seed: outcome.fault for seed, outcome in outcomes.items() if outcome.fault}
+    endings = Counter(ending for kind, ending, _ in outcomes.values() if kind == "ordinary")
+    assert untidy_models.without_verdict(endings) <= 0.1 * endings.total()
+
+
+@pytest.mark.parametrize("seed", [105, 114, 1010, 1413, 1902, 1915, 2095])
+def test_nonconvex_term_is_found_in_a_flat_set_or_beside_large_terms(seed):
+    assert not untidy_models.Case(seed).is_convex
+    assert untidy_models.run(seed, "level").ending == "settled"
