@@ -19,3 +19,7 @@ def test_untidy_models_get_no_false_claim_and_ordinary_ones_a_verdict(method, co
 def test_nonconvex_term_is_found_in_a_flat_set_or_beside_large_terms(seed):
     assert not untidy_models.Case(seed).is_convex
     assert untidy_models.run(seed, "level").ending == "settled"
+
+
+def test_ball_that_touches_a_bound_at_zero_is_feasible():
+    assert untidy_models.run(2348, "level").ending == "settled"

@@ -9,7 +9,6 @@ from scipy.optimize import LinearConstraint
 from simplex_pyomo.interfaces.pyomo.duals import Duals
 from simplex_pyomo.interfaces.pyomo.floor import Floor
 from simplex_pyomo.interfaces.pyomo.forms import Form
-from simplex_pyomo.interfaces.pyomo.linear import Limit
 from simplex_pyomo.interfaces.pyomo.oracles import Constraints, Objective
 from simplex_pyomo.interfaces.pyomo.reading import Written
 from simplex_pyomo.interfaces.pyomo.reduction import Reduction
@@ -89,6 +88,9 @@ class Translation:
 
 
 def _loosened(form: Form) -> Form:
-    """form <= 0, relaxed by the rounding in its constant."""
-    allowance = Limit(form.constant, form.noise).allowance
-    return form._replace(constant=form.constant - allowance)
+    """form <= 0, relaxed by the rounding in its constant.
+
+    On the boundary the other terms cancel that constant, so a cut's own numbers do not show how
+    far it was rounded, and it could cut off the only feasible point.
+    """
+    return form._replace(constant=form.constant - form.noise)
