@@ -1,6 +1,7 @@
 """What `level` and its solvers do differently with hundreds of variables."""
 
 import itertools
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_other_default_solver_stands_in_and_the_failure_is_counted():
 
     problem, optimum = covering(30, 3)
     expected = sp.solve(problem, **TOLERANCES).nfev
-    with mock.patch.object(Daqp, "_solve", unreliable), pytest.warns(sp.SubproblemWarning):
+    with mock.patch.object(Daqp, "_solve", unreliable), warnings.catch_warnings(action="error"):
         result = sp.solve(problem, **TOLERANCES)
     assert suite.is_right(result, optimum)
     assert result.subproblem_failures >= 5 and result.nfev <= 1.2 * expected

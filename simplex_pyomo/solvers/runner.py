@@ -31,6 +31,8 @@ class SubproblemRunner(Stateful):
         self._solvers: dict[Role, Solver] = {}
         self._solver_for: dict[str, Solver] = {}
         self._instances: dict[tuple[Hashable, ...], Instance] = {}
+        self._chosen_models: set[str] = set()
+        """The models whose solver or options the user chose."""
         self._warned = False
         self.solves = self.failures = 0
         self.begin_iteration(1)
@@ -47,6 +49,8 @@ class SubproblemRunner(Stateful):
         """Assign the models that are named like `sample` to a solver, which must solve `sample`."""
         solver = self._solvers.get(role) or self._open(role, default)
         self._solver_for[sample.name] = solver
+        if getattr(self._settings, role) or getattr(self._settings, f"{role}_options"):
+            self._chosen_models.add(sample.name)
         self._try_out(role, solver, sample)
         if self._settings.export_dir is None:
             return
@@ -87,9 +91,9 @@ class SubproblemRunner(Stateful):
         return True
 
     def reject(self, instance: Subproblem, reason: str) -> None:
-        """Count the last solve as failed, and warn the first time."""
+        """Count the last solve as failed, and warn once if the user had a say in it."""
         self.failures += 1
-        if self._warned:
+        if self._warned or instance.name not in self._chosen_models:
             return
         self._warned = True
         where = f"It is in {self._file(instance)}."
