@@ -275,6 +275,16 @@ def test_early_bound_allows_for_single_precision_in_far_cuts():
     assert untidy.fault(case, result) is None
 
 
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [("level", 201322), ("level", 102888), ("base", 23712), ("level", 102)],
+    ids=["noise at zero", "values of pure noise", "far along a valley", "offset and small optimum"],
+)
+def test_untidy_problems_at_the_limit_of_their_precision(method, seed):
+    case, result, _ = untidy.run(seed, method)
+    assert untidy.fault(case, result) is None
+
+
 def test_cancellation_is_not_taken_for_single_precision(method):
     """At the start, x - limit has only 24 bits. Taken for noise, that would pass as feasible."""
     limit, excess = 2.0**22, float(np.float32(0.1172647))

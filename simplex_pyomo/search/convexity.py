@@ -17,6 +17,9 @@ _TYPICAL = 8
 # The largest contradictions that pass for noise, relative to the evaluations' size.
 _DOUBLE_ROOM, _SINGLE_ROOM, _VALUE_ROOM = 1e-8, 1e-6, 1e-4
 _VARIATION_ROOM = 1e-3
+# A flat tangent has no terms to go by. If it errs by this many times what the other slopes account
+# for, the values are still nothing but noise.
+_PURE_NOISE = 10.0
 _SOLVER_TOLERANCE = 1e-6
 # The noise allowed for is this multiple of the noise seen, or of a single sample of it.
 _SAFETY, _ONE_SAMPLE = 8.0, 100.0
@@ -166,6 +169,8 @@ class ConvexityCheck(Stateful):
             # A jump that the slopes on both sides cannot bridge is no curvature.
             if excess[i, j] > 3 * (abs(slopes[i]) + abs(others.slopes[j])) @ abs(x[i] - y[j]):
                 room = max(room, _VARIATION_ROOM / 10 * self._typical()[1])
+            if not slopes[i].any() and excess[i, j] > _PURE_NOISE * self._typical()[1] > 0:
+                room = math.inf
             if self.declared.proven or excess[i, j] <= room:
                 self.allow(self._noise_behind(float(excess[i, j]), float(sizes[i, j])))
             elif not self._is_constraint or self.table[:, -2].max() > 0:

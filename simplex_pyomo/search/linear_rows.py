@@ -13,6 +13,7 @@ from simplex_pyomo.support.matrices import Matrix, dense, stacked
 # Redundant equalities often agree only to the digits with which they were typed. Those that are
 # not eliminated hold only as well as a solver meets them.
 _TYPED_TOLERANCE = 1e-9
+_PRICED_ROWS = 8
 
 
 class LinearRows:
@@ -58,6 +59,15 @@ class LinearRows:
 
     def violation(self, x: Array) -> float:
         return float((self._matrix @ x - self._limits).max(initial=0.0))
+
+    def worth_of_violation(self, x: Array, slope: Array) -> float:
+        """Estimate what violating a row gains, by the least price that the slope puts on it."""
+        excess, worth = self._matrix @ x - self._limits, 0.0
+        for side in np.argsort(-excess / self._norms)[:_PRICED_ROWS].tolist():
+            row = dense(self._matrix[[side]])[0]
+            if excess[side] > 0 and (shared := (row != 0) & (slope != 0)).any():
+                worth = max(worth, excess[side] * np.abs(slope[shared] / row[shared]).min())
+        return float(worth)
 
     def cut(self, side: int, z: Array) -> Cut:
         x, slope = self._space.lift(z), dense(self._matrix[[side]])[0]

@@ -81,11 +81,6 @@ class Region(Stateful):
         upward = (np.arange(1, len(z) + 1) % (number + 1) > 0) & (z < self.high) | (z <= self.low)
         return z + (np.where(upward, self.high, self.low) - z) / (8 + number)
 
-    def is_bounded_along(self, direction: Array) -> bool:
-        """Whether the user's bounds stop every coordinate that `direction` moves."""
-        limits = np.where(direction > 0, self.ceiling, self.floor)
-        return bool(np.isfinite(limits[direction != 0]).all())
-
     def violated_face(self, z: Array) -> Cut | None:
         """A face that removes z. If z is out by mere rounding, it is moved back, in place."""
         if not (np.count_nonzero(z < self.low) or np.count_nonzero(z > self.high)):

@@ -10,7 +10,7 @@ import numpy as np
 from simplex_pyomo.geometry import Cut, simplex
 from simplex_pyomo.problem import Answer, Space, Statement, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
-from simplex_pyomo.problem.oracle import OBJECTIVE
+from simplex_pyomo.problem.oracle import OBJECTIVE, Composite
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.bounds import Bound, Bounds, Scope
 from simplex_pyomo.search.constraints import Constraints
@@ -64,7 +64,10 @@ class Search(Stateful):
         self.refutation = next((item.refutation for item in declared if item.refutation), None)
         self.assumptions = [item.assumption for item in declared if item.assumption]
         self.incumbent = Incumbent(len(self.space.free))
-        self.tolerance = Tolerance(settings, self.space, self.region.unit, declared[0].exact_slopes)
+        constant = problem.fun.constant if isinstance(problem.fun, Composite) else 0.0
+        self.tolerance = Tolerance(
+            settings, self.space, self.region.unit, declared[0].exact_slopes, constant
+        )
         self._uses_parts, self.parts = uses_structure, PartCheck()
         self.domain = Domain(len(self.space.free))
         self.known = KnownEvaluations(problem.evaluations, self.space)

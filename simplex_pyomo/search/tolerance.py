@@ -15,10 +15,14 @@ from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
 
 # Relative to the terms: what the default aims at, and what a stalled search may blame on rounding.
 _RESOLUTION, _STALLED = 3e-14, 1e-11
+# The same at an optimum of 0, where the terms of a smooth function vanish too.
+_SMOOTH = 1e-8
 # At x = 0 there are no terms, so each coordinate counts as this share of its unit.
 _ORIGIN = 1e-26
 # The default never exceeds this share of |f|, unless the gap cannot tell f from 0.
 _LOOSEST = 1e-5
+# Without its constant, f counts as 0 once it has fallen to this share of `rtol` x its first value.
+_VANISHED = 1e-2
 _SHARPER = 1e-5
 # A black box may be noisier than it has shown. Its bound is held back by a share of the gap, and
 # by a share of the tolerance that is at most the third number times the value.
@@ -28,11 +32,17 @@ _EXACT_RESERVE = 1e-11
 
 
 class Tolerance(Stateful):
-    """The tolerance at the incumbent. `units` are the variables' lengths near 0."""
+    """The tolerance at the incumbent. `units` are the variables' lengths near 0.
+
+    `constant` is the part of the objective's values that no variable affects.
+    """
 
     STATE = ("_reference", "_largest_value", "_first_terms", "is_sharpened")
 
-    def __init__(self, settings: Settings, space: Space, units: Array, is_exact: bool) -> None:
+    def __init__(
+        self, settings: Settings, space: Space, units: Array, is_exact: bool, constant: float
+    ) -> None:
+        self._constant = constant
         self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
         self._units, self._gap_reserve = space.spans(units), 0.0 if is_exact else _GAP_RESERVE
         self._reference = math.nan
@@ -40,12 +50,14 @@ class Tolerance(Stateful):
         self._largest_value, self._first_terms = 0.0, math.nan
         self.is_sharpened = False
         """Whether to aim well below the tolerance, to tell a gentle slope from a flat one."""
-        self.gap = 0.0
+        self.accepted = 0.0
         """A gap that is optimal."""
+        self.gap = 0.0
+        """The gap that the search aims at. It is less than `accepted` if a constant inflates f."""
         self.target = 0.0
         """The search ends at this gap. It is larger than `gap` if precision allows no less."""
         self.is_near_origin = False
-        self._value = self._terms = self._noise = self._absolute_noise = 0.0
+        self._value = self._terms = self._noise = 0.0
         self._effects = np.zeros(len(self._units))
         self._best = self._error = self._reserve = 0.0
         self._basis: tuple[Evaluation | None, Noise] = None, Noise()
@@ -71,7 +83,7 @@ class Tolerance(Stateful):
         if math.isnan(self._first_terms):
             self._first_terms = self._terms
         size, of_units = self._value + self._terms, float(self._effects.sum())
-        self._noise, self._absolute_noise = noise.at(size), noise.absolute
+        self._noise = noise.at(size)
         rounding = 4 * ROUNDING * size + _ORIGIN * of_units / 4
         self._error = rounding + self._noise
         self.is_near_origin = self._atol is None and size < _STALLED * of_units
@@ -82,7 +94,9 @@ class Tolerance(Stateful):
                 atol = min(atol + 3 * self._noise, _LOOSEST * self._value / 10)
             else:
                 atol = self._beside_the_values_seen(atol)
-        self.gap = atol + self._rtol * self._value
+        self.gap = self.accepted = atol + self._rtol * self._value
+        if self._constant:
+            self.gap = min(self.gap, max(atol + self._without_constant(), 3 * self._error))
         self.target = max(self.gap, rounding + 3 * self._noise)
         if self.is_sharpened:
             self.target = min(
@@ -108,31 +122,36 @@ class Tolerance(Stateful):
         return bound - min(SINGLE_PRECISION * largest_size, max(5 * self.gap, self._best - bound))
 
     def when_stalled(self, gap: float) -> float:
-        """The gap that counts as optimal once no more digits are to be had."""
+        """Give the gap that counts as optimal once no more digits are to be had.
+
+        It must leave five digits of f, or be mere rounding beside the problem's own size.
+        """
         if self._atol is not None:
-            return self.gap
-        of_terms = _STALLED * self._terms
-        if self._value > 2 * gap:
-            explained = of_terms + _STALLED * float(self._effects.sum()) + 30 * self._noise
-            close_fit = min(of_terms / 10, 1e-13 * self._size_at_start())
-            # The allowance for rounding is generous, so it may come on top.
-            loosest = _LOOSEST * self._value + min(
-                self._error - self._noise, _LOOSEST * self._value
-            )
-            return max(self.gap, min(explained, loosest), close_fit)
-        at_zero = self._beside_the_values_seen(of_terms / 10)
-        if self._noise - self._absolute_noise > 1e-2 * gap:
-            return max(self.gap, at_zero)
-        # The box's size costs digits too. Each of these two measures of it can be far too large.
-        explained = _STALLED * (self._terms + 100 * self._least_effect())
-        explained += 30 * self._absolute_noise
-        # At a smooth minimum the terms vanish too, and the gap goes with the square of the digits.
-        squared = min(1e-8 * self._terms, 100 * _STALLED**2 * self._largest_value)
-        return max(self.gap, at_zero, squared, min(explained, _STALLED * self._size_at_start()))
+            return self.accepted
+        explained = _STALLED * (self._terms + float(self._effects.sum())) + 30 * self._noise
+        of_zero = 0.0 if self.is_noisy(gap) else _STALLED * 100 * self._least_effect()
+        if self._value <= 2 * gap:
+            of_zero += _SMOOTH * self._terms + 30 * self._basis[1].absolute
+        else:  # Large terms may come from a mere offset, and a large slope from a small unit.
+            of_zero = min(of_zero, _STALLED * self._terms)
+        # A start that is all but optimal says nothing of the objective's size.
+        size = max(self._size_at_start(), 1e-9 * self._largest_value)
+        five_digits = min(explained, _LOOSEST * self._value)
+        return max(self.accepted, five_digits, min(of_zero, _STALLED * size))
+
+    def spoils_digits(self, error: float) -> bool:
+        """Say whether an error leaves f distinct from 0, but with fewer than four digits."""
+        return 10 * _LOOSEST * self._value < error < self._value / 10
 
     def is_noisy(self, gap: float) -> bool:
         """Whether the oracle's noise, and not rounding, accounts for a gap."""
         return self._noise > max(1e-3 * gap, 1e-12 * (self._value + self._terms))
+
+    def _without_constant(self) -> float:
+        """Apply `rtol` to f less its constant. If that vanishes, its digits are not worth calls."""
+        varying = abs(self._best - self._constant)
+        vanished = _VANISHED * self._rtol * abs(self._reference - abs(self._constant))
+        return vanished if varying <= vanished else self._rtol * varying
 
     def _beside_the_values_seen(self, gap: float) -> float:
         """A gap around 0 must be tiny beside the first value, or the rounding that x0 has too."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simplex_pyomo.geometry import step_into
+from simplex_pyomo.geometry import Cut, step_into
 from simplex_pyomo.problem import Answer, Noise
 from simplex_pyomo.result import Status
 from simplex_pyomo.search import probes
@@ -26,6 +26,9 @@ _LARGEST_DENSE = 300
 # With more variables than this, a gap closes too slowly to wait for, and to find the axes that need
 # room one by one. If several press, all grow, up to this multiple of their first radius.
 _MANY, _SEVERAL, _MOST_IN_SYMPATHY = 30, 3, 1e3
+# A few samples can miss most of the noise. A run that it ends widens its gap by this factor, but
+# not beyond what is optimal.
+_NOISE_WIDENING = 4.0
 _CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.PRECISION_LIMIT)
 _IN_REGION = " The bound is proven within `region`; widening the search brought no gain."
 _UNTESTED = " The gap has closed, but the proof has not been tested yet."
@@ -38,7 +41,7 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
     if query := search.pending or search.known.next_query():
         return query
     if growth := _room_for_a_first_point(search):
-        return growth
+        return _out_of_time(search) or growth
     verdict = _noise_restart(search) or (_conclude if search.is_exhausted else _leave_early)(search)
     if verdict is None:
         return (
@@ -47,7 +50,19 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
     if isinstance(verdict, Ending) and verdict.status in _CLAIMS and (test := probes.test(search)):
         limit = test.needs_objective and _limit_reached(search, is_iteration=False)
         return limit._replace(message=limit.message + _UNTESTED) if limit else test
-    return verdict
+    return verdict if isinstance(verdict, Ending) else _out_of_time(search) or verdict
+
+
+def _out_of_time(search: Search) -> Ending | None:
+    """Restarts make no iteration and no call, so only the clock can limit them."""
+    limit = search.settings.time_limit
+    if limit is None or search.seconds < limit:
+        return None
+    return _stopped_at(Status.TIME_LIMIT, "time_limit", limit)
+
+
+def _stopped_at(status: Status, name: str, limit: float) -> Ending:
+    return Ending(status, f"Stopped at {name} = {limit:g}. Raise it to go on.")
 
 
 def _limit_reached(search: Search, is_iteration: bool) -> Ending | None:
@@ -57,11 +72,10 @@ def _limit_reached(search: Search, is_iteration: bool) -> Ending | None:
     for status, name, used in (
         (Status.CALL_LIMIT, "max_calls", search.nfev),
         (Status.ITERATION_LIMIT, "max_iter", search.nit if is_iteration else -1),
-        (Status.TIME_LIMIT, "time_limit", search.seconds),
     ):
         if (limit := getattr(settings, name)) is not None and used >= limit:
-            return Ending(status, f"Stopped at {name} = {limit:g}. Raise it to go on.")
-    return None
+            return _stopped_at(status, name, limit)
+    return _out_of_time(search)
 
 
 def _lost(search: Search) -> Ending | None:
@@ -105,7 +119,8 @@ def _leave_early(search: Search) -> Restart | None:
     best, incumbent = search.incumbent.best, search.incumbent
     if search.bounds.scope != Scope.REGION or best is None:
         return None
-    if search.incumbent.count == 1 and (shrinking := _rescaling(search, best)):
+    has_grown = math.isfinite(search.previous.bound)  # To shrink it again could go on for ever.
+    if incumbent.count == 1 and not has_grown and (shrinking := _rescaling(search, best)):
         return shrinking
     before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
     patience = 0.0 if _presses_widely(search, best.z) else 10 * search.gap
@@ -140,10 +155,13 @@ def _conclude(search: Search) -> Ending | Restart | Sharpening:
 
 
 def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
-    gap, wanted = search.incumbent.value - bound, search.tolerance.gap
+    gap, wanted = search.incumbent.value - bound, search.tolerance.accepted
     tolerance = wanted if gap <= wanted else search.tolerance.when_stalled(gap)
+    if is_noisy := gap > wanted and search.tolerance.is_noisy(gap):
+        widened = min(_NOISE_WIDENING * gap, tolerance if gap <= tolerance else math.inf)
+        bound, gap = min(bound, search.incumbent.value - widened), widened
     if gap <= tolerance:
-        return Ending(
+        return _barely_feasible(search, tolerance, None if caveat else bound) or Ending(
             Status.OPTIMAL, f"The gap {gap:.2g} is within {tolerance:.2g}.{caveat}", bound
         )
     cause, remedy = "Double precision ran out", "tighten the bounds"
@@ -158,7 +176,7 @@ def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
             "Values of inf ended the search",
             "return Infeasible(value, slope) in their place",
         )
-    elif search.tolerance.is_noisy(gap):
+    elif is_noisy:
         cause = "The oracle's noise ended the search"
         remedy = "if the oracle is inexact, give its error with Answer(value, slope, error)"
     return Ending(
@@ -169,22 +187,35 @@ def _by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
     )
 
 
+def _barely_feasible(search: Search, tolerance: float, bound: float | None) -> Ending | None:
+    """Refuse a value whose leading digits may be owed to the default feasibility tolerance."""
+    best = search.incumbent.best
+    if best is None or not best.violation or search.settings.feasibility_tol is not None:
+        return None
+    worth = search.constraints.rows.worth_of_violation(best.x, best.slope)
+    if worth <= tolerance or not search.tolerance.spoils_digits(worth):
+        return None
+    return Ending(
+        Status.PRECISION_LIMIT,
+        "The best point is so far out that the linear constraints hold only roughly there, which "
+        f"may have lowered its value by {worth:.2g}. The bound is valid. Tighten the bounds.",
+        bound,
+    )
+
+
 def _without_feasible_point(search: Search) -> Ending | Restart:
-    region = search.region
-    if search.bounds.current < math.inf:
+    region, step = search.region, None
+    if search.bounds[Scope.EVERYWHERE] < math.inf:
+        is_large = len(region.start) > _LARGEST_DENSE
+        step = np.zeros(len(region.start)) if is_large else _step_into(search, [], region.start)
+    if step is None:
+        return Ending(Status.INFEASIBLE, "No point satisfies the bounds and constraints.", math.inf)
+    if search.bounds.current < math.inf and region.is_clear_of_open_faces(region.start + step):
         return Ending(
             Status.PRECISION_LIMIT,
             "Double precision ran out before a feasible point was found. "
             "Loosen feasibility_tol, or state equalities as a LinearConstraint.",
         )
-    step = None
-    if search.bounds[Scope.EVERYWHERE] < math.inf:
-        is_large = len(region.start) > _LARGEST_DENSE
-        step = (
-            region.radius if is_large else step_into(search.constraints.known_cuts(), region.start)
-        )
-    if step is None:
-        return Ending(Status.INFEASIBLE, "No point satisfies the bounds and constraints.", math.inf)
     return _growth(search, np.maximum(_GROWTH * region.radius, 2 * np.abs(step))) or Ending(
         Status.REGION_LIMIT,
         f"No point within {region.largest_radius:.0e} of the start is feasible, so the problem is "
@@ -229,8 +260,13 @@ def _confirming_radius(search: Search, z: Array) -> Array:
         space.tangent(x[space.free], x, Answer(value - level, slope), False, Noise())
         for x, slope, value, _ in zip(*known, strict=True)
     ]
-    step = step_into([*search.constraints.known_cuts(), *tangents], z)
+    step = _step_into(search, tangents, z)
     return np.maximum(_CONFIRMATION * search.region.radius, 0 if step is None else 2 * np.abs(step))
+
+
+def _step_into(search: Search, tangents: list[Cut], z: Array) -> Array | None:
+    cuts, region = [*search.constraints.known_cuts(), *tangents], search.region
+    return step_into(cuts, z, region.floor, region.ceiling) if cuts else np.zeros(len(z))
 
 
 def _presses_widely(search: Search, z: Array) -> bool:

@@ -1,15 +1,13 @@
 """One solve of a `BlockModel`. It stays arrays, unless someone asks for its Pyomo model."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
 
 from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.support.blocks import BlockModel, StandardForm
-from simplex_pyomo.support.matrices import dense
+from simplex_pyomo.support.least_squares import least_squares
 from simplex_pyomo.support.numerics import Array
 
 if TYPE_CHECKING:
@@ -17,7 +15,6 @@ if TYPE_CHECKING:
 
 # Relative to the solution: how near a limit binds, and how far inside an inequality it is put.
 _NEAR, _MARGIN = 1e-8, 1e-14
-_LARGEST_DENSE = 100_000
 
 
 class BlockInstance(Subproblem):
@@ -53,11 +50,7 @@ class BlockInstance(Subproblem):
         near = _NEAR * (1 + np.abs(x).max())
         binding = np.flatnonzero(np.minimum(values - form.row_low, form.row_high - values) < near)
         free = np.flatnonzero(np.minimum(x - form.low, form.high - x) > 0)
-        system = form.matrix[binding][:, free]
-        if math.prod(system.shape) <= _LARGEST_DENSE:
-            x[free] -= np.linalg.lstsq(dense(system), excess[binding], rcond=1e-9)[0]
-        else:
-            x[free] -= lsqr(system, excess[binding], atol=1e-8, btol=1e-8, iter_lim=500)[0]
+        x[free] -= least_squares(form.matrix[binding][:, free], excess[binding])
         return self.set_solution(x)
 
     def objective(self) -> float:

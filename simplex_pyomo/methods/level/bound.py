@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simplex_pyomo.methods.bundle import TOTAL
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.methods.level.labels import Labels
 from simplex_pyomo.methods.level.scaling import FAR, scaled_cuts, scales
@@ -15,7 +16,12 @@ from simplex_pyomo.solvers.block_instance import BlockInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import bound_model, sample_cuts
 from simplex_pyomo.support import Array, Indices, middle
-from simplex_pyomo.support.matrices import scale_columns, scale_rows
+from simplex_pyomo.support.checker import Combination
+from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
+
+_THINNEST = 1e-100
+# The unit of length, as a share of the box, with which a failed LP is tried again.
+_SAFE = 1e-3
 
 
 class Minimum(NamedTuple):
@@ -25,6 +31,8 @@ class Minimum(NamedTuple):
     certificate: Certificate | None
     used: Indices
     """Where the cuts that have weight sit in the bundle."""
+    is_box_empty: bool = False
+    """Whether the constraints' cuts leave no point in the box that was given."""
 
 
 class BoundProblem:
@@ -37,21 +45,46 @@ class BoundProblem:
     ) -> Minimum | None:
         """The box and the simplex, if there is one, hold every point as good as the incumbent."""
         region, scope = self._search.region, self._search.bounds.scope
-        found = self._minimize(model, *self._widened(low, high)) if model.shares.any() else None
+        found, (floor, ceiling) = self._flat_cut(model), self._widened(low, high)
+        if found is None and model.shares.any():
+            found = self._minimize(model, floor, ceiling)
         if found is None:
             return None
         weights, change, used = found
-        aggregate, certificate = model.aggregate(weights, np.maximum(-low, high))
-        least = {scope: aggregate.minimum(low, high)}
+        combination, is_objective, size, certificate = model.aggregate(weights)
+        if not is_objective:
+            is_empty = combination.is_contradiction(low, high)
+            reach = np.maximum(-floor, ceiling)  # That covers the least-violating point.
+            bounds = self._contradictions(combination, reach) if is_empty else []
+            return Minimum(change, bounds, None, used, is_empty)
+        least = combination.least(low, high)
         if len(simplex):
-            least[scope] = max(least[scope], float(aggregate.heights(simplex).min()))
-        if scope < Scope.EVERYWHERE and region.is_bounded_along(-aggregate.slope):
-            least[Scope.EVERYWHERE] = aggregate.minimum(region.low, region.high)
-        if not aggregate.is_objective:
-            empty = [Bound(math.inf, where) for where, value in least.items() if value > 0]
-            return Minimum(change, empty, None, used)
-        bounds = [Bound(value, where, aggregate.size) for where, value in least.items()]
+            least = max(least, combination.least_between(simplex))
+        bounds = [Bound(least, scope, size)]
+        if scope < Scope.EVERYWHERE:
+            everywhere = combination.least(region.floor, region.ceiling, np.maximum(-low, high))
+            bounds.append(Bound(everywhere, Scope.EVERYWHERE, size))
         return Minimum(change, bounds, certificate, used)
+
+    def _contradictions(self, combination: Combination, reach: Array) -> list[Bound]:
+        """Say where constraint cuts leave no point, without relying on the simplex."""
+        region = self._search.region
+        if combination.is_contradiction(region.floor, region.ceiling, reach):
+            return [Bound(math.inf, Scope.EVERYWHERE)]
+        if combination.is_contradiction(region.low, region.high):
+            return [Bound(math.inf, Scope.REGION)]
+        return []
+
+    def _flat_cut(self, model: CuttingPlaneModel) -> tuple[Array, float, Indices] | None:
+        """Put all weight on an exact incumbent's tangent if it has no slope. That needs no LP."""
+        incumbent = self._search.incumbent
+        if incumbent.best is None or incumbent.is_inexact or incumbent.best.slope.any():
+            return None
+        is_flat = (model.owners == TOTAL) & (lengths(model.slopes) == 0)
+        if not is_flat.any():
+            return None
+        weights = 1.0 * is_flat
+        return weights, float(model.heights[is_flat].max()), model.rows_in_use(weights)
 
     def _widened(self, low: Array, high: Array) -> tuple[Array, Array]:
         """A box for the LP. If a face of ours binds, the weights are no multipliers."""
@@ -64,16 +97,18 @@ class BoundProblem:
         return np.maximum(low - reach, region.low), np.minimum(high + reach, region.high)
 
     def _minimize(
-        self, model: CuttingPlaneModel, low: Array, high: Array
+        self, model: CuttingPlaneModel, low: Array, high: Array, shortest: float = 1e-8
     ) -> tuple[Array, float, Indices] | None:
         """The least t for which, somewhere in a box, each cut is at most t x its share."""
-        width = high - low + (high <= low)
+        # The simplex can shrink without end along a variable that the rows force to 0.
+        region = self._search.region
+        width = np.maximum(high - low, _THINNEST * (region.high - region.low)) + (high <= low)
         slopes = scale_columns(model.slopes, width)
         norms, unit, typical = scales(model, slopes, model.shares)
         heights, shares = model.heights / norms, np.minimum(model.shares * (unit / norms), FAR)
         # The solver's tolerances are absolute. Let them weigh equally on the box, which is
         # wide, and on the cuts, which differ by little near the end.
-        length = math.sqrt(min(max(middle(np.abs(heights[typical])), 1e-16), 1.0))
+        length = math.sqrt(min(max(middle(np.abs(heights[typical])), shortest**2), 1.0))
         room, of_total = np.minimum(-heights / length, FAR), model.spare / (unit * length)
         slopes = scale_rows(slopes, 1 / norms)
         cuts = scaled_cuts(model, self._labels.cuts(model), slopes, room, shares, of_total)
@@ -88,7 +123,8 @@ class BoundProblem:
         is_primal = self._subproblems.gives_multipliers("bound")
         instance = BlockInstance(blocks if is_primal else blocks.dual())
         if not self._subproblems.solve(instance):
-            return None
+            # Cuts also differ by little at a degenerate vertex, where the box is still too wide.
+            return self._minimize(model, low, high, _SAFE) if length < _SAFE / 2 else None
         weights = np.maximum(
             instance.multipliers_of("cut") if is_primal else instance["mu_cut"], 0.0
         )

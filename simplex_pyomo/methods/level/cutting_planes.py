@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.geometry.cut import Cut, Origin
+from simplex_pyomo.geometry.cut import Origin
 from simplex_pyomo.methods.bundle import CONSTRAINT, IMPLIED, TOTAL, Bundle
 from simplex_pyomo.search import Search
 from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
+from simplex_pyomo.support.checker import CANCELLED, Checker, Combination
 from simplex_pyomo.support.matrices import lengths, scale_columns
 
 # A query keeps this share of the incumbent's distance to each bound, where a logarithm would fail.
 CLEARANCE = 1e-6
-_CANCELLED = 1e-12
 
 
 class Room(NamedTuple):
@@ -22,6 +22,16 @@ class Room(NamedTuple):
 
     of_cuts: Array
     of_total: float
+
+
+class Aggregate(NamedTuple):
+    """A weighted sum of cuts. It is below the objective, or else at most 0, at feasible points."""
+
+    combination: Combination
+    is_objective: bool
+    size: float
+    """The same sum of the sizes of the objective's evaluations."""
+    certificate: Certificate
 
 
 class CuttingPlaneModel:
@@ -104,8 +114,8 @@ class CuttingPlaneModel:
         self.heights[self.of_parts] -= self.part_values[owners]
         return float(self.part_values.sum())
 
-    def aggregate(self, weights: Array, extent: Array) -> tuple[Cut, Certificate]:
-        """The weighted sum of the cuts, valid for |z| <= extent. Any weights >= 0 will do."""
+    def aggregate(self, weights: Array) -> Aggregate:
+        """Add up the cuts. Any weights >= 0 will do."""
         weights, total = weights.copy(), float(weights[self.owners == TOTAL].sum())
         if len(self.part_values):
             # Every part must have the same weight in all. A solver gets that only nearly right.
@@ -115,17 +125,11 @@ class CuttingPlaneModel:
             weights[self.of_parts] *= common / sums[owners] if common else 0.0
             total += common
         used = weights.nonzero()[0]
-        weights, slopes, offsets = (
-            weights[used] / (total or 1.0),
-            self.slopes[used],
-            self.offsets[used],
-        )
-        slope, terms = weights @ slopes, weights @ abs(slopes)
-        # A slope that has all but cancelled becomes an exact 0, at the offset's expense.
-        residue = np.where(np.abs(slope) <= _CANCELLED * terms, slope, 0.0)
-        noise = ROUNDING * (weights @ np.abs(offsets) + terms @ extent)
-        offset = float(weights @ offsets - noise - np.abs(residue) @ extent)
+        weights = weights[used] / (total or 1.0)
+        checker = Checker(self.slopes[used], blur=ROUNDING)
+        combination = checker.combine(weights, -math.inf, -self.offsets[used])
+        has_slope = np.abs(combination.slope) > CANCELLED * combination.slope_terms
         origins = [self._origins[row] for row in self.rows[used].tolist()]
         size = float(weights @ (self._sizes * self.is_objective)[used])
-        aggregate = Cut(offset, slope - residue, total > 0, size)
-        return aggregate, Certificate(weights, origins, aggregate.slope)
+        certificate = Certificate(weights, origins, combination.slope * has_slope)
+        return Aggregate(combination, total > 0, size, certificate)

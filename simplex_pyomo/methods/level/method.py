@@ -11,7 +11,7 @@ from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.geometry.imbedding import Step, refit
 from simplex_pyomo.methods.bundle import CONSTRAINT
 from simplex_pyomo.methods.closed_form import cut_simplex
-from simplex_pyomo.methods.level.bound import BoundProblem
+from simplex_pyomo.methods.level.bound import BoundProblem, Minimum
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.methods.level.steps import Localization, Steps
 from simplex_pyomo.methods.level.storage import CutStore
@@ -24,6 +24,8 @@ from simplex_pyomo.support import Array
 _SMALL, _LARGEST_SIMPLEX = 128, 1000
 _REFITS = 2
 _MOST_FAILURES = 5
+# Where no simplex safeguards the steps, so many queries in a row may add nothing to the bundle.
+_MOST_FRUITLESS = 50
 
 
 class Level(Method):
@@ -46,6 +48,7 @@ class Level(Method):
         self._reference = self._reach = math.nan
         """At the last bound LP: the model's value at the centre, and how far it could fall."""
         self._at_centre, self._failures = False, 0
+        self._fruitless = 0
         self._latest_model: CuttingPlaneModel | None = None
 
     def around_region(self) -> Array:
@@ -67,7 +70,7 @@ class Level(Method):
 
     def update(self, query: Query, cut: Cut) -> Progress:
         search = self.search
-        self._cuts.store(cut)
+        self._fruitless = 0 if self._cuts.store(cut) else self._fruitless + 1
         self._move_centre(query.z, cut)
         self._steps.observe(query, cut)
         level = search.incumbent.value if cut.is_objective else 0.0
@@ -80,15 +83,18 @@ class Level(Method):
         is_done = self._n > _SMALL and search.tolerance.is_sharpened
         if self._failures >= _MOST_FAILURES and (is_done or not len(self.simplex)):
             progress = progress._replace(stalled=True)
+        if self._n > _SMALL and self._fruitless >= _MOST_FRUITLESS:
+            progress = progress._replace(stalled=True)
         self.simplex = progress.step.vertices
         if query.purpose is Purpose.KNOWN and search.known.remaining:
-            return progress
+            return progress._replace(bounds=[]) if search.incumbent.best is None else progress
         progress = self._tighten(progress, may_wait=cut.is_objective and not at_centre)
         self._control.note_gap(self._gap(progress))
         return progress
 
     def restart(self, event: Restart) -> Progress:
         self._steps.restart()
+        self._fruitless = 0
         if event.noise is not None:
             self._cuts.lower(event.noise, self.search.parts.are_convex)
             self._latest_model = self.certificate = None
@@ -110,7 +116,7 @@ class Level(Method):
         if point is not None:
             return point
         if self._control.is_bound_stale:
-            self._bounds()  # The model's minimum has risen above the level.
+            self._minimum()  # The model's minimum has risen above the level.
         else:
             self._control.retreat()
         known = self._localization()
@@ -160,12 +166,16 @@ class Level(Method):
             else:
                 progress = progress._replace(bounds=[Bound(math.inf, self.search.bounds.scope)])
         self.simplex = progress.step.vertices
+        if incumbent.best is None:
+            return self._without_incumbent(progress)
         if may_wait and not incumbent.is_inexact and self._bound_may_wait(progress):
             self._control.note_wait()
             return progress
-        progress = progress._replace(bounds=progress.bounds + self._bounds())
+        if found := self._minimum():
+            emptied = [Bound(math.inf, self.search.bounds.scope)] * found.is_box_empty
+            progress = progress._replace(bounds=progress.bounds + found.bounds + emptied)
         gap = self._gap(progress)
-        if incumbent.best is None or gap <= tolerance.target or not self._has_converged():
+        if gap <= tolerance.target or not self._has_converged():
             return progress
         if incumbent.is_inexact and self._model.reference < incumbent.value - tolerance.target:
             return progress._replace(
@@ -179,6 +189,20 @@ class Level(Method):
         is_final = self._n > _SMALL or incumbent.value - self._model.reference > gap / 2  # Noise.
         will_do = not tolerance.is_near_origin and gap <= tolerance.when_stalled(gap)
         return progress._replace(stalled=progress.stalled or will_do or is_final)
+
+    def _without_incumbent(self, progress: Progress) -> Progress:
+        """Let only the checker call a region empty. An emptied simplex is a reason to ask it."""
+        found, is_emptied = self._minimum(), self._gap(progress) == -math.inf
+        if found and found.bounds:
+            return progress._replace(bounds=found.bounds)
+        if not (is_emptied or (found and found.is_box_empty)):
+            return progress
+        if self.search.bounds.scope is Scope.FIRST_SIMPLEX:
+            return progress._replace(bounds=[Bound(math.inf, Scope.FIRST_SIMPLEX)])
+        self.simplex = self.around_region()
+        found = self._minimum()
+        step = progress.step._replace(vertices=self.simplex)
+        return progress._replace(step=step, bounds=found.bounds if found else [], stalled=True)
 
     def _bound_may_wait(self, progress: Progress) -> bool:
         is_far = self._gap(progress) > 5 * self.search.tolerance.target
@@ -210,12 +234,11 @@ class Level(Method):
         high = np.maximum(np.maximum.reduce(self.simplex), centre)
         return np.maximum(low, region.low), np.minimum(high, region.high)
 
-    def _bounds(self) -> list[Bound]:
+    def _minimum(self) -> Minimum | None:
         found = self._bound.solve(self._model, *self._box(), self.simplex)
         self._reference, self._reach = self._model.reference, -found.change if found else math.nan
         self._control.note_bound()
-        if found is None:
-            return []
-        self._cuts.mark_used(found.used)
-        self.certificate = found.certificate or self.certificate
-        return found.bounds
+        if found is not None:
+            self._cuts.mark_used(found.used)
+            self.certificate = found.certificate or self.certificate
+        return found

@@ -11,11 +11,15 @@ from simplex_pyomo.methods.level.metric import Metric
 from simplex_pyomo.methods.level.newton import NewtonControl
 from simplex_pyomo.methods.level.projection import ProjectionProblem
 from simplex_pyomo.methods.level.proximal import ProximalProblem
+from simplex_pyomo.methods.level.repair import onto_rows
 from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.search import Purpose, Query, Search
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Stateful
+
+# A least violation within this share of the present one is 0: the feasible set has no interior.
+_NO_INTERIOR = 1e-9
 
 
 class Localization(NamedTuple):
@@ -92,7 +96,10 @@ class Steps(Stateful):
             # Aim halfway into the feasible set, or at the least violation.
             worst = float((model.heights / (model.shares + model.is_objective)).max())
             violation = max(-gap, -gap / 2) + is_retry * CLEARANCE * worst
-            room, clearance = model.room_for_violation(violation), CLEARANCE
+            clearance = CLEARANCE
+            if abs(gap) <= _NO_INTERIOR * worst and not is_retry:
+                violation = clearance = 0.0  # It may lie in a face of the box.
+            room = model.room_for_violation(violation)
         else:
             gap = min(gap, model.reference - search.bounds.current)
             decrease = control.aim(model.reference, gap, search.tolerance.target)
@@ -117,5 +124,7 @@ class Steps(Stateful):
         if not np.count_nonzero(point != model.centre):
             return None
         point = np.minimum(np.maximum(point, region.low), region.high)
+        if self._search.constraints.rows.count and not self._search.space.keeps_equalities:
+            point = onto_rows(model, point, region)
         self.newton.expect(model, point, newton_aim)
         return point

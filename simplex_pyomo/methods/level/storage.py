@@ -35,11 +35,12 @@ class CutStore(Bundle):
         """How many parts of the objective have cuts of their own."""
         return int(self.owners.max(initial=-1)) + 1
 
-    def store(self, cut: Cut) -> None:
+    def store(self, cut: Cut) -> bool:
+        """Keep a cut, unless it is a face or a row that is known already. Say if it was kept."""
         source, companions = cut.origin.source, cut.companions
         has_row = source == Source.ROW and len(self.equality_signs) and cut.slope.any()
         if source == Source.FACE or has_row:
-            return
+            return False
         if cut.is_objective and companions and not self.parts:
             self._split_if_it_pays(companions)
         if not cut.is_objective:
@@ -50,6 +51,7 @@ class CutStore(Bundle):
         else:
             owners, companions = [TOTAL], ()
         self.add([cut, *companions], owners, _CUTS_FOR_EACH_PART * max(self.parts, len(companions)))
+        return True
 
     def _split_if_it_pays(self, companions: Sequence[Cut]) -> None:
         """While all parts but one look affine, the total's cuts say as much as theirs."""
