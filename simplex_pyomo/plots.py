@@ -1,7 +1,7 @@
 """Pictures of a run. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -24,25 +24,37 @@ _CONTOUR_GRID = 60
 
 def convergence(result: Result, ax: Any = None) -> Any:
     """The best value and the proven bound against oracle calls, measured from where they end."""
+    return gap_closing(result.history, result, ax=ax)
+
+
+def gap_closing(records: Sequence[Any], last: Any, sign: float = 1.0, ax: Any = None) -> Any:
+    """Draw `convergence` for any records with its fields. A `sign` of -1 negates their values."""
     ax = ax or _new_axes()
-    calls, best, bound = np.array([record[1:4] for record in result.history]).reshape(-1, 3).T
-    local = np.array([record.region_bound for record in result.history])
-    middle, gap = (result.fun + result.region_bound) / 2, result.fun - result.region_bound
-    middle = middle if np.isfinite(middle) else 0.0
-    finest = int(np.ceil(np.log10(gap))) if 0 < gap < np.inf else -9
+    numbers = [(own.nfev, own.fun, own.lower_bound, own.region_bound) for own in records]
+    calls, best, bound, local = np.array(numbers).reshape(-1, 4).T
+    ends = [end for end in (last.fun, max(last.lower_bound, last.region_bound)) if np.isfinite(end)]
+    middle, gap = (np.mean(ends), np.ptp(ends)) if ends else (0.0, 0.0)
+    finest = int(np.ceil(np.log10(gap or 1e-9 * max(abs(middle), 1.0))))
     ax.set_yscale("symlog", linthresh=10.0**finest)
-    ax.step(calls, best - middle, where="post", color=_BLUE, label="best value")
-    ax.step(calls, bound - middle, where="post", color=_ORANGE, label="proven lower bound")
+    side = "lower" if sign > 0 else "upper"
+    ax.step(
+        calls, sign * (best - middle), ".-", where="post", color=_BLUE, ms=3, label="best value"
+    )
+    ax.step(
+        calls, sign * (bound - middle), where="post", color=_ORANGE, label=f"proven {side} bound"
+    )
     if (local > bound).any():
         label = "bound within the search box"
-        ax.step(calls, local - middle, ":", where="post", color=_ORANGE, label=label)
+        ax.step(calls, sign * (local - middle), ":", where="post", color=_ORANGE, label=label)
     low, high = ax.get_ylim()
     decades = np.arange(finest, np.log10(max(-low, high)))
     stride = len(decades) // 5 + 1
     ticks = 10.0 ** decades[stride - 1 :: stride]
     ax.set(yticks=[*-ticks, 0, *ticks], ylim=(low, high))
     ax.minorticks_off()
-    ax.set(xlabel="oracle calls", ylabel=f"difference from {middle:.7g}", title="The gap closes")
+    ax.set(
+        xlabel="oracle calls", ylabel=f"difference from {sign * middle:.7g}", title="The gap closes"
+    )
     ax.legend()
     return ax
 

@@ -18,6 +18,12 @@ METHOD_CLASSES = {
     "level": "level.method.Level",
 }
 METHODS = tuple(METHOD_CLASSES)
+# Each setting that names a solver, and the one that holds its options.
+OPTIONS_OF = {
+    "solver": "solver_options",
+    "lp_solver": "lp_solver_options",
+    "part_solver": "part_options",
+}
 CUTS = ("deep", "central")
 EXPORT_FORMATS = ("txt", "gms", "gms-indexed", "nl", "lp", "json")
 
@@ -156,6 +162,10 @@ class Settings:
         "Solves the LPs of `minimax` and `level`. Unset, it is `ipopt`; `level` takes `highs`.",
     )
     lp_solver_options: Mapping[str, Any] = declared({}, _table, "Options for `lp_solver`.")
+    part_solver: str | None = declared(
+        None, text, "Solves the blocks of `lagrangian` and `benders`. Unset, it is `highs`."
+    )
+    part_options: Mapping[str, Any] = declared({}, _table, "Options for `part_solver`.")
     export_dir: str | os.PathLike[str] | None = declared(
         None, _path, "Write every subproblem into this folder."
     )
@@ -187,8 +197,7 @@ def resolve(
     """Keywords override the config, which overrides the defaults. Option tables are merged."""
     merged = {**vars(Settings()), **(defaults or {}), **_from_config(config)}
     named = named_fields(Settings, overrides, "setting")
-    for role in ("solver", "lp_solver"):
-        options = f"{role}_options"
+    for role, options in OPTIONS_OF.items():
         if merged[role] and spelling(named.get(role, merged[role])) != spelling(merged[role]):
             merged[options] = {}  # They were written for another solver.
         if options in named:

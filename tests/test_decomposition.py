@@ -3,19 +3,22 @@
 import argparse
 import json
 import math
+import re
 import runpy
 import signal
 
+import highspy
 import pyomo.environ as pyo
 import pytest
 
 import simplex_pyomo as sp
 from simplex_pyomo.cli import decompose
+from simplex_pyomo.cli.main import main
+from simplex_pyomo.decomposition.benders.recourse import Recourse
 from simplex_pyomo.errors import SubproblemWarning
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian
-from simplex_pyomo.interfaces.pyomo.decomposition.highs import HighsProgram
-from simplex_pyomo.interfaces.pyomo.decomposition.recourse import Recourse
 from simplex_pyomo.result import plain
+from simplex_pyomo.solvers.highs import Highs
 from tests import data, smps
 from tests.helpers import MODELS
 
@@ -149,21 +152,27 @@ def test_block_that_gives_nothing_falls_back_aloud(options, exact):
 
 
 def test_wrong_solver_costs_only_time(monkeypatch):
-    solve = HighsProgram.solve
+    solve = Highs._solve
 
-    def lying(self, program, *others):
-        solution = solve(self, program, *others)
-        return solution._replace(x=0 * program.cost) if self._options else solution
+    def lying(self, instance):
+        answer = solve(self, instance)
+        is_block = self._options and len(answer.point) > 2
+        return answer._replace(point=0 * answer.point) if is_block else answer
 
-    monkeypatch.setattr(HighsProgram, "solve", lying)
+    monkeypatch.setattr(Highs, "_solve", lying)
     with pytest.warns(SubproblemWarning, match="part_solver"):
         found = benders(example("two_stage"), "capacity", part_options={"random_seed": 1})
     assert (found.bound, found.objective) == pytest.approx((1285, 1285))
 
 
 def test_each_block_is_built_once(monkeypatch):
-    built, build = [], HighsProgram.__init__
-    monkeypatch.setattr(HighsProgram, "__init__", lambda *given: built.append(build(*given)))
+    built, build = [], Highs._pass
+
+    def counting(self, form):
+        built.extend([form] * (form.keys is None and len(form.cost) > 2))
+        build(self, form)
+
+    monkeypatch.setattr(Highs, "_pass", counting)
     found = lagrangian(example("unit_commitment"), "demand", max_calls=4)
     assert found.result.nfev == 4
     assert len(built) in (3 + 1, 3 + 2)  # The LP relaxation, and perhaps a mix of the solutions.
@@ -304,3 +313,78 @@ def test_two_stage_instances(name, value):
     found = benders(model := smps.model(name, 50), model.x)
     assert (found.bound, found.objective) == pytest.approx((value, value))
     assert_loaded(model, found)
+
+
+def test_solver_without_duals_serves_milp_blocks(exact):
+    found = lagrangian(knapsacks(), "once", part_solver="scip_direct")
+    assert found.bound == pytest.approx(exact.bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "piqp", "pounce"])
+def test_interior_point_solvers_serve_lp_blocks_and_refuse_milps(solver):
+    found = benders(example("two_stage"), "capacity", part_solver=solver, rtol=1e-6)
+    assert found.result.success and found.bound <= 1285
+    assert found.objective == pytest.approx(1285, rel=1e-5)
+    with pytest.raises(ValueError, match=f"part_solver = '{solver}' cannot solve.*'highs' takes"):
+        lagrangian(knapsacks(), "once", part_solver=solver)
+
+
+def test_part_solver_is_a_setting_that_a_keyword_overrides(tmp_path):
+    (config := tmp_path / "run.toml").write_text('part_solver = "slsqp"')
+    with pytest.raises(ValueError, match="reports no duals"):
+        benders(example("two_stage"), "capacity", config=config)
+    assert benders(example("two_stage"), "capacity", config=config, part_solver="highs").objective
+    flags = "--relax once --part-solver highs --part-options mip_gap=1"
+    assert main(["solve", str(MODELS / "assignment.py"), *flags.split()]) == 2
+
+
+def test_dual_suffix_is_filled_or_cleared():
+    model = example("two_stage")
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    found = benders(model, "capacity")
+    assert dict(model.dual.items()) == dict(found.multipliers.items()) != {}
+    benders(model, "capacity", method="base", max_calls=3)
+    assert not model.dual
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "labels"),
+    [
+        (
+            "two_stage",
+            "--first-stage capacity",
+            ["d[capacity_north]", "x[scenario_boom_ship_north"],
+        ),
+        ("assignment", "--relax once", ["d[once_0]", "row_high[fits_0]", "integer"]),
+    ],
+)
+def test_inspect_shows_masters_and_blocks_under_the_models_names(name, flags, labels, capsys):
+    arguments = [str(MODELS / f"{name}.py"), *flags.split()]
+    assert main(["inspect", *arguments, "--show", "algebra", "latex", "--iteration", "2"]) == 0
+    shown = capsys.readouterr().out
+    assert [
+        label for label in ["model block_2", "model bound", *labels] if label not in shown
+    ] == []
+
+
+def test_exported_blocks_are_those_that_were_solved(tmp_path):
+    values = []
+
+    def note(iteration):
+        values.extend(pyo.value(iteration.models[f"block_{k}"].cost) for k in range(2))
+
+    settings = {"export_dir": tmp_path, "export_format": "lp", "max_calls": 2, "callback": note}
+    found = lagrangian(knapsacks(), "once", **settings)
+    assert len(list(tmp_path.iterdir())) == found.result.subproblem_solves
+    for path, value in zip(sorted(tmp_path.glob("*block*")), values, strict=True):
+        highs = highspy.Highs()
+        highs.silent(), highs.readModel(str(path)), highs.run()
+        assert highs.getObjectiveValue() == pytest.approx(value)
+
+
+def test_command_plots_and_shows_progress(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("simplex_pyomo.engine.progress._FIRST_AFTER", 0.0)
+    flags = "--relax", "once", "--json", "--plot", str(plot := tmp_path / "run.svg")
+    assert main(["solve", str(MODELS / "assignment.py"), *flags]) == 0
+    assert re.search(r"iteration 1, 1 calls, best \S+, bound [12]\d\d", capsys.readouterr().err)
+    assert "proven lower bound" in plot.read_text()

@@ -17,7 +17,7 @@ import pytest
 
 import simplex_pyomo as sp
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian
-from simplex_pyomo.interfaces.pyomo.decomposition.highs import HighsProgram
+from simplex_pyomo.solvers.highs import Highs
 from tests import data, untidy_blocks
 from tests.helpers import MODELS
 
@@ -181,14 +181,14 @@ def test_time_limit_reaches_into_a_block(part_solver):
 
 @pytest.mark.parametrize("threads", [0, 1])
 def test_ctrl_c_reaches_into_a_block(monkeypatch, threads):
-    run = HighsProgram._run
+    run = Highs._run
 
-    def pressed_while_running(self, deadline):
-        if self._is_mixed:
+    def pressed_while_running(self, instance):
+        if instance.has_integers and len(instance.start) > 2:
             threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-        run(self, deadline)
+        run(self, instance)
 
-    monkeypatch.setattr(HighsProgram, "_run", pressed_while_running)
+    monkeypatch.setattr(Highs, "_run", pressed_while_running)
     with ThreadPoolExecutor(1) as pool:  # Leaving it waits for the worker.
         found = lagrangian(market_split(), "link", executor=pool if threads else None)
     assert found.result.status == "interrupted"

@@ -2,9 +2,13 @@
 
 import argparse
 import json
+import math
 import sys
+from pathlib import Path
 from typing import Any
 
+from simplex_pyomo.engine.log import Standing
+from simplex_pyomo.engine.progress import ProgressLines
 from simplex_pyomo.errors import InputError, OracleError
 from simplex_pyomo.settings import Settings
 
@@ -23,30 +27,52 @@ def is_wanted(options: argparse.Namespace) -> bool:
     return bool(options.relax or options.first_stage)
 
 
-def run(
-    model: Any, options: argparse.Namespace, settings: Settings
-) -> tuple[dict[str, Any], str, int]:
-    """The JSON content, the text and the exit status."""
-    import pyomo.environ as pyo
-
-    from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+def decomposed(
+    model: Any, options: argparse.Namespace, settings: Settings, **observers: Any
+) -> Any:
+    """Run the decomposition that the flags ask for. `observers` are those of its driver."""
+    from simplex_pyomo.decomposition.driver import Driver
+    from simplex_pyomo.interfaces.pyomo.decomposition import fix_variables, price_constraints
 
     if model is None:
         raise InputError("--relax and --first-stage need a file that defines a Pyomo model.")
-    decompose = lagrangian if options.relax else benders
+    decompose = price_constraints if options.relax else fix_variables
+    return decompose(model, options.relax or options.first_stage, Driver(settings, **observers))
+
+
+def run(
+    model: Any, options: argparse.Namespace, settings: Settings, plot: Path | None = None
+) -> tuple[dict[str, Any], str, int]:
+    """Give the JSON content, the text and the exit status."""
+    import pyomo.environ as pyo
+
+    objectives: Any = getattr(model, "component_data_objects", lambda *_: [])(pyo.Objective, True)
+    sign = float(next((objective.sense for objective in objectives), 1))
+    progress, standings = ProgressLines(sign=sign), []
+
+    def watch(now: Standing) -> None:
+        standings.append(now)
+        if not settings.verbose:
+            progress(now)
+
     try:
-        found = decompose(model, options.relax or options.first_stage, config=settings)
+        found = decomposed(model, options, settings, watch=watch)
     except OracleError as error:
         print(f"error: {error}", file=sys.stderr)
         found = vars(error)["decomposition"]
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    if plot is not None:
+        from simplex_pyomo import plots
+
+        best = math.inf if found.objective is None else sign * found.objective
+        standings.append(Standing(found.result.nit, found.result.nfev, best, sign * found.bound))
+        plots.gap_closing(standings, standings[-1], sign).figure.savefig(plot, dpi=120)
     solution = {} if found.objective is None else _solution(model)
     content = {
         "format": "simplex-pyomo decomposition",
         "version": 1,
         "status": str(found.result.status),
         "message": found.result.message,
-        "sense": "minimize" if objective.sense == pyo.minimize else "maximize",
+        "sense": "minimize" if sign > 0 else "maximize",
         "bound": found.bound,
         "objective": found.objective,
         "parts": found.parts,

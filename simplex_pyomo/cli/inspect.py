@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from simplex_pyomo.api import solve
+from simplex_pyomo.cli import decompose
 from simplex_pyomo.cli.model_file import ModelFile
 from simplex_pyomo.cli.options import (
     add_model_and_settings,
@@ -23,6 +24,7 @@ _VIEWS = ("algebra", "latex", "statistics", "diagnostics")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_and_settings(parser)
+    decompose.add_arguments(parser)
     parser.add_argument(
         "--iteration",
         type=int,
@@ -43,8 +45,8 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"--iteration counts from 1, so {options.iteration} does not exist.")
     with reserve_stdout(True):
         loaded = load_input(options)
-        if loaded.points is None:
-            nit, models = _models_at(_problem(loaded), settings, options.iteration)
+        if loaded.points is None or decompose.is_wanted(options):
+            nit, models = _models_at(loaded, options, settings)
         else:
             nit = options.iteration or 1
             models = {"min_volume": model_of_solve(loaded.points, options.vertices, settings, nit)}
@@ -66,21 +68,25 @@ def _problem(loaded: ModelFile) -> Problem:
 
 
 def _models_at(
-    problem: Problem, settings: Settings, wanted: int | None
+    loaded: ModelFile, options: argparse.Namespace, settings: Settings
 ) -> tuple[int, dict[str, Any]]:
-    if not method_class(settings.method).has_subproblems:
+    wanted, has_blocks = options.iteration, decompose.is_wanted(options)
+    if not (has_blocks or method_class(settings.method).has_subproblems):
         raise InputError(
             f"Method {settings.method!r} has no subproblems. Use min-volume, minimax or level."
         )
     models: dict[str, Any] = {}
 
     def catch(iteration: Iteration) -> None:
-        if wanted in (None, iteration.nit):
+        if wanted == iteration.nit or (wanted is None and (iteration.nfev or not has_blocks)):
             models.update(iteration.models)
             if models or wanted:
                 raise StopIteration
 
-    result = solve(problem, config=settings, callback=catch)
+    if has_blocks:
+        result = decompose.decomposed(loaded.model, options, settings, callback=catch).result
+    else:
+        result = solve(_problem(loaded), config=settings, callback=catch)
     if models:
         return result.nit, models
     if result.nit == wanted:

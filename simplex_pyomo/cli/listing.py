@@ -31,7 +31,9 @@ def algebra(model: Any) -> str:
         ]
     for variable in filter(len, model.component_objects(pyo.Var)):
         lines += ["", f"{variable.name}: {variable.doc}"]
-        lines += [f"  {v.name} = {v.value + 0.0:.6g}{_range(v)}" for v in variable.values()]
+        lines += [
+            f"  {v.name} = {v.value + 0.0:.6g}{_range(v)}{_kind(v)}" for v in variable.values()
+        ]
     return "\n".join([*lines, "", f"{objective.name} = {pyo.value(objective):.10g}"])
 
 
@@ -94,6 +96,10 @@ def _between(low: float | None, middle: str, high: float | None, at_most: str) -
     least, most = (None if limit is None else f"{limit + 0.0:.6g}" for limit in (low, high))
     sides = least, middle, most
     return f" {at_most} ".join(side for side in sides if side is not None)
+
+
+def _kind(variable: Any) -> str:
+    return "   integer" * variable.is_integer()
 
 
 def _range(variable: Any) -> str:

@@ -45,7 +45,7 @@ def run(options: argparse.Namespace) -> int:
     with reserve_stdout(options.json):
         loaded = load_input(options)
         if decompose.is_wanted(options):
-            content, text, status = decompose.run(loaded.model, options, settings)
+            content, text, status = decompose.run(loaded.model, options, settings, options.plot)
         elif loaded.points is None:
             content, text, status = _minimize(loaded, settings, options.plot)
         else:

@@ -1,49 +1,70 @@
 """The aligned iteration log."""
 
+import math
 import time
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from simplex_pyomo.result import Result
 from simplex_pyomo.search import Search
 
-_HEADINGS = ("iter", "calls", "best value", "lower bound", "gap", "seconds")
-_ROW = "{:>7} {:>7} {:>16} {:>16} {:>9} {:>8}"
-_REGION_HEADINGS, _REGION_COLUMNS = ("region bound", "region gap"), " {:>16} {:>10}"
+_ROW, _REGION_COLUMNS = "{:>7} {:>7} {:>16} {:>16} {:>9} {:>8}", " {:>16} {:>10}"
+
+
+class Standing(NamedTuple):
+    """Where a minimization stands, under the names that `Result` has for that."""
+
+    nit: int
+    nfev: int
+    fun: float
+    lower_bound: float
+    region_bound: float = -math.inf
+
+    @classmethod
+    def of(cls, search: Search) -> "Standing":
+        return cls(search.nit, search.nfev, search.incumbent.value, *search.interim_claims())
 
 
 class IterationLog:
-    """Prints every iteration at first, then ever fewer, but one at least every few seconds."""
+    """Prints every iteration at first, then ever fewer, but one at least every few seconds.
 
-    def __init__(self, search: Search) -> None:
-        self._search = search
+    A `sign` of -1 shows the values of a model that maximizes.
+    """
+
+    def __init__(
+        self, title: Sequence[str], best: str, sign: float = 1.0, in_region: bool = False
+    ) -> None:
+        self._sign, self._row = sign, _ROW + _REGION_COLUMNS * in_region
         self._started = self._printed_at = time.monotonic()
-        self._printed = -1, -1
-        self._in_region = search.region.is_open
-        n, free = len(search.space.low), len(search.space.free)
-        print(f"simplex-pyomo, method {search.settings.method}: {n} variables, {free} of them free")
-        if self._in_region:
-            print(
-                "Some bounds are missing: the region bound holds only in the box searched so far."
-            )
-        self._row = _ROW + _REGION_COLUMNS * self._in_region
-        print(self._row.format(*_HEADINGS, *_REGION_HEADINGS), flush=True)
+        self._printed: tuple[object, ...] = ()
+        side = "lower bound" if sign > 0 else "upper bound"
+        headings = "iter", "calls", best, side, "gap", "seconds", "region bound", "region gap"
+        print(f"simplex-pyomo, {title[0]}", *title[1:], sep="\n")
+        print(self._row.format(*headings), flush=True)
 
-    def __call__(self) -> None:
-        nit = self._search.nit
-        every = 1 if nit <= 20 else 10 ** (len(str(nit)) - 1)
-        if nit % every == 0 or time.monotonic() - self._printed_at > 5:
-            self._print(self._search.incumbent.value, *self._search.interim_claims())
+    @classmethod
+    def of(cls, search: Search) -> "IterationLog":
+        n, free, is_open = len(search.space.low), len(search.space.free), search.region.is_open
+        title = [f"method {search.settings.method}: {n} variables, {free} of them free"]
+        note = "Some bounds are missing: the region bound holds only in the box searched so far."
+        return cls(title + [note] * is_open, "best value", in_region=is_open)
 
-    def close(self, result: Result) -> None:
-        if self._printed != (result.nit, result.nfev):
-            self._print(result.fun, result.lower_bound, result.region_bound)
+    def note(self, now: Standing) -> None:
+        every = 1 if now.nit <= 20 else 10 ** (len(str(now.nit)) - 1)
+        if now.nit % every == 0 or time.monotonic() - self._printed_at > 5:
+            self.show(now)
+
+    def close(self, now: Standing | Result, result: Result) -> None:
+        self.show(now)
         print(f"{result.status}: {result.message}", flush=True)
 
-    def _print(self, best: float, bound: float, local: float) -> None:
-        search = self._search
-        self._printed, self._printed_at = (search.nit, search.nfev), time.monotonic()
-        gaps = [
-            "" if search.incumbent.best is None else f"{best - low:.2e}" for low in (bound, local)
-        ]
-        seconds = f"{self._printed_at - self._started:.2f}"
-        numbers = f"{best:.9e}", f"{bound:.9e}", gaps[0], seconds, f"{local:.9e}", gaps[1]
-        print(self._row.format(search.nit, search.nfev, *numbers), flush=True)
+    def show(self, now: Standing | Result) -> None:
+        """Print a row, unless it would repeat the last one."""
+        sign, is_known, bounds = self._sign, now.fun < math.inf, (now.lower_bound, now.region_bound)
+        best = f"{sign * now.fun:.9e}" if is_known else ""
+        bound, local = (f"{sign * low:.9e}" for low in bounds)
+        gap, local_gap = (f"{now.fun - low:.2e}" if is_known else "" for low in bounds)
+        if self._printed != (row := (now.nit, now.nfev, best, bound, gap)):
+            self._printed, self._printed_at = row, time.monotonic()
+            seconds = f"{self._printed_at - self._started:.2f}"
+            print(self._row.format(*row, seconds, local, local_gap), flush=True)

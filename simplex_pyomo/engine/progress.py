@@ -4,6 +4,7 @@ import sys
 import time
 
 from simplex_pyomo.engine.iteration import Iteration
+from simplex_pyomo.engine.log import Standing
 
 _FIRST_AFTER, _INTERVAL = 3.0, 5.0
 
@@ -19,7 +20,7 @@ class ProgressLines:
         self._started = time.monotonic()
         self._due = self._started + _FIRST_AFTER
 
-    def __call__(self, iteration: Iteration) -> None:
+    def __call__(self, iteration: Iteration | Standing) -> None:
         if time.monotonic() < self._due:
             return
         best, bound = self._sign * iteration.fun, self._sign * iteration.lower_bound

@@ -7,11 +7,12 @@ from typing import Any
 
 from simplex_pyomo.engine.checkpoint import file, resume
 from simplex_pyomo.engine.checkpoint.store import Store
-from simplex_pyomo.engine.log import IterationLog
+from simplex_pyomo.engine.log import IterationLog, Standing
 from simplex_pyomo.engine.loop import Loop, iterate
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods import registry
 from simplex_pyomo.problem import Outcome, Statement
+from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending, NotConvexError
 from simplex_pyomo.search.recovery import averaged_data, multipliers
@@ -40,7 +41,8 @@ class Run:
         self.search = registry.start_search(
             problem, settings, saved["eliminated"] if saved else None
         )
-        self.subproblems = SubproblemRunner(settings)
+        own = problem.fun.subproblems if isinstance(problem.fun, Composite) else None
+        self.subproblems: SubproblemRunner = own or SubproblemRunner(settings)
         self.method = registry.create(self.search, self.subproblems)
         self._stores = {} if store is None else {store.target: store}
         self.checkpoint = (
@@ -60,8 +62,10 @@ class Run:
         self._resumed_at = self._saved_calls = self.search.nfev
         self._observed = self.search.nit
         self.subproblems.begin_iteration(self.search.nit + 1)
-        self._log = IterationLog(self.search) if settings.verbose else None
-        self._observers: list[Callable[[], object]] = [] if self._log is None else [self._log]
+        self._log = log = IterationLog.of(self.search) if settings.verbose else None
+        self._observers: list[Callable[[], object]] = []
+        if log is not None:
+            self.observe(lambda: log.note(Standing.of(self.search)))
 
     @classmethod
     def open(
@@ -128,7 +132,7 @@ class Run:
         """The result, with which the log closes."""
         result = self.result(stopped)
         if self._log is not None:
-            self._log.close(result)
+            self._log.close(result, result)
             self._log = None
         return result
 

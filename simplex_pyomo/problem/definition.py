@@ -12,7 +12,7 @@ from simplex_pyomo.problem import inputs
 from simplex_pyomo.problem.answer import Outcome
 from simplex_pyomo.problem.known import read_evaluations
 from simplex_pyomo.problem.oracle import ConstraintBlock, Oracle
-from simplex_pyomo.problem.structured import dimension_of, variable_names_of
+from simplex_pyomo.problem.structured import dimension_of
 from simplex_pyomo.support import Array
 
 
@@ -81,7 +81,6 @@ class Statement(NamedTuple):
     row_counts: list[int]
     """How many of the rows each `LinearConstraint` has."""
     evaluations: list[tuple[Array, Outcome]]
-    names: list[str] | None
 
     @classmethod
     def of(cls, problem: Problem) -> "Statement":
@@ -96,7 +95,7 @@ class Statement(NamedTuple):
         counts = [np.shape(item.A)[0] if len(np.shape(item.A)) > 1 else 1 for item in linear]
         return cls(
             problem.fun, x0, problem.simplex, low, high, inputs.read_rows(linear, len(low)),
-            oracles, shape, counts, problem.evaluations, variable_names_of(problem.fun),
+            oracles, shape, counts, problem.evaluations,
         )  # fmt: skip
 
     @classmethod

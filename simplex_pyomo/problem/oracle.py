@@ -23,6 +23,11 @@ class Composite(ABC):
 
     constant = 0.0
     """The part of every value that no variable affects, and that `rtol` should not count."""
+    subproblems: Any = None
+    """The `SubproblemRunner` that counts the solves within its calls. The run uses it too."""
+    variable_names: list[str] | None = None
+    row_names: list[str] | None = None
+    """What to call the variables and the linear rows in the master problems."""
 
     @abstractmethod
     def outcome(self, x: Array) -> Outcome:

@@ -44,7 +44,6 @@ class Structured(ABC):
     """An oracle that offers its pieces to the `minimax` method."""
 
     dimension: int | None = None
-    variable_names: list[str] | None = None
 
     @abstractmethod
     def __call__(self, x: Array) -> Any:
@@ -57,10 +56,6 @@ class Structured(ABC):
 
 def dimension_of(function: Any) -> int | None:
     return function.dimension if isinstance(function, Structured) else None
-
-
-def variable_names_of(function: Any) -> list[str] | None:
-    return function.variable_names if isinstance(function, Structured) else None
 
 
 def switches_of(function: Any, x: Array) -> Switches:

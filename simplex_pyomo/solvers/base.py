@@ -1,12 +1,14 @@
 """What every solver offers, and the check that every answer must pass."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.support import Array
-from simplex_pyomo.support.blocks import StandardForm
+from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import StandardForm
 
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.program import Program
@@ -30,6 +32,15 @@ class UnavailableError(InputError):
     """A solver is missing or cannot start."""
 
 
+class SolverAnswer(NamedTuple):
+    """A solver's point. A row's multiplier is positive if it presses on its upper limit."""
+
+    point: Array
+    multipliers: Array | None = None
+    bound: float = -math.inf
+    """For a MILP, what the solver says that no point is below."""
+
+
 class Subproblem(ABC):
     """A model with the numbers of one solve, in each form that some solver reads."""
 
@@ -37,15 +48,22 @@ class Subproblem(ABC):
     start: Array
     is_quadratic_program: bool
     """Whether it has linear constraints, and an objective of degree at most 2."""
+    has_integers = needs_multipliers = False
+    keeps_matrix = False
+    """Whether its Pyomo model changes only in its objective and bounds from solve to solve."""
+    deadline = Deadline()
+    cost_scale = 1.0
+    """The factor by which the user's costs were multiplied, and so must be an absolute gap."""
     solution: Array | None = None
     multipliers: Array | None = None
 
+    @property
+    def family(self) -> str:
+        """The name that it shares with the subproblems that go to the same solver."""
+        return self.name
+
     def set_solution(self, point: Array | None, multipliers: Array | None = None) -> None:
         self.solution, self.multipliers = point, multipliers
-
-    @abstractmethod
-    def __getitem__(self, variable: str) -> Array:
-        """The solved values of one variable, flat, in the order of its index set."""
 
     @abstractmethod
     def arrays(self) -> StandardForm:
@@ -63,6 +81,10 @@ class Subproblem(ABC):
     def point_in_model(self) -> Array:
         """The values that a Pyomo solver has left in the model."""
 
+    def multipliers_in_model(self) -> Array | None:
+        """Read the multipliers that a Pyomo solver has left in the model, if it was asked to."""
+        return None
+
     @abstractmethod
     def violation(self, x: Array, negligible: float) -> float:
         """The worst breach of a bound or constraint, relative to its terms unless `negligible`."""
@@ -71,20 +93,27 @@ class Subproblem(ABC):
 class Solver(ABC):
     name: str
     gives_multipliers = False
+    """Whether it reports them even to a subproblem that does not need them."""
+    takes_integers = False
     starts_warm = True
     """Whether one solve may affect the next."""
 
-    def solve(self, instance: Subproblem) -> None:
+    def solve(self, instance: Subproblem) -> SolverAnswer:
         """Set `instance.solution` to a feasible point, or raise `SolveError`."""
         try:
-            instance.set_solution(point := self._solve(instance), self._multipliers())
+            answer = self._solve(instance)
         except SolveError:
             raise
         except Exception as error:
             raise SolveError(f"{type(error).__name__}: {error}") from error
-        violation = instance.violation(point, _LARGEST_VIOLATION)
+        instance.set_solution(answer.point, answer.multipliers)
+        violation = instance.violation(answer.point, _LARGEST_VIOLATION)
         if violation > _LARGEST_VIOLATION:
             raise SolveError(f"it reported success at a point that is off by {violation:.2g}")
+        return answer
+
+    def probe(self) -> None:  # noqa: B027
+        """Raise `InputError` unless the solver starts with its options. A bridge always does."""
 
     def accepts(self, instance: Subproblem) -> bool:
         """Whether the solver is made for this class of model."""
@@ -94,11 +123,7 @@ class Solver(ABC):
     def version(self) -> str: ...
 
     @abstractmethod
-    def _solve(self, instance: Subproblem) -> Array: ...
-
-    def _multipliers(self) -> Array | None:
-        """Those of the last solve's rows, if the solver `gives_multipliers`."""
-        return None
+    def _solve(self, instance: Subproblem) -> SolverAnswer: ...
 
 
 def typed_options(

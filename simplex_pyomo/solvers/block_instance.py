@@ -1,18 +1,20 @@
 """One solve of a `BlockModel`. It stays arrays, unless someone asks for its Pyomo model."""
 
 import math
-from functools import cached_property
+from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from simplex_pyomo.solvers.base import Subproblem
-from simplex_pyomo.support.blocks import BlockModel, StandardForm
+from simplex_pyomo.support.blocks import BlockModel
 from simplex_pyomo.support.matrices import dense
 from simplex_pyomo.support.numerics import Array
+from simplex_pyomo.support.standard_form import StandardForm
 
 if TYPE_CHECKING:
+    from simplex_pyomo.solvers.block_pyomo import PyomoModel
     from simplex_pyomo.solvers.program import Program
 
 # Relative to the solution: how near a limit binds, and how far inside an inequality it is put.
@@ -20,16 +22,53 @@ _NEAR, _MARGIN = 1e-8, 1e-14
 _LARGEST_DENSE = 100_000
 
 
-class BlockInstance(Subproblem):
-    is_quadratic_program = True
+class ArrayInstance(Subproblem):
+    """A subclass gives the arrays, and the declaration from which a Pyomo model is built."""
 
-    def __init__(self, blocks: BlockModel) -> None:
-        self.blocks, self.name, self._places = blocks, blocks.name, blocks.slices()
-        self._arrays = blocks.standard_form(self._places)
+    is_quadratic_program = True
+    _arrays: StandardForm
+    _pyomo: "PyomoModel | None" = None
+
+    @abstractmethod
+    def declaration(self) -> BlockModel: ...
 
     @property
     def start(self) -> Array:  # type: ignore[override]
         return np.clip(0.0, self._arrays.low, self._arrays.high)
+
+    def arrays(self) -> StandardForm:
+        return self._arrays
+
+    def violation(self, x: Array, negligible: float) -> float:
+        return self._arrays.violation(x, negligible)
+
+    def program(self) -> "Program":
+        from simplex_pyomo.solvers.compiler import CompiledArrays
+        from simplex_pyomo.solvers.program import Program
+
+        return Program(CompiledArrays(self._arrays), np.ones(1))
+
+    def model(self, solved: bool = True) -> Any:
+        from simplex_pyomo.solvers.block_pyomo import PyomoModel
+
+        self._pyomo = self._pyomo or PyomoModel(self.declaration())
+        point = self.solution if solved and self.solution is not None else self.start
+        for variable, value in zip(self._pyomo.variables, point.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        return self._pyomo.model
+
+    def point_in_model(self) -> Array:
+        assert self._pyomo is not None
+        return np.array([variable.value for variable in self._pyomo.variables], float)
+
+
+class BlockInstance(ArrayInstance):
+    def __init__(self, blocks: BlockModel) -> None:
+        self.blocks, self.name, self._places = blocks, blocks.name, blocks.slices()
+        self._arrays = blocks.standard_form(self._places)
+
+    def declaration(self) -> BlockModel:
+        return self.blocks
 
     def __getitem__(self, variable: str) -> Array:
         assert self.solution is not None
@@ -64,31 +103,3 @@ class BlockInstance(Subproblem):
         """The linear part at the solution, negated if the model maximizes."""
         assert self.solution is not None
         return float(self._arrays.cost @ self.solution)
-
-    def arrays(self) -> StandardForm:
-        return self._arrays
-
-    def violation(self, x: Array, negligible: float) -> float:
-        return self._arrays.violation(x, negligible)
-
-    def program(self) -> "Program":
-        from simplex_pyomo.solvers.compiler import CompiledArrays
-        from simplex_pyomo.solvers.program import Program
-
-        return Program(CompiledArrays(self._arrays), np.ones(1))
-
-    def model(self, solved: bool = True) -> Any:
-        model, variables = self._pyomo
-        point = self.solution if solved and self.solution is not None else self.start
-        for variable, value in zip(variables, point.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        return model
-
-    def point_in_model(self) -> Array:
-        return np.array([variable.value for variable in self._pyomo[1]], float)
-
-    @cached_property
-    def _pyomo(self) -> tuple[Any, list[Any]]:
-        from simplex_pyomo.solvers.block_pyomo import pyomo_model
-
-        return pyomo_model(self.blocks)

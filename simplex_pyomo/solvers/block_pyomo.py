@@ -1,54 +1,71 @@
 """Write a `BlockModel` out as an indexed Pyomo model, for people and for Pyomo's solvers."""
 
 from collections.abc import Iterator
+from operator import eq, ge, le
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from simplex_pyomo.support.blocks import BlockModel, Index, Rows
+from simplex_pyomo.support.blocks import BlockModel, Index, Rows, Variables
 
 
-def pyomo_model(blocks: BlockModel) -> tuple[Any, list[Any]]:
-    """The model, and its variables in the order of the standard form."""
-    model = pyo.ConcreteModel(blocks.name, doc=blocks.doc)
-    columns: dict[str, list[Any]] = {}
-    objective = []
-    for block in blocks.variables:
-        component = pyo.Var(*_sets(model, block.index), doc=block.doc)
-        model.add_component(block.name, component)
-        columns[block.name] = list(component.values())
-        numbers = (np.broadcast_to(values, block.size).tolist() for values in block[4:])
-        for variable, low, high, cost, curvature in zip(component.values(), *numbers, strict=True):
-            variable.setlb(low if low > -np.inf else None)
-            variable.setub(high if high < np.inf else None)
-            objective += [
-                w * term for w, term in ((cost, variable), (curvature / 2, variable**2)) if w
-            ]
-    sense = pyo.maximize if blocks.maximizes else pyo.minimize
-    model.add_component(blocks.objective, pyo.Objective(expr=pyo.quicksum(objective), sense=sense))
-    for rows in blocks.rows:
-        bodies = list(_bodies(rows, columns))
-        # Two-sided rows become two constraints, since IDAES and GAMS know no ranges.
-        sides: dict[str, Any] = {rows.name: (None, rows.limit)}
-        if rows.floor is not None:
+class PyomoModel:
+    """Holds the model, and its variables and constraints in the order of the standard form."""
+
+    def __init__(self, declared: BlockModel) -> None:
+        self.model = model = pyo.ConcreteModel(declared.name, doc=declared.doc)
+        self._columns: dict[str, list[Any]] = {}
+        for group in declared.variables:
+            component = pyo.Var(*_sets(model, group.index), doc=group.doc)
+            model.add_component(group.name, component)
+            self._columns[group.name] = list(component.values())
+        self.variables = [variable for own in self._columns.values() for variable in own]
+        sense = pyo.maximize if declared.maximizes else pyo.minimize
+        self._objective = pyo.Objective(expr=0, sense=sense)
+        model.add_component(declared.objective, self._objective)
+        self.update(declared.variables)
+        self.constraints = [pair for rows in declared.rows for pair in self._added(rows)]
+        """Each with its place among its own rows. A row with two sides appears twice."""
+
+    def update(self, groups: list[Variables]) -> None:
+        """Take over the bounds and the objective."""
+        objective = []
+        for group in groups:
+            numbers = (np.broadcast_to(values, group.size).tolist() for values in group[4:])
+            for variable, low, high, cost, curvature, is_integer in zip(
+                self._columns[group.name], *numbers, strict=True
+            ):
+                if is_integer:
+                    variable.domain = pyo.Integers
+                variable.setlb(low if low > -np.inf else None)
+                variable.setub(high if high < np.inf else None)
+                objective += [cost * variable] if cost else []
+                objective += [curvature / 2 * variable**2] if curvature else []
+        self._objective.set_value(pyo.quicksum(objective))
+
+    def _added(self, rows: Rows) -> Iterator[tuple[int, Any]]:
+        """A range becomes two constraints: IDAES and GAMS know none, and solvers' duals differ."""
+        bodies, floor = list(_bodies(rows, self._columns)), rows.floor
+        everywhere = np.ones(len(bodies), bool)
+        sides = {rows.name: (eq if rows.is_equality else le, rows.limit, everywhere)}
+        if floor is not None:
+            is_equal = floor == rows.limit
             sides = {
-                f"{rows.name}_high": (None, rows.limit),
-                f"{rows.name}_low": (rows.floor, None),
+                rows.name: (eq, floor, is_equal),
+                f"{rows.name}_high": (le, rows.limit, ~is_equal & (rows.limit < np.inf)),
+                f"{rows.name}_low": (ge, floor, ~is_equal & (floor > -np.inf)),
             }
-        for name, (floor, limit) in sides.items():
-            component = pyo.Constraint(*_sets(model, rows.index), doc=rows.doc)
-            model.add_component(name, component)
+        for name, (relation, limits, is_used) in sides.items():
+            if floor is not None and not is_used.any():
+                continue
+            component = pyo.Constraint(*_sets(self.model, rows.index), doc=rows.doc)
+            self.model.add_component(name, component)
             for row, label in enumerate(component.index_set()):
-                if bodies[row] is None:
-                    continue
-                if floor is not None:
-                    component[label] = bodies[row] >= float(floor[row])
-                elif limit is not None:
-                    body, most = bodies[row], float(limit[row])
-                    component[label] = body == most if rows.is_equality else body <= most
-    return model, [variable for block in columns.values() for variable in block]
+                if is_used[row] and bodies[row] is not None:
+                    component[label] = relation(bodies[row], float(limits[row]))
+                    yield row, component[label]
 
 
 def _sets(model: Any, index: Index | None) -> list[Any]:

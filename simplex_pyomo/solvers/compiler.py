@@ -10,7 +10,7 @@ from scipy import sparse
 
 from simplex_pyomo.solvers.expressions import Coefficients, Evaluator, Fixed, Symbols
 from simplex_pyomo.support import Indices
-from simplex_pyomo.support.blocks import StandardForm
+from simplex_pyomo.support.standard_form import StandardForm
 
 
 class Term(NamedTuple):

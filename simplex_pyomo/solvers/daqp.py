@@ -12,12 +12,13 @@ from simplex_pyomo.solvers.base import (
     LimitError,
     SolveError,
     Solver,
+    SolverAnswer,
     Subproblem,
     typed_options,
 )
-from simplex_pyomo.support.blocks import StandardForm
 from simplex_pyomo.support.matrices import dense
 from simplex_pyomo.support.numerics import Array
+from simplex_pyomo.support.standard_form import StandardForm
 
 _OPTIONS = {"iter_limit": int, "primal_tol": float, "dual_tol": float, "sing_tol": float}
 _FAILURES = {-1: InfeasibleError, -4: LimitError}
@@ -48,9 +49,10 @@ class Daqp(Solver):
     def accepts(self, instance: Subproblem) -> bool:
         return instance.is_quadratic_program and bool(instance.arrays().curvature.all())
 
-    def _solve(self, instance: Subproblem) -> Array:
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
         form = instance.arrays()
-        form, n, keys = form._replace(matrix=dense(form.matrix)), len(form.cost), form.keys.tolist()
+        form, n = form._replace(matrix=dense(form.matrix)), len(form.cost)
+        keys = list(range(len(form.row_low))) if form.keys is None else form.keys.tolist()
         start = np.zeros(n + len(keys))
         if len(self._of_bounds) == n:
             before = dict(zip(self._keys, self._of_rows.tolist(), strict=True))
@@ -58,10 +60,7 @@ class Daqp(Solver):
         self._of_bounds = np.empty(0)
         x, multipliers = self._with_variables_fixed(form, start)
         self._of_bounds, self._of_rows, self._keys = multipliers[:n], multipliers[n:], keys
-        return x
-
-    def _multipliers(self) -> Array:
-        return self._of_rows
+        return SolverAnswer(x, self._of_rows)
 
     def _with_variables_fixed(self, form: StandardForm, start: Array) -> tuple[Array, Array]:
         """Fix the variables that were firmly at a bound, and release those that want to leave it.
@@ -75,7 +74,7 @@ class Daqp(Solver):
         is_fixed = (pressure > _FIRMLY * np.median(pressure[pressure > 0])) & np.isfinite(x)
         signs, multipliers = np.sign(start[:n]), start.copy()
         while is_fixed.any() and not is_fixed.all():
-            kept = np.concatenate([~is_fixed, np.ones(len(form.keys), bool)])
+            kept = np.concatenate([~is_fixed, np.ones(len(form.row_low), bool)])
             try:
                 x[~is_fixed], multipliers[kept] = self._call(
                     form.with_fixed(is_fixed, x), multipliers[kept], _STRICT

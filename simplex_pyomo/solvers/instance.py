@@ -12,7 +12,7 @@ from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.solvers.compiler import CompiledModel
 from simplex_pyomo.solvers.program import Program
 from simplex_pyomo.support import Array
-from simplex_pyomo.support.blocks import StandardForm
+from simplex_pyomo.support.standard_form import StandardForm
 
 
 @lru_cache(maxsize=64)
@@ -81,10 +81,10 @@ class Instance(Subproblem):
         assert self.is_quadratic_program and (rows == columns).all()
         curvature[rows] = program.hessian(origin, np.zeros(program.m), 1.0)
         constants = program.constraints(origin)
-        return StandardForm(
-            program.gradient(origin), curvature, program.low, program.high,
-            program.dense_jacobian(origin), program.row_low - constants,
-            program.row_high - constants, np.arange(program.m),
+        return StandardForm.of(
+            program.gradient(origin), program.dense_jacobian(origin), program.row_low - constants,
+            program.row_high - constants, program.low, program.high, curvature=curvature,
+            keys=np.arange(program.m),
         )  # fmt: skip
 
     def violation(self, x: Array, negligible: float) -> float:

@@ -14,11 +14,12 @@ import cyipopt
 import numpy as np
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, Subproblem
+from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, SolverAnswer, Subproblem
 from simplex_pyomo.solvers.compiler import CompiledArrays, CompiledModel
 from simplex_pyomo.solvers.ipopt_options import FILE_OPTION, QUIET, TUNED, checked_options
 from simplex_pyomo.solvers.program import Program
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.deadline import Deadline
 
 _FOR_QUADRATIC = {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
 # Cheaper iterations, with which degenerate LPs would fail now and then.
@@ -30,7 +31,7 @@ _CALLBACKS = (
     "hessianstructure",
 )  # fmt: skip
 _SOLVED = (0, 1)  # To the desired and to the acceptable tolerance.
-_AT_LIMIT = (-1, -4, -5)  # Of iterations, of CPU time and of wall time.
+_AT_LIMIT = (-1, -4, -5, 5)  # Of iterations, of CPU time, of wall time, and our deadline.
 
 _START_SCRIPT = """
 import json, sys, types, cyipopt
@@ -58,7 +59,10 @@ class _Relay:
         def forward(name: str) -> Any:
             return lambda *arguments: getattr(owner.program, name)(*arguments)
 
-        callbacks = SimpleNamespace(**{name: forward(name) for name in _CALLBACKS})
+        callbacks = SimpleNamespace(
+            intermediate=lambda *progress: owner.intermediate(*progress),
+            **{name: forward(name) for name in _CALLBACKS},
+        )
         self.problem = cyipopt.Problem(
             program.n, program.m, callbacks, program.low, program.high,
             program.row_low, program.row_high,
@@ -67,10 +71,15 @@ class _Relay:
         for name, value in {**own, **options}.items():
             self.problem.add_option(name, value)
 
-    def solve(self, program: Program, start: Array) -> tuple[Array, dict[str, Any]]:
+    def solve(
+        self, program: Program, start: Array, deadline: Deadline
+    ) -> tuple[Array, dict[str, Any]]:
         self.program = program
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), deadline.watched() as self._must_stop:
             return self.problem.solve(start)
+
+    def intermediate(self, *progress: Any) -> bool:
+        return not self._must_stop()
 
 
 def _limits(program: Program) -> bytes:
@@ -87,18 +96,18 @@ class Ipopt(Solver):
     def version(self) -> str:
         return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
 
-    def _solve(self, instance: Subproblem) -> Array:
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
         program = instance.program()
         relay = self._relays.pop(program.compiled, None)
         if relay is None or relay.limits != _limits(program):
             relay = _Relay(program, self._options)
-        x, info = relay.solve(program, instance.start)
+        x, info = relay.solve(program, instance.start, instance.deadline)
         if not isinstance(program.compiled, CompiledArrays):  # Those are used once.
             self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
         if info["status"] not in _SOLVED:
             kind = LimitError if info["status"] in _AT_LIMIT else SolveError
             raise kind(info["status_msg"].decode())
-        return x
+        return SolverAnswer(x, info["mult_g"] if instance.needs_multipliers else None)
 
 
 def library_options(given: Mapping[str, Any]) -> dict[str, Any]:

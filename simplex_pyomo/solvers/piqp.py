@@ -13,10 +13,10 @@ from simplex_pyomo.solvers.base import (
     LimitError,
     SolveError,
     Solver,
+    SolverAnswer,
     Subproblem,
     typed_options,
 )
-from simplex_pyomo.support.numerics import Array
 
 _FAR = 1e10
 _FAILURES = {piqp.PIQP_PRIMAL_INFEASIBLE: InfeasibleError, piqp.PIQP_MAX_ITER_REACHED: LimitError}
@@ -44,7 +44,7 @@ class Piqp(Solver):
     def accepts(self, instance: Subproblem) -> bool:
         return instance.is_quadratic_program
 
-    def _solve(self, instance: Subproblem) -> Array:
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
         form = instance.arrays()
         matrix, equal = form.matrix, form.row_low == form.row_high
         if isinstance(matrix, np.ndarray):
@@ -73,4 +73,6 @@ class Piqp(Solver):
         if (status := solver.solve()) != piqp.PIQP_SOLVED:
             kind = _FAILURES.get(status, SolveError)
             raise kind(f"its status is {status.name}")
-        return np.array(solver.result.x)
+        found, multipliers = solver.result, np.zeros(len(equal))
+        multipliers[equal], multipliers[limited] = found.y, found.z_u - found.z_l
+        return SolverAnswer(np.array(found.x), multipliers if instance.needs_multipliers else None)

@@ -3,11 +3,14 @@
 import importlib
 import io
 import logging
+import math
 import os
 import shutil
 import subprocess
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -15,42 +18,66 @@ import pyomo.environ as pyo
 from pyomo.common import Executable
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
+from pyomo.opt.solver import SystemCallSolver
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, Subproblem, UnavailableError
+from simplex_pyomo.solvers.base import (
+    LimitError,
+    SolveError,
+    Solver,
+    SolverAnswer,
+    Subproblem,
+    UnavailableError,
+)
 from simplex_pyomo.solvers.probe import tiny_model
-from simplex_pyomo.support import Array
 
 # These packages register their solver with Pyomo when they are imported.
 _PLUGINS = {"pounce": "pyomo_pounce", "ripopt": "pyomo_ripopt"}
 _IPOPT_FAMILY = ("ipopt", "cyipopt", "pounce", "appsi_ipopt", "ipopt_v2")
 _SOLVED = ("optimal", "locallyOptimal", "globallyOptimal", "feasible")
 _AT_LIMIT = ("maxIterations", "maxTimeLimit", "maxEvaluations")
+_INTERRUPTED = ("userInterrupt", "resourceInterrupt")
+# A program's log shows a number to at least this many digits, as C's %g does.
+_FEWEST_DIGITS = 6
+# Pyomo redirects the process's output and shares temporary files, so threads must take turns.
+_TURN = threading.RLock()
 
 
 class PyomoSolver(Solver):
+    """`name` is Pyomo's, and `alias` is what the user called the solver."""
+
     starts_warm = False
 
     def __init__(self, name: str, options: Mapping[str, Any], alias: str) -> None:
-        self.name = self._pyomo_name = name
+        self.name, self._pyomo_name, self._given = alias, name, dict(options)
+        self.takes_integers = name not in _IPOPT_FAMILY
         if name in _PLUGINS:
             with suppress(ImportError):
                 importlib.import_module(_PLUGINS[name])
         if name not in pyo.SolverFactory or name in _IPOPT_FAMILY:
             _locate_program(name.removeprefix("appsi_").removesuffix("_v2"))
-        self._options = _ipopt_options(name, {})[0] if name in _IPOPT_FAMILY else {}
+        self._kept: Any = None
+        with _starting():
+            self._solver = pyo.SolverFactory(name)
+            self._check_present()
+        self._options, self._doubts = _all_options(name, options)
+
+    def probe(self) -> None:
+        """The solver is the judge of its options. Ipopt's list only helps to explain a refusal."""
+        with _starting():
+            self._call(tiny_model(), _all_options(self._pyomo_name, {})[0])
+        if not self._given:
+            return
         with _pyomo_log() as log:
             try:
-                self._solver = pyo.SolverFactory(name)
-                self._check_present()
-                self._call(tiny_model())
-            except UnavailableError:
-                raise
+                self._call(tiny_model(), self._options)
             except Exception as error:
-                raise UnavailableError(f"it cannot start ({_told(error, log)})") from error
-        if options:
-            self._add_options(options)
-        self.name = alias  # What the user called it.
+                advice = " ".join(self._doubts) or "Check them against its manual."
+                raise InputError(
+                    f"The solver {self._pyomo_name!r} fails with the options {self._given} "
+                    f"({_told(error, log)}). {advice}"
+                ) from error
 
     def version(self) -> str:
         with suppress(Exception), _pyomo_log():
@@ -58,49 +85,71 @@ class PyomoSolver(Solver):
         return "unknown"
 
     def _check_present(self) -> None:
-        if self.name == "cyipopt":
+        if self._pyomo_name == "cyipopt":
             from pyomo.contrib.pynumero.asl import AmplInterface
 
             if not AmplInterface.available():
                 raise UnavailableError("the library pynumero_ASL is missing")
         if hasattr(self._solver, "available") and not self._solver.available(exception_flag=False):
-            raise UnavailableError(_why_absent(self.name))
+            raise UnavailableError(_why_absent(self._pyomo_name))
 
-    def _add_options(self, options: Mapping[str, Any]) -> None:
-        """The solver is the judge of its options. Ipopt's list only helps to explain a refusal."""
-        doubts: list[str] = []
-        if self.name in _IPOPT_FAMILY:
-            self._options, doubts = _ipopt_options(self.name, options)
-        else:
-            self._options = dict(options)
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
+        limit = {}
+        if instance.deadline.moment < math.inf and self._pyomo_name != "cyipopt":
+            limit["timelimit"] = max(math.ceil(instance.deadline.seconds_left), 1)  # As GLPK needs.
         with _pyomo_log() as log:
             try:
-                self._call(tiny_model())
-            except Exception as error:
-                raise InputError(
-                    f"The solver {self.name!r} fails with the options {dict(options)} "
-                    f"({_told(error, log)}). {' '.join(doubts) or 'Check them against its manual.'}"
-                ) from error
-
-    def _solve(self, instance: Subproblem) -> Array:
-        with _pyomo_log() as log:
-            try:
-                results = self._call(instance.model(solved=False))
+                model = instance.model(solved=False)
+                results = self._call(model, self._options, model is self._kept, **limit)
             except Exception as error:
                 raise SolveError(f"{type(error).__name__}: {_told(error, log)}") from error
+        self._kept = model if instance.keeps_matrix else None
         condition = str(results.solver.termination_condition)
-        if condition not in _SOLVED:
+        if condition in _INTERRUPTED:  # The solver has taken Ctrl-C for itself.
+            raise KeyboardInterrupt
+        point = instance.point_in_model()
+        # A MILP that was stopped without a solution still holds its start.
+        is_usable = (
+            instance.has_integers and condition in _AT_LIMIT and instance.arrays().holds(point)
+        )
+        if condition not in _SOLVED and not is_usable:
             kind = LimitError if condition in _AT_LIMIT else SolveError
             raise kind(f"its termination condition is {condition!r}")
-        return instance.point_in_model()
+        bound = self._bound(results.problem) if instance.has_integers else -math.inf
+        return SolverAnswer(point, instance.multipliers_in_model(), bound)
 
-    def _call(self, model: Any) -> Any:
-        keywords = {"options": dict(self._options)} if self._options else {}
+    def _call(self, model: Any, options: Any, is_known: bool = False, **keywords: Any) -> Any:
+        keywords |= {"options": dict(options)} if options else {}
         # HiGHS prints a line for each tiny coefficient that Pyomo updates before a solve.
         with capture_output(capture_fd=True) if "highs" in self._pyomo_name else nullcontext():
-            if hasattr(self._solver, "set_instance"):
+            sees_changes = is_known and not isinstance(self._solver, PersistentSolver)
+            if hasattr(self._solver, "set_instance") and not sees_changes:
                 self._solver.set_instance(model)
             return self._solver.solve(model, **keywords)
+
+    def _bound(self, problem: Any) -> float:
+        """Lower a MILP's bound by what the solver's log may have rounded away."""
+        bound = problem.lower_bound
+        if not (isinstance(bound, int | float) and math.isfinite(bound)):
+            return -math.inf
+        # Without a gap or a limit, the bound is the solution's value, and not from the log.
+        is_closed = not self._given and bound == problem.upper_bound
+        if is_closed or not isinstance(self._solver, SystemCallSolver):
+            return bound
+        printed = Decimal(repr(float(bound))).normalize()
+        digits = max(len(printed.as_tuple().digits), _FEWEST_DIGITS)
+        return bound - 10.0 ** (printed.adjusted() + 1 - digits) / 2
+
+
+@contextmanager
+def _starting() -> Iterator[None]:
+    with _pyomo_log() as log:
+        try:
+            yield
+        except UnavailableError:
+            raise
+        except Exception as error:
+            raise UnavailableError(f"it cannot start ({_told(error, log)})") from error
 
 
 def _why_absent(name: str) -> str:
@@ -116,8 +165,10 @@ def _why_absent(name: str) -> str:
     return f"{program} does not answer as a solver ({said})"
 
 
-def _ipopt_options(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """All the options for a relative of Ipopt, and what our own Ipopt would say against them."""
+def _all_options(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Complete the options for a relative of Ipopt, and list what our Ipopt says against them."""
+    if name not in _IPOPT_FAMILY:
+        return dict(given), []
     from simplex_pyomo.solvers import ipopt, ipopt_options
 
     if name == "cyipopt":
@@ -150,7 +201,7 @@ def _locate_program(program: str) -> None:
 def _pyomo_log() -> Iterator[io.StringIO]:
     """Pyomo logs a failed solve to standard output; we report it ourselves."""
     log = io.StringIO()
-    with LoggingIntercept(log, "pyomo", logging.WARNING):
+    with _TURN, LoggingIntercept(log, "pyomo", logging.WARNING):
         yield log
 
 

@@ -94,6 +94,13 @@ def _entry(name: str) -> Entry | None:
 
 
 def _open(name: str, options: Mapping[str, Any]) -> Solver:
+    solver = create_solver(name, options)
+    solver.probe()
+    return solver
+
+
+def create_solver(name: str, options: Mapping[str, Any]) -> Solver:
+    """Make one more of a solver that `open_solver` has tried with these options."""
     entry = _entry(name)
     source = entry.source if entry else name
     if entry is None or source.startswith(_PYOMO_PREFIX):

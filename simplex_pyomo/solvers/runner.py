@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from simplex_pyomo.errors import InputError, SubproblemWarning
-from simplex_pyomo.settings import Settings
+from simplex_pyomo.settings import OPTIONS_OF, Settings
 from simplex_pyomo.solvers.base import InfeasibleError, LimitError, SolveError, Solver, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
 from simplex_pyomo.solvers.trial import fault
@@ -15,10 +15,8 @@ from simplex_pyomo.support import Stateful
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.instance import Instance
 
-Role = Literal["solver", "lp_solver"]
-_ROLES: tuple[Role, ...] = ("solver", "lp_solver")
 # The solver, options and model of each trial that has passed in this process.
-_passed: set[tuple[str, str, str]] = set()
+_passed: set[tuple[str, str, str, bool]] = set()
 
 
 class SubproblemRunner(Stateful):
@@ -28,13 +26,14 @@ class SubproblemRunner(Stateful):
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._solvers: dict[Role, Solver] = {}
+        self._solvers: dict[str, Solver] = {}
         self._solver_for: dict[str, Solver] = {}
         self._instances: dict[tuple[Hashable, ...], Instance] = {}
+        self._numbers: dict[str, int] = {}
         self._warned = False
         self.solves = self.failures = 0
         self.begin_iteration(1)
-        for role in _ROLES:
+        for role in OPTIONS_OF:
             if getattr(settings, role):  # A misspelt solver is an error even if it is not needed.
                 self._open(role, getattr(settings, role))
 
@@ -43,7 +42,7 @@ class SubproblemRunner(Stateful):
         self.solved: dict[str, Subproblem] = {}
         """This iteration's subproblems, by name."""
 
-    def prepare(self, role: Role, default: str, sample: Subproblem) -> None:
+    def prepare(self, role: str, default: str, sample: Subproblem) -> None:
         """Assign the models that are named like `sample` to a solver, which must solve `sample`."""
         solver = self._solvers.get(role) or self._open(role, default)
         self._solver_for[sample.name] = solver
@@ -58,7 +57,7 @@ class SubproblemRunner(Stateful):
         except OSError as error:
             raise InputError(f"Cannot create export_dir: {error}. Choose another.") from error
 
-    def change_default(self, role: Role, default: str, sample: Subproblem) -> None:
+    def change_default(self, role: str, default: str, sample: Subproblem) -> None:
         """Go on with another solver. The user must not have named one."""
         self._solver_for[sample.name] = self._open(role, default)
 
@@ -72,12 +71,16 @@ class SubproblemRunner(Stateful):
     def gives_multipliers(self, model: str) -> bool:
         return self._solver_for[model].gives_multipliers
 
-    def solve(self, instance: Subproblem, may_be_infeasible: bool = False) -> bool:
-        """Whether the solver delivered a feasible point. If not, the failure is accounted for."""
+    def note(self, instance: Subproblem) -> None:
+        """Count, show and export a subproblem, whether it is solved here or by a worker."""
         self.solves += 1
-        self.solved[instance.name] = instance
+        self.solved[instance.name], self._numbers[instance.name] = instance, self.solves
         if self._settings.export_dir is not None:
             self._export(instance)
+
+    def solve(self, instance: Subproblem, may_be_infeasible: bool = False) -> bool:
+        """Whether the solver delivered a feasible point. If not, the failure is accounted for."""
+        self.note(instance)
         try:
             self._solver_for[instance.name].solve(instance)
         except SolveError as error:
@@ -95,7 +98,7 @@ class SubproblemRunner(Stateful):
         where = f"It is in {self._file(instance)}."
         if self._settings.export_dir is None:
             where = f"To get it, run again with export_dir set; its file is {self._file(instance)}."
-        solver = self._solver_for[instance.name]
+        solver = self._solver_for[instance.family]
         warnings.warn(
             f"The solver {solver.name!r} failed on the {instance.name} model of iteration "
             f"{self._iteration}: {reason.rstrip('.')}. The run goes on without that answer and "
@@ -113,26 +116,30 @@ class SubproblemRunner(Stateful):
             "simpler steps. That costs time, not correctness: check the solvers and their options."
         )
 
-    def _try_out(self, role: Role, solver: Solver, sample: Subproblem) -> None:
-        name, options = solver.name, getattr(self._settings, f"{role}_options")
-        if (trial := (name, repr(options), sample.name)) in _passed:
+    def _try_out(self, role: str, solver: Solver, sample: Subproblem) -> None:
+        name, options = solver.name, getattr(self._settings, OPTIONS_OF[role])
+        if (trial := (name, repr(options), sample.name, sample.has_integers)) in _passed:
             return
         # A run must take the same steps whether or not it began with a trial.
-        if reason := fault(open_solver(name, options) if solver.starts_warm else solver, sample):
-            remedy = f"Check {role}_options = {dict(options)}, or choose" if options else "Choose"
+        solver = open_solver(name, options) if solver.starts_warm else solver
+        if reason := fault(solver, sample, bool(options)):
+            remedy = (
+                f"Check {OPTIONS_OF[role]} = {dict(options)}, or choose" if options else "Choose"
+            )
+            able = "highs" if sample.has_integers else "ipopt"
             raise InputError(
                 f"{role} = {name!r} cannot solve the {sample.name} model: {reason}. "
-                f"{remedy} another {role}; 'ipopt' takes every model."
+                f"{remedy} another {role}; {able!r} takes every such model."
             )
         _passed.add(trial)
 
-    def _open(self, role: Role, name: str) -> "Solver":
-        self._solvers[role] = open_solver(name, getattr(self._settings, f"{role}_options"))
+    def _open(self, role: str, name: str) -> "Solver":
+        self._solvers[role] = open_solver(name, getattr(self._settings, OPTIONS_OF[role]))
         return self._solvers[role]
 
     def _file(self, instance: Subproblem) -> Path:
         settings = self._settings
-        name = f"{self.solves:05d}-iteration-{self._iteration}-{instance.name}"
+        name = f"{self._numbers[instance.name]:05d}-iteration-{self._iteration}-{instance.name}"
         suffix = settings.export_format.removesuffix("-indexed")
         return Path(settings.export_dir or "", f"{name}.{suffix}")
 

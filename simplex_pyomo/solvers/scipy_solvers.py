@@ -8,7 +8,14 @@ import numpy as np
 import scipy
 from scipy.optimize import Bounds, minimize, nnls
 
-from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, Subproblem, typed_options
+from simplex_pyomo.solvers.base import (
+    LimitError,
+    SolveError,
+    Solver,
+    SolverAnswer,
+    Subproblem,
+    typed_options,
+)
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.matrices import dense
 
@@ -27,7 +34,7 @@ class Slsqp(Solver):
     def version(self) -> str:
         return f"SciPy {scipy.__version__}"
 
-    def _solve(self, instance: Subproblem) -> Array:
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
         program = instance.program()
         low, high = program.row_low, program.row_high
         # SLSQP starts from a unit Hessian, and loses feasibility if the gradient is far above 1.
@@ -59,7 +66,7 @@ class Slsqp(Solver):
             )
         if not found.success and found.status != _NO_DESCENT:
             raise (LimitError if found.status == _ITERATION_LIMIT else SolveError)(found.message)
-        return unit * found.x
+        return SolverAnswer(unit * found.x)
 
 
 class Nnls(Solver):
@@ -79,7 +86,7 @@ class Nnls(Solver):
     def accepts(self, instance: Subproblem) -> bool:
         return instance.is_quadratic_program and bool(instance.arrays().curvature.all())
 
-    def _solve(self, instance: Subproblem) -> Array:
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
         form = instance.arrays()
         unconstrained, root = -form.cost / form.curvature, np.sqrt(form.curvature)
         matrix = np.vstack([dense(form.matrix), np.eye(len(root))])
@@ -88,7 +95,7 @@ class Nnls(Solver):
         excess = np.concatenate([values - high, low - values])
         finite = np.isfinite(excess)
         step = _shortest_step(np.vstack([matrix, -matrix])[finite] / root, excess[finite])
-        return unconstrained + step / root
+        return SolverAnswer(unconstrained + step / root)
 
 
 def _shortest_step(matrix: Array, excess: Array) -> Array:

@@ -11,18 +11,21 @@ from simplex_pyomo.support.matrices import dense
 _LARGEST_RESIDUAL = 0.005
 
 
-def fault(solver: Solver, sample: Subproblem) -> str:
+def fault(solver: Solver, sample: Subproblem, has_options: bool) -> str:
     """Why the solver cannot solve `sample`, or "" if it can."""
-    if not solver.accepts(sample):
+    if not solver.accepts(sample) or (sample.has_integers and not solver.takes_integers):
         return "it is not made for such a model"
     try:
-        solver.solve(sample)
+        answer = solver.solve(sample)
     except LimitError:
         return ""  # It runs, and how long it may run is the user's choice.
     except SolveError as error:
         return str(error).rstrip(".")
-    assert sample.solution is not None
-    if not _optimality_residual(sample, sample.solution) <= _LARGEST_RESIDUAL:
+    if sample.has_integers:  # The user's options may be what keeps it from a bound.
+        return "" if has_options or answer.bound > -np.inf else "it reports no bound for a MILP"
+    if sample.needs_multipliers and (answer.multipliers is None or not answer.multipliers.any()):
+        return "it reports no duals for an LP"
+    if not _optimality_residual(sample, answer.point) <= _LARGEST_RESIDUAL:
         return "it reported success at a point that is not optimal"
     return ""
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from simplex_pyomo.support.matrices import Matrix
 from simplex_pyomo.support.numerics import Array, Indices
+from simplex_pyomo.support.standard_form import StandardForm
 
 
 class Index(NamedTuple):
@@ -32,6 +33,7 @@ class Variables(NamedTuple):
     high: Array | float = np.inf
     cost: Array | float = 0.0
     curvature: Array | float = 0.0
+    is_integer: Any = False
 
 
 class Rows(NamedTuple):
@@ -47,37 +49,6 @@ class Rows(NamedTuple):
     """Nonnegative numbers that identify rows from one solve to the next, for a warm start."""
     floor: Array | None = None
     """Lower limits, if the rows have two sides."""
-
-
-class StandardForm(NamedTuple):
-    """Minimize cost'x + curvature'x^2 / 2 within the limits on x and on matrix x."""
-
-    cost: Array
-    curvature: Array
-    low: Array
-    high: Array
-    matrix: Matrix
-    row_low: Array
-    row_high: Array
-    keys: Indices
-
-    def with_fixed(self, is_fixed: Any, x: Array) -> "StandardForm":
-        """The problem in the other variables, with these at their values in x. For dense rows."""
-        taken, free = self.matrix @ np.where(is_fixed, x, 0.0), ~is_fixed
-        columns = (column[free] for column in (self.cost, self.curvature, self.low, self.high))
-        rows = self.matrix.compress(free, axis=1), self.row_low - taken, self.row_high - taken
-        return StandardForm._make([*columns, *rows, self.keys])
-
-    def violation(self, x: Array, negligible: float) -> float:
-        """The worst breach of a bound or row, relative to its terms unless `negligible`."""
-        with np.errstate(all="ignore"):
-            values = self.matrix @ x
-            of_rows = np.maximum(self.row_low - values, values - self.row_high)
-            if not of_rows.max(initial=0.0) <= negligible:
-                of_rows /= 1 + abs(self.matrix) @ np.abs(x)
-            of_bounds = np.maximum(self.low - x, x - self.high) / (1 + np.abs(x))
-        worst = float(np.maximum(of_rows.max(initial=0.0), of_bounds.max()))
-        return np.inf if np.isnan(worst) else worst
 
 
 class BlockModel(NamedTuple):
@@ -104,7 +75,7 @@ class BlockModel(NamedTuple):
         n, m = sum(v.size for v in self.variables), sum(len(rows.limit) for rows in self.rows)
         columns, row_low, keys = np.empty((4, n)), np.full(m, -np.inf), -1 - np.arange(m)
         for block in self.variables:
-            for column, values in zip(columns, block[4:], strict=True):
+            for column, values in zip(columns, block[4:8], strict=True):
                 column[places[block.name]] = values
         for number, rows in enumerate(self.rows):
             place = places[rows.name]
@@ -115,7 +86,9 @@ class BlockModel(NamedTuple):
         low, high, cost, curvature = columns
         row_high = np.concatenate([rows.limit for rows in self.rows])
         matrix, cost = self._matrix(places, (m, n)), -cost if self.maximizes else cost
-        return StandardForm(cost, curvature, low, high, matrix, row_low, row_high, keys)
+        return StandardForm.of(
+            cost, matrix, row_low, row_high, low, high, curvature=curvature, keys=keys
+        )
 
     def dual(self) -> "BlockModel":
         """The dual of a minimizing LP. Its variables `mu_NAME` are the multipliers of rows NAME."""

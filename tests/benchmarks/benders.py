@@ -6,7 +6,7 @@ import highspy
 import pytest
 
 from simplex_pyomo.interfaces.pyomo import benders
-from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
+from simplex_pyomo.interfaces.pyomo.linear_model import LinearReading
 from simplex_pyomo.support.tables import aligned, write_csv
 from tests import smps
 
@@ -46,7 +46,7 @@ def run(folder):
         except pytest.skip.Exception as absent:
             yield f"Skipped: {absent}"
             return
-        linear, reading = timed(LinearModel, model)
+        linear, reading = timed(LinearReading, model)
         solvers = {
             "benders": (0.0, decomposed, model),
             "HiGHS, simplex": (reading, whole, linear.program, "simplex"),

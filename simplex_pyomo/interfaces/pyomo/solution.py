@@ -51,13 +51,7 @@ class Loader(SolutionLoader):
         )
 
     def load_import_suffixes(self) -> None:
-        """Of suffixes with the same name, the one nearest the model's root is filled."""
-        filled = set()
-        for suffix in _import_suffixes(self._model):
-            suffix.clear()
-            if suffix.local_name not in filled:
-                filled.add(suffix.local_name)
-                suffix.update(_known(self._rates(suffix.local_name)))
+        fill_suffixes(self._model, {name: _known(self._rates(name)) for name in ("dual", "rc")})
 
     def warn_of_gaps(self) -> None:
         """One warning, if the model has import suffixes that this solution cannot fill."""
@@ -105,8 +99,15 @@ class LegacyLoader(Loader):
 def forget_last_solve(model: Any) -> None:
     """Mark every variable stale and empty the import suffixes."""
     StaleFlagManager.mark_all_as_stale()
+    fill_suffixes(model, {})
+
+
+def fill_suffixes(model: Any, rates: dict[str, list[tuple[Any, float]]]) -> None:
+    """Empty the import suffixes. Of those with a name in `rates`, fill the one nearest the root."""
+    waiting = dict(rates)
     for suffix in _import_suffixes(model):
         suffix.clear()
+        suffix.update(waiting.pop(suffix.local_name, ()))
 
 
 def _known(rates: Any) -> list[tuple[Any, float]]:

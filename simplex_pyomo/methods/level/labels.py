@@ -1,17 +1,14 @@
 """Names for the variables and cuts of a master problem, for those who read it."""
 
-import re
-from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.search import Search
 from simplex_pyomo.support import Indices
 from simplex_pyomo.support.blocks import Index
-
-_LONGEST = 40
+from simplex_pyomo.support.labels import distinct_labels
 
 
 class Labels:
@@ -24,7 +21,9 @@ class Labels:
 
         def labels() -> list[str]:
             chosen = range(len(model.rows)) if rows is None else rows.tolist()
-            return _distinct(self._cut(model.origin(row), model.owners[row]) for row in chosen)
+            return distinct_labels(
+                self._cut(model.origin(row), model.owners[row]) for row in chosen
+            )
 
         return Index(name, "cuts, by the call or the constraint that gave them", labels)
 
@@ -34,29 +33,23 @@ class Labels:
 
         return Index("K", "tangents of the quadratic pieces, then the other cuts", labels)
 
+    def _names(self, kind: str) -> list[str]:
+        fun = self._search.problem.fun
+        return (getattr(fun, kind) or []) if isinstance(fun, Composite) else []
+
     def _variables(self) -> list[Any]:
-        names, free = self._search.problem.names, self._search.space.free.tolist()
-        return _distinct(names[j] for j in free) if names else [j + 1 for j in free]
+        names, free = self._names("variable_names"), self._search.space.free.tolist()
+        return distinct_labels(names[j] for j in free) if names else [j + 1 for j in free]
 
     def _cut(self, origin: Origin, owner: int) -> str:
         if origin.source == Source.ROW:
             rows = self._search.constraints.rows
             side = "high" if rows.signs[origin.number] > 0 else "low"
-            return f"row_{rows.row_of(origin.number)}_{side}"
+            row, names = rows.row_of(origin.number), self._names("row_names")
+            return f"{names[row] if row < len(names) else f'row_{row}'}_{side}"
         if origin.source == Source.ORACLE:
             return origin.name.removeprefix("The ") or "constraint"
         call = f"call_{origin.number}" if origin.number else "known"
         if origin.source == Source.DOMAIN:
             return f"{call}_infeasible"
         return call if owner < 0 else f"{call}_part_{owner}"
-
-
-def _distinct(names: Iterable[str]) -> list[str]:
-    """Letters, digits and `_`, distinct in any letter case: every file format takes that."""
-    labels, seen = [], Counter[str]()
-    for name in names:
-        label = re.sub(r"[^A-Za-z0-9]+", "_", name)[:_LONGEST].strip("_") or "unnamed"
-        seen[label.lower()] += 1
-        # Two underscores in a row cannot come from a name.
-        labels.append(label if seen[label.lower()] == 1 else f"{label}__{seen[label.lower()]}")
-    return labels

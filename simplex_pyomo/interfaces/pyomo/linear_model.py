@@ -12,12 +12,8 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.interfaces.pyomo.decomposition.equilibration import (
-    equilibrated,
-    indistinct_entry,
-)
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.standard_form import StandardForm
 
 # Solvers and MPS files write "no limit" as 1e20 or more.
 _INFINITE = 1e20
@@ -25,7 +21,7 @@ _INFINITE = 1e20
 _CANCELLED, _CONSTANT_ROW = 1e-14, 1e-9
 
 
-class LinearModel:
+class LinearReading:
     """sign * objective = program.cost'x + constant, which is minimized.
 
     The columns start with the variables `leading`. Other fixed variables are constants.
@@ -45,35 +41,9 @@ class LinearModel:
         cost = np.zeros(len(self.variables))
         cost[columns] = costs
         self.constant = self.sign * constant
-        self.program = equilibrated(
-            Program.of(self.sign * cost, matrix, *sides, low, high, is_integer=is_integer)
+        self.program = StandardForm.of(
+            self.sign * cost, matrix, *sides, low, high, is_integer=is_integer
         )
-
-    def check_range(self, block: Block) -> None:
-        """Refuse a MILP that its solver would take for another. No checker sees its bound."""
-        if self.program.is_integer[block.columns].any() and (
-            found := indistinct_entry(self.program.part(*block))
-        ):
-            row, (small, large) = block.rows[found[0]], block.columns[list(found[1:])]
-            raise InputError(
-                f"In the constraint {self.constraints[row].name!r}, the coefficient "
-                f"{self.program.matrix[row, small]:g} of {self.variables[small].name!r} is too "
-                f"small beside {self.program.matrix[row, large]:g} of "
-                f"{self.variables[large].name!r}: in any units, a MILP solver would lose it. "
-                "Bring them within nine digits of each other, say by a smaller big M, or drop it."
-            )
-
-    def contradiction(self) -> str | None:
-        """Why the model is infeasible, if one variable or one row shows it."""
-        program = self.program
-        for j in np.flatnonzero(_is_empty(program.low, program.high)):
-            return f"No value of {self.variables[j].name!r} lies within its bounds."
-        is_constant = np.diff(program.matrix.indptr) == 0
-        misses_zero = (program.row_low > 0) | (program.row_high < 0)
-        is_empty = _is_empty(program.row_low, program.row_high)
-        for i in np.flatnonzero(is_empty | (is_constant & misses_zero)):
-            return f"The constraint {self.constraints[i].name!r} can never hold."
-        return None
 
     def load(self, x: Array) -> None:
         StaleFlagManager.mark_all_as_stale()
@@ -166,10 +136,6 @@ def _limits(low: float | None, high: float | None) -> tuple[float, float]:
 
 def _opened(low: Array, high: Array) -> tuple[Array, Array]:
     return np.where(low <= -_INFINITE, -np.inf, low), np.where(high >= _INFINITE, np.inf, high)
-
-
-def _is_empty(low: Array, high: Array) -> Any:
-    return (low > high) | (low == math.inf) | (high == -math.inf)
 
 
 def _unreadable(component: Any, cause: object) -> InputError:

@@ -2,44 +2,36 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import BlockSum, UnboundedModelError
-from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
-from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import Choice
-from simplex_pyomo.interfaces.pyomo.decomposition.program import FEASIBLE, Block, cheapest
-from simplex_pyomo.interfaces.pyomo.decomposition.recourse import Recourse
+from simplex_pyomo.decomposition.benders.recourse import Recourse
+from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Resources, UnboundedModelError
+from simplex_pyomo.decomposition.blocks.splitting import Block
+from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.answer import Answer, Outcome
 from simplex_pyomo.result import Result, Status
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import FEASIBLE, cheapest
 
 # Once the first stage outgrows every side and bound by this factor, look for a ray of the model.
 _FAR = 1e3
 
 
 class BendersMaster(BlockSum):
-    """With `costs=False` it only looks for a feasible solution."""
+    """`start` has a value, or NaN, for each first-stage variable. Without `costs`, they are 0."""
 
     def __init__(
-        self,
-        model: LinearModel,
-        n: int,
-        choice: Choice,
-        executor: Executor | None,
-        deadline: Deadline,
-        costs: bool = True,
+        self, model: LinearModel, start: Array, resources: Resources, costs: bool = True
     ) -> None:
         program = self._program = model.program if costs else model.program.without_costs()
-        m, columns = program.matrix.shape
-        super().__init__(model, np.arange(m), np.arange(n, columns), deadline)
-        self._without_costs = partial(BendersMaster, model, n, choice, executor, deadline, False)
+        (m, columns), n, self._start = program.matrix.shape, len(start), start
+        super().__init__(model, np.arange(m), np.arange(n, columns), resources)
+        self._without_costs = partial(BendersMaster, model, start, resources, False)
         technology = program.matrix[:, :n]
         lengths = np.diff(technology.indptr)
         self._rows = np.flatnonzero((lengths > 0) & (lengths == np.diff(program.matrix.indptr)))
@@ -52,13 +44,21 @@ class BendersMaster(BlockSum):
             np.concatenate([program.row_low, program.row_high, program.low, program.high])
         )
         self._far = _FAR * limits[np.isfinite(limits)].max(initial=1.0)
-        self._place([self._recourse(block, choice) for block in self.blocks], executor)
+        self.variable_names = list(map(model.variable_name, range(n)))
+        self.row_names = list(map(model.row_name, self._rows.tolist()))
+        # A block's program also holds the first-stage variables that its rows read.
+        self.blocks = [
+            Block(rows, np.unique(program.matrix[rows].indices)) for rows, _ in self.blocks
+        ]
+        self._place(list(map(self._recourse, self.blocks)))
 
-    def _recourse(self, block: Block, choice: Choice) -> Recourse:
-        used = np.unique(self._program.matrix[block.rows].indices)
-        linked, program = used[used < len(self._first.cost)], self._program.part(block.rows, used)
+    def _recourse(self, block: Block) -> Recourse:
+        program, linked = (
+            self._program.part(*block),
+            block.columns[block.columns < len(self._start)],
+        )
         program.cost[: len(linked)] = 0.0
-        return Recourse(program, linked, choice, self.deadline)
+        return Recourse(program, linked, self.resources.choice, self.deadline)
 
     def problem(self) -> Problem:
         program, first = self._program, self._first
@@ -66,10 +66,9 @@ class BendersMaster(BlockSum):
             if program.cost[j] and math.isinf(
                 (program.low if program.cost[j] > 0 else program.high)[j]
             ):
-                raise UnboundedModelError(f"nothing limits {self.model.variables[j].name!r}")
+                raise UnboundedModelError(f"nothing limits {self.model.variable_name(j)!r}")
         self._test_for_ray(program, self._costs.max(initial=0.0))
-        given = np.array([v.value for v in self.model.variables[: len(first.cost)]], float)
-        start = np.clip(np.where(np.isfinite(given), given, 0.0), first.low, first.high)
+        start = np.clip(np.where(np.isfinite(self._start), self._start, 0.0), first.low, first.high)
         # In a closed box, every stop has a bound that holds for the whole model.
         low, high = (np.where(self._is_used, limits, start) for limits in first.implied_box())
         rows = LinearConstraint(first.matrix, first.row_low, first.row_high)
@@ -121,6 +120,6 @@ class BendersMaster(BlockSum):
             duals[block.rows] = rates
         near = np.abs(x) + program.units
         box = np.maximum(program.low, x - near), np.minimum(program.high, x + near)
-        proven = BlockSolver(self.deadline).combination(program, duals).least(*box)
+        proven = CheckedSolver(self.deadline).combination(program, duals).least(*box)
         allowed = 2 * result.gap + FEASIBLE * (np.abs(program.cost) @ np.abs(x))
         return dict(enumerate(duals.tolist())) if program.cost @ x - proven <= allowed else {}

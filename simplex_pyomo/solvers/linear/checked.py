@@ -1,25 +1,23 @@
-"""Solve a block, check the answer in the block's own numbers, and look closer if it falls short."""
+"""Solve a program, check the answer in its own numbers, and look closer if it falls short."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import HIGHS, Choice, ScaledSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.program import (
-    Program,
-    Solution,
-    Verdict,
-)
+from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver, Solution, SolverChoice
 from simplex_pyomo.support import ROUNDING, Array
 from simplex_pyomo.support.balancing import balanced
 from simplex_pyomo.support.checker import Checker, Combination
 from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import StandardForm
 
 # A gap below this share of the objective's terms is rounding.
 _NEGLIGIBLE = 1e-11
 # A MILP is solved again at another scale if its solver's tolerance costs this share of those terms.
 _COARSE = 1e-8
+# An LP is not solved again for a gap below this share, which an interior point or a log may cause.
+_PRINTED = 1e-9
 _MOST_SOLVES = 5
 # A variable within this many of its units of a bound is meant to be on it.
 _AT_BOUND = 1e-11
@@ -27,18 +25,18 @@ _AT_BOUND = 1e-11
 _HEADROOM = 2.0**10
 
 
-class BlockSolver:
-    """Keeps one block. Between solves only its costs and its finite limits may change."""
+class CheckedSolver:
+    """Keeps one program. Between solves only its costs and its finite limits may change."""
 
-    def __init__(self, deadline: Deadline, choice: Choice = HIGHS) -> None:
+    def __init__(self, deadline: Deadline, choice: SolverChoice = HIGHS) -> None:
         self._deadline, self._choice = deadline, choice
         self._solver = ScaledSolver(choice, deadline)
         self._checker: Checker | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BlockSolver, (self._deadline, self._choice)
+        return CheckedSolver, (self._deadline, self._choice)
 
-    def solve(self, program: Program, lenience: float = 1.0) -> Solution:
+    def solve(self, program: StandardForm, lenience: float = 1.0) -> Solution:
         """Give a feasible x, if one is found, with a bound that may be -inf.
 
         With `lenience`, the solver overlooks reduced costs that many times as large as usual.
@@ -48,7 +46,7 @@ class BlockSolver:
         size = lenience * float(sizes.max(initial=0.0)) or 1.0
         return (self._solve_milp if program.is_integer.any() else self._solve_lp)(program, size)
 
-    def combination(self, program: Program, duals: Array) -> Combination:
+    def combination(self, program: StandardForm, duals: Array) -> Combination:
         """Weigh the rows into a function that is below the cost wherever they hold."""
         self._checker = self._checker or Checker(program.matrix)
         found = self._checker.combine(-duals, program.row_low, program.row_high, program.cost)
@@ -57,17 +55,17 @@ class BlockSolver:
         terms = found.slope_terms + program.cost_terms
         return found._replace(slope_terms=terms, blur=found.blur + ROUNDING / 8)
 
-    def _solve_lp(self, program: Program, size: float) -> Solution:
-        best, posed, settled = Solution(Verdict.OTHER), program, np.zeros(len(program.row_low))
+    def _solve_lp(self, program: StandardForm, size: float) -> Solution:
+        best, posed, settled = Solution(), program, np.zeros(len(program.row_low))
         for number in range(_MOST_SOLVES):
-            verdict, x, _, duals, *_ = self._solver.solve(posed, size)
+            x, _, duals, *_, failure = self._solver.solve(posed, size)
             if x is None or duals is None or not program.holds(x):
-                return best if best.x is not None else _unsolved(verdict)
+                return best if best.x is not None else Solution(failure=failure)
             duals = settled + duals
             best = self._with_duals(program, _with_point(program, best, x), duals)
             if best.error:
                 best = self._with_duals(program, best, self._balanced(program, duals, x))
-            if not best.error:
+            if best.error <= _PRINTED * _terms(program, x):
                 break
             if not number and (fitting := _HEADROOM * _largest_paid(program, x)) < size:
                 size = fitting or size / _HEADROOM**3
@@ -80,7 +78,7 @@ class BlockSolver:
                 break
         return best
 
-    def _remainder(self, program: Program, settled: Array, size: float) -> Program:
+    def _remainder(self, program: StandardForm, settled: Array, size: float) -> StandardForm:
         """Pose the LP whose duals correct the settled ones (Gleixner, Steffy and Wolter, 2016)."""
         sides = np.where(settled > 0, program.row_low, program.row_high)
         binds, most = (settled != 0) & np.isfinite(sides), size / program.units
@@ -90,7 +88,7 @@ class BlockSolver:
             row_high=np.where(binds, sides, program.row_high),
         )
 
-    def _with_duals(self, program: Program, best: Solution, duals: Array) -> Solution:
+    def _with_duals(self, program: StandardForm, best: Solution, duals: Array) -> Solution:
         assert best.x is not None
         found = self.combination(program, duals)
         bound = found.least(program.low, program.high, np.abs(best.x))
@@ -98,14 +96,14 @@ class BlockSolver:
             best = best._replace(bound=bound, duals=duals, slope=found.slope)
         return _with_error(program, best, 0.0)
 
-    def _balanced(self, program: Program, duals: Array, x: Array) -> Array:
+    def _balanced(self, program: StandardForm, duals: Array, x: Array) -> Array:
         def combine(weights: Array) -> Combination:
             return self.combination(program, -weights)
 
         return -balanced(-duals, program.matrix, combine, (program.low, program.high), x)
 
     @np.errstate(invalid="ignore")
-    def _flaw(self, program: Program, duals: Array, x: Array) -> float:
+    def _flaw(self, program: StandardForm, duals: Array, x: Array) -> float:
         """Measure the largest reduced cost or dual that says to move away from x."""
         found = self.combination(program, duals)
         is_real = np.abs(found.slope) > 100 * ROUNDING * found.slope_terms
@@ -115,17 +113,17 @@ class BlockSolver:
         of_rows = np.abs(duals) * program.row_units * is_missing
         return float(max(of_columns.max(initial=0.0), of_rows.max(initial=0.0)))
 
-    def _solve_milp(self, program: Program, size: float) -> Solution:
+    def _solve_milp(self, program: StandardForm, size: float) -> Solution:
         """Show the solver only costs that it can tell apart, and bound the rest over the box."""
-        best, cost, resolution = Solution(Verdict.OTHER), program.cost, self._choice.resolution
+        best, cost, resolution = Solution(), program.cost, self._choice.resolution
         sizes = np.abs(cost) * program.units * (program.low < program.high)
         for _ in range(_MOST_SOLVES):
             seen = np.where(sizes > resolution * size, _capped(program, size), 0.0)
-            verdict, x, bound, *_ = self._solver.solve(program._replace(cost=seen), size)
+            x, bound, *_, failure = self._solver.solve(program._replace(cost=seen), size)
             if x is not None and program.holds(whole := program.rounded(x)):
                 x = whole
             if x is None or not math.isfinite(bound) or not program.holds(x):
-                return best if best.x is not None else _unsolved(verdict)
+                return best if best.x is not None else Solution(failure=failure)
             terms = _terms(program, x)
             tolerance = resolution * size * (1 + np.abs(x / program.units) @ (seen != 0))
             pruned = self._choice.pruning * abs(bound)
@@ -133,7 +131,7 @@ class BlockSolver:
             bound = max(
                 bound + unseen - tolerance - pruned, self._least(program, cost, x), best.bound
             )
-            best = _with_point(program, best, x)._replace(verdict=verdict, bound=bound)
+            best = _with_point(program, best, x)._replace(bound=bound)
             best = _with_error(program, best, pruned + min(2 * tolerance, 4 * _COARSE * terms))
             # A penalty that is not paid must not set the scale. One that is paid needs more weight.
             paid = _largest_paid(program, x)
@@ -143,7 +141,7 @@ class BlockSolver:
             size = 16 * paid if paid < size else _HEADROOM * size
         return best
 
-    def _least(self, program: Program, cost: Array, x: Array) -> float:
+    def _least(self, program: StandardForm, cost: Array, x: Array) -> float:
         """Bound a share of the cost over the box, with any bounds that the rows imply."""
         if not cost.any():
             return 0.0
@@ -153,18 +151,14 @@ class BlockSolver:
         return found.least(*box, np.abs(x))
 
 
-def _unsolved(verdict: Verdict) -> Solution:
-    return Solution(Verdict.OTHER if verdict is Verdict.SOLVED else verdict)
-
-
-def _capped(program: Program, size: float) -> Array:
+def _capped(program: StandardForm, size: float) -> Array:
     """Cut the costs down to `size`. That only relaxes a variable that has a bound to go to."""
     has_end = np.isfinite(np.where(program.cost > 0, program.low, program.high))
     most = np.where(has_end, size / program.units, math.inf)
     return np.clip(program.cost, -most, most)
 
 
-def _largest_paid(program: Program, x: Array) -> float:
+def _largest_paid(program: StandardForm, x: Array) -> float:
     """Find the largest cost of a variable that is not at its cheaper bound."""
     is_paid = (
         np.abs(x - np.where(program.cost > 0, program.low, program.high))
@@ -173,12 +167,12 @@ def _largest_paid(program: Program, x: Array) -> float:
     return float((np.abs(program.cost) * program.units)[is_paid].max(initial=0.0))
 
 
-def _with_point(program: Program, best: Solution, x: Array) -> Solution:
+def _with_point(program: StandardForm, best: Solution, x: Array) -> Solution:
     is_better = best.x is None or program.cost @ x <= program.cost @ best.x
-    return best._replace(verdict=Verdict.SOLVED, x=x) if is_better else best
+    return best._replace(x=x) if is_better else best
 
 
-def _with_error(program: Program, best: Solution, tolerance: float) -> Solution:
+def _with_error(program: StandardForm, best: Solution, tolerance: float) -> Solution:
     assert best.x is not None
     excess = float(program.cost @ best.x) - best.bound
     tolerance += _NEGLIGIBLE * _terms(program, best.x)
@@ -188,6 +182,6 @@ def _with_error(program: Program, best: Solution, tolerance: float) -> Solution:
     return best._replace(error=0.0 if excess <= tolerance else excess)
 
 
-def _terms(program: Program, x: Array) -> float:
+def _terms(program: StandardForm, x: Array) -> float:
     sizes = np.abs(program.cost) if program.cost_terms is None else program.cost_terms
     return float(sizes @ np.abs(x))

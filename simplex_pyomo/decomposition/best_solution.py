@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.engine.checkpoint import file
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
 from simplex_pyomo.support import Array
 
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
+from simplex_pyomo.solvers.base import InfeasibleError
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.scaled import Solution
 from simplex_pyomo.support import ROUNDING, Array
 from simplex_pyomo.support.balancing import balanced
 from simplex_pyomo.support.checker import Checker, Combination
 from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import StandardForm
 
 
 class FallingRay(NamedTuple):
@@ -20,7 +22,7 @@ class FallingRay(NamedTuple):
     fall: float
 
 
-def falling_ray(program: Program, solver: BlockSolver) -> FallingRay | None:
+def falling_ray(program: StandardForm, solver: CheckedSolver) -> FallingRay | None:
     """Find weights on the columns under which no duals are feasible. `solver` keeps that LP."""
     ray = solver.solve(program.recession()).x
     if ray is None or not program.cost @ ray < 0:
@@ -43,7 +45,7 @@ def falling_ray(program: Program, solver: BlockSolver) -> FallingRay | None:
     return FallingRay(ray, float(fall)) if fall > 0 else None
 
 
-def proves_infeasible(elastic: Program, least: Solution, solver: BlockSolver) -> bool:
+def proves_infeasible(elastic: StandardForm, least: Solution, solver: CheckedSolver) -> bool:
     """Say whether the duals of a program's phase one, which `solver` keeps, contradict its rows."""
     if least.x is None or least.duals is None:
         return False
@@ -51,11 +53,11 @@ def proves_infeasible(elastic: Program, least: Solution, solver: BlockSolver) ->
     return found.is_contradiction(elastic.low, elastic.high, np.abs(least.x))
 
 
-def is_infeasible(program: Program, deadline: Deadline) -> bool:
+def is_infeasible(program: StandardForm, deadline: Deadline) -> bool:
     """Ask HiGHS afresh, without costs. Only for whole numbers is its word taken without a proof."""
-    elastic, solver = program.elastic(), BlockSolver(deadline)
+    elastic, solver = program.elastic(), CheckedSolver(deadline)
     if proves_infeasible(elastic, solver.solve(elastic), solver):
         return True
-    return bool(program.is_integer.any()) and (
-        BlockSolver(deadline).solve(program.without_costs()).verdict is Verdict.INFEASIBLE
+    return bool(program.is_integer.any()) and isinstance(
+        CheckedSolver(deadline).solve(program.without_costs()).failure, InfeasibleError
     )

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.equilibration import equilibrated
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
+from simplex_pyomo.decomposition.blocks.splitting import Block
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.equilibration import equilibrated
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.deadline import Deadline, DeadlineError
+from simplex_pyomo.support.standard_form import StandardForm
 
 _MOST_ENTRIES = 10_000_000
 # The mix is sought after the run, for at least this many seconds even if that is out of time.
@@ -24,7 +25,7 @@ class Mixture:
     """Keeps each block's latest distinct solutions and rays."""
 
     def __init__(
-        self, program: Program, rows: Indices, blocks: Sequence[Block], loose: Indices
+        self, program: StandardForm, rows: Indices, blocks: Sequence[Block], loose: Indices
     ) -> None:
         self._program, self._rows, self._blocks, self._loose = program, rows, blocks, loose
         self._kept: list[dict[tuple[bytes, bool], None]] = [{} for _ in blocks]
@@ -50,7 +51,7 @@ class Mixture:
         shares = [np.array([[not is_ray for _, is_ray in kept]], float) for kept in self._kept]
         sums = sparse.block_diag([*shares, sparse.csr_array((0, len(loose)))])
         ones, weights = np.ones(len(shares)), np.zeros(to_x.shape[1] - len(loose))
-        master = Program.of(
+        master = StandardForm.of(
             to_x.T @ program.cost,
             sparse.csr_array(sparse.vstack([program.matrix[self._rows] @ to_x, sums])),
             np.append(program.row_low[self._rows], ones),
@@ -59,7 +60,7 @@ class Mixture:
             np.append(weights + math.inf, program.high[loose]),
         )
         master.matrix.eliminate_zeros()
-        solver = BlockSolver(Deadline.after(max(deadline.seconds_left, _GRACE)))
+        solver = CheckedSolver(Deadline.after(max(deadline.seconds_left, _GRACE)))
         try:
             mix = solver.solve(equilibrated(master)).x
         except DeadlineError:

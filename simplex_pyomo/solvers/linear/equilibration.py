@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program
 from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support.standard_form import StandardForm
 
 # All of these are powers of 2. A unit this near to 1 is left to the solver's own scaling.
 _NEAR_ONE = 10
@@ -16,7 +16,7 @@ _INDISTINCT = 1e-9
 
 
 @np.errstate(all="ignore")
-def equilibrated(program: Program) -> Program:
+def equilibrated(program: StandardForm) -> StandardForm:
     """Give the program units. They come from medians, which one stray coefficient cannot move."""
     entries, (m, n) = program.matrix.tocoo(), program.matrix.shape
     rows, columns, sizes = entries.row, entries.col, np.log2(np.abs(entries.data))
@@ -46,7 +46,7 @@ def equilibrated(program: Program) -> Program:
 
 
 @np.errstate(all="ignore")
-def indistinct_entry(program: Program) -> tuple[int, int, int] | None:
+def indistinct_entry(program: StandardForm) -> tuple[int, int, int] | None:
     """Find a row, a column that matters in it, and one beside which a solver would lose that."""
     entries = program.in_units().matrix.tocoo()
     can_move = (program.low < program.high)[entries.col]

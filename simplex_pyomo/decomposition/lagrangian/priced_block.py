@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import Reply
-from simplex_pyomo.interfaces.pyomo.decomposition.certificates import falling_ray, is_infeasible
-from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import FIRST_SOLUTION, HIGHS, Choice
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution, Verdict
+from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.problem.answer import Answer, Ray
+from simplex_pyomo.solvers.base import LimitError
+from simplex_pyomo.solvers.linear.certificates import falling_ray, is_infeasible
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.scaled import HIGHS, Solution, SolverChoice
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.checker import Checker
 from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import StandardForm
 
 # A solver may call a block unbounded along a slope that is only rounding. This hides that from it.
 _LENIENCE = 2.0**24
+# A MILP that was stopped with nothing to show goes on only until there is a solution.
+_FIRST_SOLUTION = SolverChoice("highs", {"mip_rel_gap": 1e30})
 
 
 class PricedBlock:
@@ -25,21 +28,26 @@ class PricedBlock:
     It is called with the prices followed by the weight: 1, or 0 to test for infeasibility.
     """
 
-    def __init__(self, program: Program, usage: Any, choice: Choice, deadline: Deadline) -> None:
+    def __init__(
+        self, program: StandardForm, usage: Any, choice: SolverChoice, deadline: Deadline
+    ) -> None:
         self._program, self._usage, self._deadline = program, usage, deadline
         self._priced = np.unique(usage.indices)
         self._pricing = Checker(usage[self._priced])
-        self._solver, self._ray_solver = BlockSolver(deadline, choice), BlockSolver(deadline)
+        self._solver, self._ray_solver = CheckedSolver(deadline, choice), CheckedSolver(deadline)
 
-    def __call__(self, point: Array) -> Reply:
+    def posed(self, point: Array) -> StandardForm:
         prices, cost = point[self._priced], point[-1] * self._program.cost
         priced = self._pricing.combine(-prices, 0.0, 0 * prices, cost)
-        program = self._program._replace(cost=priced.slope, cost_terms=priced.slope_terms)
+        return self._program._replace(cost=priced.slope, cost_terms=priced.slope_terms)
+
+    def __call__(self, point: Array) -> Reply:
+        program = self.posed(point)
         solution = self._solver.solve(program)
         if solution.bound == -math.inf and (ray := falling_ray(program, self._ray_solver)):
             return Reply(Ray(ray.fall, self._usage @ ray.direction, ray.direction))
         if fell_back := solution.x is None:
-            solution = self._second_opinion(program, solution.verdict is Verdict.STOPPED)
+            solution = self._second_opinion(program, isinstance(solution.failure, LimitError))
         if (x := solution.x) is None:
             return Reply(None)
         # Without a bound the answer still gives a valid cut, but these prices prove nothing.
@@ -47,9 +55,9 @@ class PricedBlock:
         answer = Answer(-float(program.cost @ x), self._usage @ x, error, x)
         return Reply(answer, x, fell_back, solution.bound)
 
-    def _second_opinion(self, program: Program, was_stopped: bool) -> Solution:
+    def _second_opinion(self, program: StandardForm, was_stopped: bool) -> Solution:
         """Ask HiGHS without the user's options. It gives no x only if the block is infeasible."""
-        solver = BlockSolver(self._deadline, FIRST_SOLUTION if was_stopped else HIGHS)
+        solver = CheckedSolver(self._deadline, _FIRST_SOLUTION if was_stopped else HIGHS)
         solution = solver.solve(program)
         if solution.x is not None or is_infeasible(program, self._deadline):
             return solution

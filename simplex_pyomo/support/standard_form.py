@@ -1,55 +1,23 @@
-"""A linear or mixed-integer program as arrays, and the programs that derive from it."""
+"""The one record of an LP, a MILP or a separable QP, as arrays."""
 
 import math
-from enum import Enum, auto
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.matrices import scale_columns, scale_rows
+from simplex_pyomo.support.matrices import Matrix, scale_columns, scale_rows
+from simplex_pyomo.support.numerics import Array, Indices, ones
 
 # What LP and MILP solvers commonly call feasible, and the share of a row's terms that comes on top.
 FEASIBLE, _OF_TERMS = 1e-6, 1e-9
-# The share of the largest block's entries that tiny blocks may add to another.
-_TINY = 0.05
 
 
-class Block(NamedTuple):
-    rows: Indices
-    columns: Indices
-
-
-class Verdict(Enum):
-    """What a solver says. `STOPPED` is at a limit; `OTHER` is unbounded, unsure or failed."""
-
-    SOLVED = auto()
-    STOPPED = auto()
-    INFEASIBLE = auto()
-    OTHER = auto()
-
-
-class Solution(NamedTuple):
-    """`bound` is at most the optimum. `duals` are its rates of change with the rows' sides."""
-
-    verdict: Verdict
-    x: Array | None = None
-    bound: float = -math.inf
-    duals: Array | None = None
-    slope: Array | None = None
-    """The bound's rates of change with the values of the fixed variables."""
-    error: float = 0.0
-    """How far the cost of x may be above the optimum, with 0 for what tolerances explain."""
-
-
-class Program(NamedTuple):
-    """Minimize cost'x subject to row_low <= matrix x <= row_high and low <= x <= high."""
+class StandardForm(NamedTuple):
+    """Minimize cost'x + curvature'x^2 / 2 within the limits on matrix x and on x."""
 
     cost: Array
-    matrix: Any
+    matrix: Matrix
     row_low: Array
     row_high: Array
     low: Array
@@ -58,23 +26,45 @@ class Program(NamedTuple):
     row_units: Array
     units: Array
     """A solver gets each row, and each variable, as a multiple of its unit."""
+    curvature: Array
+    keys: Indices | None = None
+    """For a master problem, numbers that identify its rows from one solve to the next."""
     cost_terms: Array | None = None
     """If the costs are differences, the size of the terms that cancelled in each."""
 
     @classmethod
-    def of(cls, cost: Array, matrix: Any, *limits: Array, is_integer: Any = False) -> "Program":
-        """Make a program whose units are all 1, from its row limits and then its bounds."""
-        m, n = matrix.shape
-        row_low, row_high, low, high = limits
-        whole = np.broadcast_to(is_integer, n)
-        return cls(cost, matrix, row_low, row_high, low, high, whole, np.ones(m), np.ones(n))
+    def of(cls, cost: Array, matrix: Matrix, *limits: Array, **others: Any) -> "StandardForm":
+        """Make an LP in units of 1, from its row limits, its bounds and any other fields."""
+        (m, n), (row_low, row_high, low, high) = matrix.shape, limits
+        plain = {"is_integer": np.zeros(n, bool), "curvature": np.zeros(n)}
+        fields = {**plain, "row_units": ones(m), "units": ones(n), **others}
+        return cls(cost, matrix, row_low, row_high, low, high, **fields)
 
-    def in_units(self, matrix: Any = None) -> "Program":
+    def with_fixed(self, is_fixed: Any, x: Array) -> "StandardForm":
+        """State the QP in the other variables, with these at their values in x. Rows are dense."""
+        taken, free = self.matrix @ np.where(is_fixed, x, 0.0), ~is_fixed
+        rows = self.matrix.compress(free, axis=1), self.row_low - taken, self.row_high - taken
+        others = {"curvature": self.curvature[free], "keys": self.keys}
+        return self.of(self.cost[free], *rows, self.low[free], self.high[free], **others)
+
+    def violation(self, x: Array, negligible: float) -> float:
+        """Measure the worst breach of a bound or row, relative to its terms unless `negligible`."""
+        with np.errstate(all="ignore"):
+            values = self.matrix @ x
+            of_rows = np.maximum(self.row_low - values, values - self.row_high)
+            if not of_rows.max(initial=0.0) <= negligible:
+                of_rows /= 1 + abs(self.matrix) @ np.abs(x)
+            of_bounds = np.maximum(self.low - x, x - self.high) / (1 + np.abs(x))
+        worst = float(np.maximum(of_rows.max(initial=0.0), of_bounds.max()))
+        return np.inf if np.isnan(worst) else worst
+
+    def in_units(self, cost_scale: float = 1.0, matrix: Matrix = None) -> "StandardForm":
         """Restate the program in its units. `matrix` is the restated one, if that is at hand."""
         if matrix is None:
+            self.matrix.sort_indices()  # The two share them, and SciPy would sort them later.
             matrix = scale_rows(scale_columns(self.matrix, self.units), 1 / self.row_units)
         return self._replace(
-            cost=self.cost * self.units,
+            cost=cost_scale * self.cost * self.units,
             matrix=matrix,
             row_low=self.row_low / self.row_units,
             row_high=self.row_high / self.row_units,
@@ -82,46 +72,19 @@ class Program(NamedTuple):
             high=self.high / self.units,
         )
 
-    def part(self, rows: Indices, columns: Indices) -> "Program":
-        """`columns` are in order. Slicing them out would take time in the number of all columns."""
+    def part(self, rows: Indices, columns: Indices) -> "StandardForm":
+        """Pick some rows and sorted columns, in a time that the other columns do not affect."""
         own = self.matrix[rows]
         places = np.searchsorted(columns, own.indices)
         is_kept = np.append(columns, -1)[places] == own.indices
         starts = np.append(0, is_kept.cumsum())[own.indptr]
         entries = own.data[is_kept], places[is_kept], starts
-        return Program(
+        return StandardForm(
             self.cost[columns], sparse.csr_array(entries, (len(rows), len(columns))),
             self.row_low[rows], self.row_high[rows], self.low[columns], self.high[columns],
             self.is_integer[columns], self.row_units[rows], self.units[columns],
+            self.curvature[columns],
         )  # fmt: skip
-
-    def split(self, rows: Indices, columns: Indices) -> tuple[list[Block], Indices]:
-        """The independent blocks among these rows and columns, and the columns in no row."""
-        matrix, n = self.matrix[rows][:, columns], len(columns)
-        starts = np.concatenate([np.zeros(n, int), matrix.indptr])
-        graph = sparse.csr_array((matrix.data, matrix.indices, starts), (n + len(rows),) * 2)
-        count, labels = connected_components(graph, directed=False)
-        pairs = zip(_groups(labels[n:], count), _groups(labels[:n], count), strict=True)
-        blocks = [Block(rows[i], columns[j]) for i, j in pairs if len(i) and len(j)]
-        return blocks, columns[np.bincount(matrix.indices, minlength=n) == 0]
-
-    def packed(self, blocks: list[Block]) -> list[Block]:
-        """A tiny LP joins the one before it: a solve of its own would be nearly all overhead."""
-        lengths = np.diff(self.matrix.indptr)
-        sizes = [int(lengths[block.rows].sum()) for block in blocks]
-        packs: list[list[Block]] = []
-        room, most = 0.0, _TINY * max(sizes, default=0)
-        for block, size in zip(blocks, sizes, strict=True):
-            is_lp = not self.is_integer[block.columns].any()
-            if is_lp and size <= room:
-                packs[-1].append(block)
-                room -= size
-            else:
-                packs.append([block])
-                room = most * is_lp
-        return [
-            Block(*(np.sort(np.concatenate(own)) for own in zip(*p, strict=True))) for p in packs
-        ]
 
     def holds(self, x: Array) -> bool:
         """Say whether x is feasible. A row in small units must hold as closely as any other."""
@@ -160,14 +123,14 @@ class Program(NamedTuple):
             np.where(np.isinf(self.high), high, self.high),
         )
 
-    def relaxed(self) -> "Program":
+    def relaxed(self) -> "StandardForm":
         return self._replace(is_integer=np.zeros_like(self.is_integer))
 
-    def without_costs(self) -> "Program":
+    def without_costs(self) -> "StandardForm":
         return self._replace(cost=np.zeros_like(self.cost), cost_terms=None)
 
-    def recession(self) -> "Program":
-        """The steepest ray within the unit box. Its value is negative if the LP has no minimum."""
+    def recession(self) -> "StandardForm":
+        """Pose the steepest ray within one unit. Its value is negative if the LP has no minimum."""
 
         def cone(limits: Array, otherwise: Array | float) -> Array:
             return np.where(np.isfinite(limits), 0.0, otherwise)
@@ -179,8 +142,8 @@ class Program(NamedTuple):
             high=cone(self.high, self.units),
         )
 
-    def elastic(self) -> "Program":
-        """Phase one: the least total violation of the rows. The violations are the last columns."""
+    def elastic(self) -> "StandardForm":
+        """Pose phase one, the rows' least total violation. The violations are the last columns."""
         m, n = self.matrix.shape
         identity = sparse.eye_array(m, format="csr")
         return self._replace(
@@ -190,14 +153,9 @@ class Program(NamedTuple):
             high=np.concatenate([self.high, np.full(2 * m, math.inf)]),
             is_integer=np.zeros(n + 2 * m, bool),
             units=np.concatenate([self.units, self.row_units, self.row_units]),
+            curvature=np.zeros(n + 2 * m),
             cost_terms=None,
         )
-
-
-def _groups(labels: Indices, count: int) -> list[Indices]:
-    """The positions that have each label, in order."""
-    order = np.argsort(labels, kind="stable")
-    return [order[a:b] for a, b in pairwise(np.searchsorted(labels[order], np.arange(count + 1)))]
 
 
 def cheapest(cost: Array, low: Array, high: Array) -> Array:

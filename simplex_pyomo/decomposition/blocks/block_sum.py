@@ -4,26 +4,36 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.best_solution import BestSolution
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.certificates import falling_ray
-from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Block, Program
+from simplex_pyomo.decomposition.best_solution import BestSolution
+from simplex_pyomo.decomposition.blocks.splitting import Block, packed, split
+from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.problem import Problem, oracle
 from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome
 from simplex_pyomo.problem.curvature import Convexity
 from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.result import Result
+from simplex_pyomo.solvers.linear.certificates import falling_ray
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming, sample_block
+from simplex_pyomo.solvers.linear.scaled import SolverChoice
+from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.labels import distinct_labels
+from simplex_pyomo.support.standard_form import StandardForm
 
 # Beside a penalty or a price this many times as large, a cost may pass for rounding.
 _HIDING = 1e9
+_FALLBACK = (
+    "part_solver gave no solution with a bound, so HiGHS ran without part_options in its place. "
+    "If they set a limit, raise it"
+)
 
 
 class InfeasibleModelError(Exception):
@@ -44,21 +54,40 @@ class Reply(NamedTuple):
     """For a priced block, what its least cost is proven to reach."""
 
 
+class Part(Protocol):
+    """A block as a function of the prices or the first stage. It may be sent to a worker."""
+
+    def __call__(self, point: Array, /) -> Reply: ...
+
+    def posed(self, point: Array, /) -> StandardForm:
+        """State the program that a call at this point solves."""
+
+
+class Resources(NamedTuple):
+    """How, where and until when the blocks are solved."""
+
+    subproblems: SubproblemRunner
+    choice: SolverChoice
+    executor: Executor | None
+    deadline: Deadline
+
+
 class BlockSum(oracle.Composite):
     """A subclass adds the part that needs no solver, which comes last, and reads the result."""
 
     convexity = Convexity(proven=True)
 
     def __init__(
-        self, model: LinearModel, rows: Indices, columns: Indices, deadline: Deadline
+        self, model: LinearModel, rows: Indices, columns: Indices, resources: Resources
     ) -> None:
         """The blocks are sought among these rows and columns."""
-        self.model, self.deadline, program = model, deadline, model.program
+        self.model, self.resources, program = model, resources, model.program
+        self.subproblems, self.deadline = resources.subproblems, resources.deadline
         is_limited = np.isfinite(program.row_low[rows]) | np.isfinite(program.row_high[rows])
-        self.found, self.loose = program.split(rows[is_limited], columns)
+        self.found, self.loose = split(program, rows[is_limited], columns)
         """The independent blocks, and the variables that are in none of their constraints."""
-        self.blocks = program.packed(self.found)
-        """One for each part."""
+        self.blocks = packed(program, self.found)
+        """Those that are solved as one, each of which is a part of the sum."""
         self.best = BestSolution(model)
         self.names = list(map(self.name, self.blocks))
         self._costs = np.abs(program.cost) * program.units * (program.low < program.high)
@@ -66,12 +95,11 @@ class BlockSum(oracle.Composite):
             self._costs[self._costs > 0].min(initial=self._costs.max(initial=0.0))
         )
         self._hiding_size = _HIDING * self._least_cost or math.inf
-        self.solves = self.fallbacks = 0
-        self._parts: Sequence[Callable[[Array], Reply]] = ()
+        self._parts: Sequence[Part] = ()
         self._remote: RemoteParts | None = None
 
     def name(self, block: Block) -> str:
-        return f"the block of {self.model.constraints[block.rows[0]].name!r}"
+        return f"the block of {self.model.row_name(block.rows[0])!r}"
 
     @abstractmethod
     def problem(self) -> Problem:
@@ -91,13 +119,13 @@ class BlockSum(oracle.Composite):
 
     @abstractmethod
     def values(self) -> Array | None:
-        """A number for each variable."""
+        """Give the number that the user is shown for each variable."""
 
     @abstractmethod
     def multipliers(self, result: Result) -> dict[int, float]:
-        """The rates of change of sign * objective with the sides of rows."""
+        """Give the rates of change of sign * objective with the sides of rows."""
 
-    def _test_for_ray(self, program: Program, size: float) -> None:
+    def _test_for_ray(self, program: StandardForm, size: float) -> None:
         """Look once for a ray of the whole model, if numbers of this size could hide a cost.
 
         The checker takes a slope for 0 that is tiny beside its terms, which is not enough then.
@@ -107,25 +135,45 @@ class BlockSum(oracle.Composite):
             if self._has_ray(program):
                 raise UnboundedModelError("its objective improves along a ray")
 
-    def _has_ray(self, program: Program) -> bool:
-        return falling_ray(program, BlockSolver(self.deadline)) is not None
+    def _has_ray(self, program: StandardForm) -> bool:
+        return falling_ray(program, CheckedSolver(self.deadline)) is not None
 
-    def _place(self, parts: Sequence[Callable[[Array], Reply]], executor: Executor | None) -> None:
-        self._parts = parts
+    def _place(self, parts: Sequence[Part]) -> None:
+        """Try the solver on the hardest kind of block, and hand the parts to the workers."""
+        is_mixed = any(self.model.program.is_integer[own.columns].any() for own in self.blocks)
+        self.subproblems.prepare("part_solver", "highs", sample_block(is_mixed))
+        self._parts, executor = parts, self.resources.executor
         self._remote = None if executor is None else RemoteParts(parts, executor, stay=True)
 
     def _ask(self, point: Array) -> list[Reply]:
+        shown = [
+            LinearInstance(f"block_{k}", partial(part.posed, point), partial(self._naming, k))
+            for k, part in enumerate(self._parts)
+        ]
+        for instance in shown:
+            self.subproblems.note(instance)
         if self._remote is None:
             named = zip(self._parts, self.names, strict=True)
             replies = [oracle.call(part, point, name) for part, name in named]
         else:
             replies = self._remote.answers(point, self.names)
-        self.solves += len(replies)
-        self.fallbacks += sum(reply.fell_back for reply in replies)
+        for instance, reply in zip(shown, replies, strict=True):
+            instance.set_solution(reply.solution)
+            if reply.fell_back:
+                self.subproblems.reject(instance, _FALLBACK)
         return replies
 
-    def _culprit(self, replies: list[Reply], fails: Callable[[Program], bool]) -> str | None:
-        """The name of a block without an optimum. `fails` picks it from those that share a part."""
+    def _naming(self, k: int) -> Naming:
+        (rows, columns), model = self.blocks[k], self.model
+        of_variables = distinct_labels(map(model.variable_name, columns.tolist()))
+        of_rows = distinct_labels(map(model.row_name, rows.tolist()))
+        negated = " Its costs are negated, since the model maximizes." * (model.sign < 0)
+        return Naming(
+            f"The block of {of_rows[0]}, at this iteration's point.{negated}", of_variables, of_rows
+        )
+
+    def _culprit(self, replies: list[Reply], fails: Callable[[StandardForm], bool]) -> str | None:
+        """Name a block without an optimum. `fails` picks it from those that share a part."""
         for block, reply in zip(self.blocks, replies, strict=True):
             if reply.answer is None:
                 within = [own for own in self.found if own.rows[0] in block.rows]
@@ -139,10 +187,10 @@ class BlockSum(oracle.Composite):
         return total(checked, len(answers), point.size)
 
     def _joined(self, solutions: Sequence[Any], of_loose: Array | None) -> Array | None:
-        """The blocks' solutions in the model's columns, or None if one is missing."""
+        """Put the blocks' solutions into the model's columns, unless one is missing."""
         if of_loose is None or any(solution is None for solution in solutions):
             return None
-        x = np.full(len(self.model.variables), math.nan)
+        x = np.full(len(self.model.program.cost), math.nan)
         x[self.loose] = of_loose
         for block, solution in zip(self.blocks, solutions, strict=True):
             x[block.columns] = solution

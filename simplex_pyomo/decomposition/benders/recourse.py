@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import Reply
-from simplex_pyomo.interfaces.pyomo.decomposition.certificates import (
+from simplex_pyomo.decomposition.blocks.block_sum import Reply
+from simplex_pyomo.problem.answer import Answer, Ray
+from simplex_pyomo.solvers.linear.certificates import (
     falling_ray,
     proves_infeasible,
 )
-from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import Choice
-from simplex_pyomo.interfaces.pyomo.decomposition.program import Program, Solution
-from simplex_pyomo.problem.answer import Answer, Ray
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.scaled import Solution, SolverChoice
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import StandardForm
 
 # A smaller violation of the rows, in their units, is within any solver's tolerance and is forgiven.
 _VIOLATION = 1e-8
@@ -28,14 +28,17 @@ class Recourse:
     """
 
     def __init__(
-        self, program: Program, linked: Indices, choice: Choice, deadline: Deadline
+        self, program: StandardForm, linked: Indices, choice: SolverChoice, deadline: Deadline
     ) -> None:
         self._program, self._linked, self._deadline = program, linked, deadline
-        self._solver, self._phase_one = BlockSolver(deadline, choice), BlockSolver(deadline)
-        self._elastic: Program | None = None
+        self._solver, self._phase_one = CheckedSolver(deadline, choice), CheckedSolver(deadline)
+        self._elastic: StandardForm | None = None
+
+    def posed(self, x: Array) -> StandardForm:
+        return self._fixed(self._program, x)
 
     def __call__(self, x: Array) -> Reply:
-        program = self._fixed(self._program, x)
+        program = self.posed(x)
         solution = self._solver.solve(program)
         if solution.bound > -math.inf:
             return self._optimality_cut(solution, len(x), fell_back=False)
@@ -43,29 +46,29 @@ class Recourse:
         elastic = self._fixed(self._elastic, x)
         least = self._phase_one.solve(elastic)
         if least.x is None:
-            least = BlockSolver(self._deadline).solve(elastic)
+            least = CheckedSolver(self._deadline).solve(elastic)
         if least.x is None:
             raise RuntimeError("HiGHS cannot tell whether it is feasible. Check its scaling")
         if least.bound > _VIOLATION and proves_infeasible(elastic, least, self._phase_one):
             return Reply(Ray(least.bound, self._slope(least, len(x)), least.duals))
-        if falling_ray(program, BlockSolver(self._deadline)) is not None:
+        if falling_ray(program, CheckedSolver(self._deadline)) is not None:
             return Reply(None)
         up, down = least.x[len(program.cost) :].reshape(2, -1)
         return self._optimality_cut(
             self._forgiving(program, up - down), len(x), not least.bound > 0
         )
 
-    def _forgiving(self, program: Program, violation: Array) -> Solution:
+    def _forgiving(self, program: StandardForm, violation: Array) -> Solution:
         """Solve with sides that give way. The duals then bound the block as it stands."""
-        solver = BlockSolver(self._deadline)
-        sides = {"row_low": program.row_low - violation, "row_high": program.row_high - violation}
-        solution = solver.solve(program._replace(**sides))
+        solver = CheckedSolver(self._deadline)
+        floors, ceilings = program.row_low - violation, program.row_high - violation
+        solution = solver.solve(program._replace(row_low=floors, row_high=ceilings))
         if solution.x is None or solution.duals is None or solution.bound == -math.inf:
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
         found = solver.combination(program, solution.duals)
         return solution._replace(bound=found.least(program.low, program.high, np.abs(solution.x)))
 
-    def _fixed(self, program: Program, x: Array) -> Program:
+    def _fixed(self, program: StandardForm, x: Array) -> StandardForm:
         own, values = slice(len(self._linked), None), x[self._linked]
         low, high = np.append(values, program.low[own]), np.append(values, program.high[own])
         return program._replace(low=low, high=high)
@@ -75,6 +78,5 @@ class Recourse:
         return np.bincount(self._linked, solution.slope[: len(self._linked)], n).astype(float)
 
     def _optimality_cut(self, solution: Solution, n: int, fell_back: bool) -> Reply:
-        assert solution.x is not None
         answer = Answer(solution.bound, self._slope(solution, n), solution.error, solution.duals)
-        return Reply(answer, solution.x[len(self._linked) :], fell_back)
+        return Reply(answer, solution.x, fell_back)

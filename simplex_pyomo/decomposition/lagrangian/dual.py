@@ -7,31 +7,29 @@ u'(A x - b) - cost'x over the other constraints. Minus any of its values bounds 
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from simplex_pyomo.interfaces.pyomo.decomposition.block_solver import BlockSolver
-from simplex_pyomo.interfaces.pyomo.decomposition.block_sum import (
+from simplex_pyomo.decomposition.blocks.block_sum import (
     BlockSum,
     InfeasibleModelError,
     Reply,
+    Resources,
     UnboundedModelError,
 )
-from simplex_pyomo.interfaces.pyomo.decomposition.certificates import is_infeasible
-from simplex_pyomo.interfaces.pyomo.decomposition.linear_model import LinearModel
-from simplex_pyomo.interfaces.pyomo.decomposition.mixture import Mixture
-from simplex_pyomo.interfaces.pyomo.decomposition.part_solver import Choice
-from simplex_pyomo.interfaces.pyomo.decomposition.priced_block import PricedBlock
-from simplex_pyomo.interfaces.pyomo.decomposition.program import FEASIBLE, Program, cheapest
+from simplex_pyomo.decomposition.lagrangian.mixture import Mixture
+from simplex_pyomo.decomposition.lagrangian.priced_block import PricedBlock
+from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.answer import Answer, Outcome, Ray
 from simplex_pyomo.result import Result, Status
+from simplex_pyomo.solvers.linear.certificates import is_infeasible
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.support import ROUNDING, Array, Indices
 from simplex_pyomo.support.checker import Checker
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm, cheapest
 
 # The proven bound may fall short of the dual's value by this share of the costs' terms, for the
 # tolerances of the blocks' solver.
@@ -46,17 +44,10 @@ _RELAXATION_IS_INFEASIBLE = "The model is infeasible, even without integrality."
 
 
 class LagrangianDual(BlockSum):
-    def __init__(
-        self,
-        model: LinearModel,
-        relaxed: Indices,
-        choice: Choice,
-        executor: Executor | None,
-        deadline: Deadline,
-    ) -> None:
+    def __init__(self, model: LinearModel, relaxed: Indices, resources: Resources) -> None:
         program = self._program = model.program
         m, n = program.matrix.shape
-        super().__init__(model, np.setdiff1d(np.arange(m), relaxed), np.arange(n), deadline)
+        super().__init__(model, np.setdiff1d(np.arange(m), relaxed), np.arange(n), resources)
         self.constant = -model.constant
         self._rows, self._sides, self._floor, self._ceiling = _prices(program, relaxed)
         self._usage = program.matrix[self._rows]
@@ -66,6 +57,8 @@ class LagrangianDual(BlockSum):
         self._loose_checker = Checker(self._loose_usage)
         self._low, self._high = program.low[self.loose], program.high[self.loose]
         self._is_open = np.isinf(self._low) | np.isinf(self._high)
+        self.variable_names = list(map(model.row_name, self._rows.tolist()))
+        self.row_names = list(map(model.variable_name, self.loose[self._is_open].tolist()))
         self._tested_at = self._cost_size = float(self._costs.max(initial=0.0))
         self._is_relaxation_tested = False
         self._terms = 0.0
@@ -73,10 +66,12 @@ class LagrangianDual(BlockSum):
         for block in self.blocks:
             model.check_range(block)
         parts = [
-            PricedBlock(program.part(*block), by_column[:, block.columns], choice, deadline)
+            PricedBlock(
+                program.part(*block), by_column[:, block.columns], resources.choice, self.deadline
+            )
             for block in self.blocks
         ]
-        self._place(parts, executor)
+        self._place(parts)
         self._mixture = Mixture(program, relaxed, self.blocks, self.loose)
         self._average: Array | None = None
 
@@ -163,7 +158,7 @@ class LagrangianDual(BlockSum):
         )
         return replace(result, status=Status.PRECISION_LIMIT, message=message)
 
-    def _is_infeasible(self, program: Program) -> bool:
+    def _is_infeasible(self, program: StandardForm) -> bool:
         return is_infeasible(program, self.deadline)
 
     def _recovered(self, result: Result) -> Array | None:
@@ -191,7 +186,7 @@ class LagrangianDual(BlockSum):
         prices = np.zeros(len(self._rows))
         if self._program.is_integer.any():
             self._is_relaxation_tested = True
-            solution = BlockSolver(self.deadline).solve(relaxation := self._program.relaxed())
+            solution = CheckedSolver(self.deadline).solve(relaxation := self._program.relaxed())
             if solution.x is None and self._is_infeasible(relaxation):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
             if solution.x is not None and solution.duals is not None:
@@ -228,7 +223,7 @@ class LagrangianDual(BlockSum):
         return bool(least > FEASIBLE * terms)
 
 
-def _prices(program: Program, relaxed: Indices) -> tuple[Indices, Array, Array, Array]:
+def _prices(program: StandardForm, relaxed: Indices) -> tuple[Indices, Array, Array, Array]:
     """Each price's row, side and limits. A range has a price for each side."""
     prices: list[tuple[int, float, float, float]] = []
     lengths = np.diff(program.matrix.indptr)

@@ -1,0 +1,1 @@
+"""Solve a model by fixing the variables that link its blocks."""

@@ -1,0 +1,179 @@
+"""Minimize a `BlockSum`, and gather what that shows about the model."""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from simplex_pyomo.api import Callback, solve
+from simplex_pyomo.decomposition.blocks.block_sum import (
+    BlockSum,
+    InfeasibleModelError,
+    Resources,
+    UnboundedModelError,
+)
+from simplex_pyomo.decomposition.blocks.listing import describe_blocks
+from simplex_pyomo.engine.checkpoint.lock import Lock
+from simplex_pyomo.engine.iteration import Iteration, check_callback
+from simplex_pyomo.engine.log import IterationLog, Standing
+from simplex_pyomo.errors import OracleError
+from simplex_pyomo.result import Result, Status
+from simplex_pyomo.settings import Settings
+from simplex_pyomo.solvers.linear.scaled import SolverChoice
+from simplex_pyomo.solvers.runner import SubproblemRunner
+from simplex_pyomo.support import Array
+from simplex_pyomo.support.deadline import Deadline, DeadlineError
+
+_NO_RUN = Result(
+    x=None, fun=math.inf, lower_bound=-math.inf, status=Status.INTERRUPTED,
+    message="Stopped by Ctrl-C.", nit=0, nfev=0, maxcv=math.inf, subproblem_solves=0,
+    subproblem_failures=0, region=np.empty((0, 2)), history=[],
+)  # fmt: skip
+
+
+class Findings(NamedTuple):
+    """What is known of the model at the end, in the sense in which it is minimized."""
+
+    result: Result
+    standing: Standing
+    solution: Array | None
+    values: Array | None
+    multipliers: dict[int, float]
+    parts: int
+
+
+class Driver:
+    """Runs one decomposition, whose time counts from now. `watch` sees the model's standing."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        executor: Executor | None = None,
+        callback: Callback | None = None,
+        watch: Callable[[Standing], object] | None = None,
+    ) -> None:
+        check_callback(callback)
+        self._settings, self._executor, self._callback = settings, executor, callback
+        self._deadline, self._watchers = (
+            Deadline.after(settings.time_limit),
+            [watch] if watch else [],
+        )
+        self._so_far = _NO_RUN
+        self._log: IterationLog | None = None
+
+    def run(
+        self,
+        build: Callable[[Resources], BlockSum],
+        title: str,
+        split: str,
+        present: Callable[[Findings], Any],
+    ) -> Any:
+        """Return what `present` makes of the findings. An error carries that as `decomposition`.
+
+        `title` heads the log, and `split` tells this decomposition from others of the model.
+        """
+        with self._resources() as resources:
+            function = self._function = build(resources)
+            if self._settings.checkpoint is not None:
+                function.best.keep_beside(Path(self._settings.checkpoint), split)
+            if self._settings.verbose:
+                lines = [title, *describe_blocks(function)]
+                self._log = IterationLog(lines, "best feasible", function.model.sign)
+                self._watchers.append(self._log.note)
+            try:
+                return present(self._findings(self._minimize()))
+            except Exception as error:
+                if isinstance(partial := getattr(error, "result", None), Result):
+                    vars(error)["decomposition"] = present(self._findings(partial))
+                raise
+
+    @contextmanager
+    def _resources(self) -> Iterator[Resources]:
+        settings, deadline = self._settings, self._deadline
+        choice = SolverChoice(settings.part_solver or "highs", settings.part_options)
+        with ExitStack() as held:
+            if settings.checkpoint is not None:  # The best solution is also saved outside `solve`.
+                held.enter_context(Lock(Path(settings.checkpoint)).held())
+            if isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor):
+                # This machine's workers give up their blocks once the run is over, as after Ctrl-C.
+                lease = held.enter_context(tempfile.TemporaryDirectory(prefix="simplex-pyomo-"))
+                deadline = deadline._replace(lease=lease)
+            yield Resources(SubproblemRunner(settings), choice, self._executor, deadline)
+
+    def _minimize(self) -> Result:
+        try:
+            try:
+                if contradiction := self._function.model.contradiction():
+                    raise InfeasibleModelError(f"The model is infeasible. {contradiction}")
+                return self._function.conclude(self._solve())
+            except UnboundedModelError as error:
+                return self._unbounded(str(error))
+        except InfeasibleModelError as error:
+            return replace(self._so_far, status=Status.INFEASIBLE, message=str(error))
+        except KeyboardInterrupt:  # Outside the run, which would have handled it.
+            return replace(self._so_far, status=Status.INTERRUPTED, message=_NO_RUN.message)
+        except DeadlineError:
+            message = f"Stopped at time_limit = {self._settings.time_limit:g}. Raise it to go on."
+            return replace(self._so_far, status=Status.TIME_LIMIT, message=message)
+
+    def _solve(self) -> Result:
+        """Minimize the sum. A call of it may settle the model's fate, or run out of time."""
+        problem, settings = self._function.problem(), self._settings
+        try:
+            self._so_far = solve(problem, callback=self._observe, config=settings, verbose=False)
+        except OracleError as error:
+            self._so_far = error.result or _NO_RUN
+            _raise_ending(error)
+        return self._so_far
+
+    def _solve_aside(self, function: BlockSum) -> Result:
+        try:
+            return solve(function.problem(), config=self._settings, verbose=False, checkpoint=None)
+        except OracleError as error:
+            _raise_ending(error)
+
+    def _unbounded(self, reason: str) -> Result:
+        """A ray shows a model to be unbounded only if it has a feasible solution."""
+        function = self._function
+        unproven: dict[str, Any] = {"lower_bound": -math.inf, "data": None, "multipliers": None}
+        self._so_far = replace(self._so_far, **unproven)
+        has_solution = function.best.x is not None or function.has_solution(self._solve_aside)
+        if has_solution is False:
+            raise InfeasibleModelError("The model is infeasible: its constraints conflict.")
+        doubt = "" if has_solution else ", unless it has no solution at all"
+        message = f"The model is unbounded{doubt}: {reason}. Add the missing bound or constraint."
+        return replace(self._so_far, status=Status.REGION_LIMIT, message=message)
+
+    def _observe(self, iteration: Iteration) -> None:
+        for watch in self._watchers:
+            watch(self._standing(iteration))
+        if self._callback is not None:
+            self._callback(iteration)
+
+    def _standing(self, now: Iteration | Result) -> Standing:
+        best = self._function.best.value
+        return Standing(now.nit, now.nfev, best, min(self._function.bound(now.lower_bound), best))
+
+    def _findings(self, result: Result) -> Findings:
+        function, standing = self._function, self._standing(result)
+        values, multipliers = None, {}
+        if result.status is Status.INFEASIBLE:
+            standing = standing._replace(lower_bound=standing.fun)
+        else:
+            values, multipliers = function.values(), function.multipliers(result)
+        if self._log is not None:
+            self._log.close(standing, result)
+        parts = len(function.found) + len(function.loose)
+        return Findings(result, standing, function.best.x, values, multipliers, parts)
+
+
+def _raise_ending(error: OracleError) -> NoReturn:
+    """Raise the ending that a call of the sum has met, or else the error as it is."""
+    endings = InfeasibleModelError, UnboundedModelError, DeadlineError
+    raise error.__cause__ if isinstance(error.__cause__, endings) else error

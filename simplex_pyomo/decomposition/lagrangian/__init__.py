@@ -1,0 +1,1 @@
+"""Bound a model by pricing the constraints that link its blocks."""

@@ -1,0 +1,53 @@
+"""A linear model as arrays, with the names by which its user knows the rows and variables."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.decomposition.blocks.splitting import Block
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
+from simplex_pyomo.support import Array
+from simplex_pyomo.support.standard_form import StandardForm
+
+
+class LinearModel(NamedTuple):
+    """sign * objective = program.cost'x + constant, which is minimized."""
+
+    program: StandardForm
+    constant: float
+    sign: float
+    variable_name: Callable[[int], str]
+    row_name: Callable[[int], str]
+
+    def contradiction(self) -> str | None:
+        """Say why the model is infeasible, if one variable or one row shows it."""
+        program = self.program
+        for j in np.flatnonzero(_is_empty(program.low, program.high)).tolist():
+            return f"No value of {self.variable_name(j)!r} lies within its bounds."
+        is_constant = np.diff(program.matrix.indptr) == 0
+        misses_zero = (program.row_low > 0) | (program.row_high < 0)
+        is_empty = _is_empty(program.row_low, program.row_high)
+        for i in np.flatnonzero(is_empty | (is_constant & misses_zero)).tolist():
+            return f"The constraint {self.row_name(i)!r} can never hold."
+        return None
+
+    def check_range(self, block: Block) -> None:
+        """Refuse a MILP that its solver would take for another. No checker sees its bound."""
+        if self.program.is_integer[block.columns].any() and (
+            found := indistinct_entry(self.program.part(*block))
+        ):
+            row, (small, large) = block.rows[found[0]], block.columns[list(found[1:])]
+            raise InputError(
+                f"In the constraint {self.row_name(row)!r}, the coefficient "
+                f"{self.program.matrix[row, small]:g} of {self.variable_name(small)!r} is too "
+                f"small beside {self.program.matrix[row, large]:g} of "
+                f"{self.variable_name(large)!r}: in any units, a MILP solver would lose it. "
+                "Bring them within nine digits of each other, say by a smaller big M, or drop it."
+            )
+
+
+def _is_empty(low: Array, high: Array) -> Any:
+    return (low > high) | (low == math.inf) | (high == -math.inf)
