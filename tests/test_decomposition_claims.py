@@ -200,6 +200,13 @@ def test_prices_that_run_away_prove_no_bound():
     assert (case.optimum, fault, ending) == (-math.inf, None, "settled")
 
 
+@pytest.mark.parametrize(
+    "seed", [474, 722, 1883, 3077], ids=["kink", "noisy start", "two-sided penalty", "huge rows"]
+)
+def test_large_terms_beside_small_costs_give_no_false_claim(seed):
+    assert untidy_blocks.run(seed)[1] is None
+
+
 def test_untidy_block_models_get_no_false_claim():
     runs = {seed: untidy_blocks.run(seed) for seed in range(150)}
     assert {seed: fault for seed, (_, fault, _) in runs.items() if fault} == {}

@@ -79,7 +79,7 @@ def generate(seed):
         first_stage=[model.x[j] for j in range(first)],
         optimum=of_cost * (case.optimum - 7 + constant),
         size=of_cost * (1 + np.nan_to_num(abs(case.optimum), posinf=0)),
-        rounding=1e-14 * of_cost * abs(constant),
+        constant=of_cost * constant,
         max_calls=int(rng.integers(1, 8)) if rng.random() < 0.2 else None,
         sign=case.sign,
         is_extreme=is_extreme,
@@ -125,9 +125,9 @@ def fault(case, found):
         return f"infeasible, with the optimum {optimum!r}: {message}"
     if "model is unbounded:" in message and optimum > -math.inf:
         return f"unbounded, with the optimum {optimum!r}: {message}"
-    if bound > optimum + 1e-10 * case.size + case.rounding:
+    if bound > optimum + 1e-10 * case.size + 1e-14 * abs(case.constant):
         return f"the bound {bound!r} exceeds the optimum {optimum!r}: {message}"
-    allowed = 1e-5 * case.size + 1e8 * case.rounding
+    allowed = 1e-5 * (case.size + abs(case.constant))
     if status == "optimal" and not optimum - bound <= allowed:
         return f"optimal, with the bound {bound!r} for the optimum {optimum!r}: {message}"
     if found.objective is not None and case.sign * found.objective < optimum - allowed:

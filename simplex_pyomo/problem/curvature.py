@@ -16,6 +16,8 @@ class Convexity(NamedTuple):
     """The package derives the subgradients itself, so a contradiction is not their fault."""
     name: str | None = None
     """What messages call an objective that has a name of its own."""
+    checked_cuts: bool = False
+    """Each cut has passed the checker, so none needs lowering for noise."""
 
 
 def convexity_of(function: Any) -> Convexity:

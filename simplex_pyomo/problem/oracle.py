@@ -23,6 +23,8 @@ class Composite(ABC):
 
     constant = 0.0
     """The part of every value that no variable affects, and that `rtol` should not count."""
+    least_cost = 0.0
+    """If it is known, the smallest of the terms that make up a value. No tolerance may hide it."""
     subproblems: Any = None
     """The `SubproblemRunner` that counts the solves within its calls. The run uses it too."""
     variable_names: list[str] | None = None

@@ -90,7 +90,7 @@ class ConvexityCheck(Stateful):
         if len(table) > _FIRST_KEPT + _RECENT_KEPT:
             self.table = np.concatenate([table[:_FIRST_KEPT], table[-_RECENT_KEPT:]])
         self.allow(Noise(absolute=_SAFETY * self._rounded_zero()))
-        if len(table) > 1:
+        if len(table) > 1 and not self.declared.checked_cuts:
             new, others = (
                 Evaluations.of(fresh),
                 Evaluations.of(table if len(fresh) > 1 else earlier),

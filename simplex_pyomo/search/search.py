@@ -64,9 +64,14 @@ class Search(Stateful):
         self.refutation = next((item.refutation for item in declared if item.refutation), None)
         self.assumptions = [item.assumption for item in declared if item.assumption]
         self.incumbent = Incumbent(len(self.space.free))
-        constant = problem.fun.constant if isinstance(problem.fun, Composite) else 0.0
+        own = problem.fun if isinstance(problem.fun, Composite) else Composite
         self.tolerance = Tolerance(
-            settings, self.space, self.region.unit, declared[0].exact_slopes, constant
+            settings,
+            self.space,
+            self.region.unit,
+            declared[0].exact_slopes,
+            own.constant,
+            own.least_cost,
         )
         self._uses_parts, self.parts = uses_structure, PartCheck()
         self.domain = Domain(len(self.space.free))
@@ -176,7 +181,7 @@ class Search(Stateful):
             self.incumbent.offer(Evaluation(z, x, answer, self.constraints.violation), cut.slope)
         self.bounds.note_cut(cut, self.convexity.noise)
         self.constraints.tighten()
-        is_new = self.tolerance.note(answer.value, best is None or query.purpose is Purpose.ORIGIN)
+        is_new = self.tolerance.note(z, answer, best is None or query.purpose is Purpose.ORIGIN)
         if is_new or best is not self.incumbent.best or noise != self.convexity.noise:
             self.tolerance.update(self.incumbent.best, self.convexity.noise)
         return cut

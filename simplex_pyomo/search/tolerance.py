@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simplex_pyomo.problem import Noise, Space
+from simplex_pyomo.problem import Answer, Noise, Space
 from simplex_pyomo.search.incumbent import Evaluation
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
@@ -23,6 +23,8 @@ _ORIGIN = 1e-26
 _LOOSEST = 1e-5
 # Without its constant, f counts as 0 once it has fallen to this share of `rtol` x its first value.
 _VANISHED = 1e-2
+# The objective's size counts as at most this many times that of its flattest evaluation.
+_STEEPER = 1e3
 _SHARPER = 1e-5
 # A black box may be noisier than it has shown. Its bound is held back by a share of the gap, and
 # by a share of the tolerance that is at most the third number times the value.
@@ -34,15 +36,23 @@ _EXACT_RESERVE = 1e-11
 class Tolerance(Stateful):
     """The tolerance at the incumbent. `units` are the variables' lengths near 0.
 
-    `constant` is the part of the objective's values that no variable affects.
+    `constant` and `least_cost` are what the objective declares of its terms, or 0.
     """
 
-    STATE = ("_reference", "_largest_value", "_first_terms", "is_sharpened")
+    STATE = ("_reference", "_largest_value", "_first_terms", "_flattest", "is_sharpened")
 
     def __init__(
-        self, settings: Settings, space: Space, units: Array, is_exact: bool, constant: float
+        self,
+        settings: Settings,
+        space: Space,
+        units: Array,
+        is_exact: bool,
+        constant: float,
+        least_cost: float,
     ) -> None:
-        self._constant = constant
+        self._constant, self._least_cost = constant, least_cost
+        self._flattest = 10 * least_cost or math.inf
+        """The least size of any evaluation with a slope. A large penalty cannot inflate that."""
         self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
         self._units, self._gap_reserve = space.spans(units), 0.0 if is_exact else _GAP_RESERVE
         self._reference = math.nan
@@ -62,12 +72,15 @@ class Tolerance(Stateful):
         self._best = self._error = self._reserve = 0.0
         self._basis: tuple[Evaluation | None, Noise] = None, Noise()
 
-    def note(self, value: float, is_reference: bool) -> bool:
-        """Take in a value of the objective, and return whether it is the largest so far."""
+    def note(self, z: Array, answer: Answer, is_reference: bool) -> bool:
+        """Take in an evaluation, and return whether it changes the objective's known sizes."""
+        value, flattest = answer.value, self._flattest
+        if terms := float(np.abs(answer.slope).dot(self._space.magnitudes(z) + self._units)):
+            self._flattest = min(flattest, abs(value - self._constant) + terms)
         self._largest_value = max(self._largest_value, abs(value))
         if is_reference:
             self._reference = float(np.fmin(self._reference, abs(value)))
-        return abs(value) == self._largest_value
+        return abs(value) == self._largest_value or self._flattest < flattest
 
     def sharpen(self) -> None:
         self.is_sharpened = True
@@ -89,7 +102,7 @@ class Tolerance(Stateful):
         self.is_near_origin = self._atol is None and size < _STALLED * of_units
         atol = self._atol
         if atol is None:
-            atol = _RESOLUTION * self._terms + _ORIGIN * of_units
+            atol = _RESOLUTION * self._terms + _ORIGIN * of_units + _STALLED * self._least_cost
             if self._value > 2 * atol:  # A large x may be a mere offset, such as a timestamp.
                 atol = min(atol + 3 * self._noise, _LOOSEST * self._value / 10)
             else:
@@ -135,7 +148,9 @@ class Tolerance(Stateful):
         else:  # Large terms may come from a mere offset, and a large slope from a small unit.
             of_zero = min(of_zero, _STALLED * self._terms)
         # A start that is all but optimal says nothing of the objective's size.
-        size = max(self._size_at_start(), 1e-9 * self._largest_value)
+        size = min(
+            max(self._size_at_start(), 1e-9 * self._largest_value), _STEEPER * self._flattest
+        )
         five_digits = min(explained, _LOOSEST * self._value)
         return max(self.accepted, five_digits, min(of_zero, _STALLED * size))
 
@@ -150,13 +165,14 @@ class Tolerance(Stateful):
     def _without_constant(self) -> float:
         """Apply `rtol` to f less its constant. If that vanishes, its digits are not worth calls."""
         varying = abs(self._best - self._constant)
-        vanished = _VANISHED * self._rtol * abs(self._reference - abs(self._constant))
+        size = min(abs(self._reference - abs(self._constant)), self._flattest / _LOOSEST)
+        vanished = _VANISHED * self._rtol * size
         return vanished if varying <= vanished else self._rtol * varying
 
     def _beside_the_values_seen(self, gap: float) -> float:
         """A gap around 0 must be tiny beside the first value, or the rounding that x0 has too."""
         inherent = min(10 * _LOOSEST * self._largest_value, _STALLED * self._first_terms)
-        return min(gap, max(1e-7 * self._size_at_start(), inherent))
+        return min(gap, max(1e-7 * self._size_at_start(), inherent), _SMOOTH * self._flattest)
 
     def _size_at_start(self) -> float:
         if self._reference > 0:

@@ -11,6 +11,7 @@ from simplex_pyomo.support.numerics import Array, Indices, ones
 
 # What LP and MILP solvers commonly call feasible, and the share of a row's terms that comes on top.
 FEASIBLE, _OF_TERMS = 1e-6, 1e-9
+_REACH = 1e3
 
 
 class StandardForm(NamedTuple):
@@ -99,6 +100,10 @@ class StandardForm(NamedTuple):
             of_rows.max(initial=0.0) <= 0
             or (of_rows <= _OF_TERMS * (abs(self.matrix) @ np.abs(x))).all()
         )
+
+    def reach(self, x: Array) -> Array:
+        """Say how far from 0 a better point than x might lie, where a bound is missing."""
+        return _REACH * (np.abs(x) + self.units)
 
     def rounded(self, x: Array) -> Array:
         return np.clip(np.where(self.is_integer, x.round(), x), self.low, self.high) + 0.0

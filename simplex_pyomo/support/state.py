@@ -14,8 +14,11 @@ class Stateful:
         return {key: v.save() if isinstance(v, Stateful) else v for key, v in values.items()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
+        """An attribute that an earlier release did not save keeps its first value."""
         for name in self.STATE:
-            current, value = getattr(self, name), saved[name.lstrip("_")]
+            if (key := name.lstrip("_")) not in saved:
+                continue
+            current, value = getattr(self, name), saved[key]
             if isinstance(current, Stateful):
                 current.restore(value)
             else:  # A named tuple is stored as a list.

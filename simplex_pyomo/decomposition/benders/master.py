@@ -11,7 +11,7 @@ from simplex_pyomo.decomposition.benders.recourse import Recourse
 from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Resources, UnboundedModelError
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.decomposition.model import LinearModel
-from simplex_pyomo.problem import Problem
+from simplex_pyomo.problem import Convexity, Problem
 from simplex_pyomo.problem.answer import Answer, Outcome
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
@@ -24,6 +24,8 @@ _FAR = 1e3
 
 class BendersMaster(BlockSum):
     """`start` has a value, or NaN, for each first-stage variable. Without `costs`, they are 0."""
+
+    convexity = Convexity(proven=True, exact_slopes=True, checked_cuts=True)
 
     def __init__(
         self, model: LinearModel, start: Array, resources: Resources, costs: bool = True

@@ -66,7 +66,9 @@ class Recourse:
         if solution.x is None or solution.duals is None or solution.bound == -math.inf:
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
         found = solver.combination(program, solution.duals)
-        return solution._replace(bound=found.least(program.low, program.high, np.abs(solution.x)))
+        return solution._replace(
+            bound=found.least(program.low, program.high, program.reach(solution.x))
+        )
 
     def _fixed(self, program: StandardForm, x: Array) -> StandardForm:
         own, values = slice(len(self._linked), None), x[self._linked]

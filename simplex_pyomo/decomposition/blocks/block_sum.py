@@ -91,10 +91,10 @@ class BlockSum(oracle.Composite):
         self.best = BestSolution(model)
         self.names = list(map(self.name, self.blocks))
         self._costs = np.abs(program.cost) * program.units * (program.low < program.high)
-        self._least_cost = float(
+        self.least_cost = float(
             self._costs[self._costs > 0].min(initial=self._costs.max(initial=0.0))
         )
-        self._hiding_size = _HIDING * self._least_cost or math.inf
+        self._hiding_size = _HIDING * self.least_cost or math.inf
         self._parts: Sequence[Part] = ()
         self._remote: RemoteParts | None = None
 

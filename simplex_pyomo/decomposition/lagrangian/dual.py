@@ -56,6 +56,7 @@ class LagrangianDual(BlockSum):
         self._loose_usage = by_column[:, self.loose]
         self._loose_checker = Checker(self._loose_usage)
         self._low, self._high = program.low[self.loose], program.high[self.loose]
+        self._reach = program.reach(np.zeros(n))[self.loose]
         self._is_open = np.isinf(self._low) | np.isinf(self._high)
         self.variable_names = list(map(model.row_name, self._rows.tolist()))
         self.row_names = list(map(model.variable_name, self.loose[self._is_open].tolist()))
@@ -87,8 +88,7 @@ class LagrangianDual(BlockSum):
     def outcome(self, x: Array) -> Outcome:
         sizes = self._costs + (self._usage_sizes @ np.abs(x)) * self._program.units
         self._test_for_ray(self._program, size := float(sizes.max(initial=0.0)))
-        # A price that is 0 but for rounding could make a variable without cost or bound profitable.
-        prices = np.where(np.abs(x) * self._effects > _NOISE * self._least_cost, x, 0.0)
+        prices = self._without_noise(x)
         replies, rest, bound = self._evaluate(prices, 1.0)
         for answer in (rest, *(reply.answer for reply in replies)) if (x != prices).any() else ():
             if isinstance(answer, Answer):
@@ -142,9 +142,17 @@ class LagrangianDual(BlockSum):
         priced = self._loose_checker.combine(-prices, self._sides, self._sides, cost)
         x = cheapest(priced.slope, self._low, self._high)
         slope = self._loose_usage @ x - self._sides
-        shares = [priced.least(self._low, self._high), constant, *(r.bound for r in replies)]
+        shares = [
+            priced.least(self._low, self._high, self._reach),
+            constant,
+            *(r.bound for r in replies),
+        ]
         bound = math.nextafter(math.fsum(shares), -math.inf) if any(shares) else 0.0
         return replies, Answer(prices @ slope - cost @ x - constant, slope, data=x), bound
+
+    def _without_noise(self, prices: Array) -> Array:
+        """Set to 0 what is 0 but for rounding. It could make a variable without cost profitable."""
+        return np.where(np.abs(prices) * self._effects > _NOISE * self.least_cost, prices, 0.0)
 
     def _as_proven(self, result: Result) -> Result:
         """Withdraw `optimal` if the checker has passed much less than the dual's best value."""
@@ -195,7 +203,7 @@ class LagrangianDual(BlockSum):
                 self.best.raise_bound(
                     math.nextafter(solution.bound + self.model.constant, -math.inf)
                 )
-        return np.clip(prices, self._floor, self._ceiling)
+        return np.clip(self._without_noise(prices), self._floor, self._ceiling)
 
     def _test_feasibility(self, prices: Array, size: float) -> None:
         """An infeasible model's prices grow without end, toward a certificate of that."""

@@ -94,7 +94,7 @@ def _objective_agrees(search: Search) -> bool:
             return False
     if search.incumbent.best is None:
         return True
-    if check.declared.exact_slopes:
+    if check.declared.exact_slopes and not check.declared.checked_cuts:
         answers = [
             oracle.evaluate(search.problem.fun, search.problem.shaped(x), oracle.OBJECTIVE)
             for x in known.points

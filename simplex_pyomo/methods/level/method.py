@@ -83,7 +83,7 @@ class Level(Method):
         is_done = self._n > _SMALL and search.tolerance.is_sharpened
         if self._failures >= _MOST_FAILURES and (is_done or not len(self.simplex)):
             progress = progress._replace(stalled=True)
-        if self._n > _SMALL and self._fruitless >= _MOST_FRUITLESS:
+        if (self._n > _SMALL and self._fruitless >= _MOST_FRUITLESS) or self._control.is_hopeless():
             progress = progress._replace(stalled=True)
         self.simplex = progress.step.vertices
         if query.purpose is Purpose.KNOWN and search.known.remaining:

@@ -18,7 +18,7 @@ _AS_PREDICTED, _EXACT = 0.999, 1 - 1e-4
 # A model with cuts for each part learns so much from a null step that caution does not pay.
 _LEAST_WITH_PARTS, _GOOD_WITH_PARTS = 0.45, 0.4
 _FREE_MISSES = 2
-_PROGRESS = 0.9
+_PROGRESS, _HOPELESS = 0.9, 30
 # With many variables the gap says little until there are as many cuts. From this n on, the
 # decrease also has a cap, which grows after a serious step and shrinks after null steps. A
 # model with parts needs none.
@@ -128,6 +128,10 @@ class StepControl(Stateful):
 
     def is_stagnant(self) -> bool:
         return self._idle >= 10 + 2 * self._n
+
+    def is_hopeless(self) -> bool:
+        """Say whether a finite gap has stagnated for so long that the safeguard has failed too."""
+        return self._milestone < math.inf and self._idle >= _HOPELESS * (10 + 2 * self._n)
 
     def needs_safeguard(self) -> bool:
         """While the gap stagnates every second query is the centre, so the volume must fall."""

@@ -91,7 +91,7 @@ class CheckedSolver:
     def _with_duals(self, program: StandardForm, best: Solution, duals: Array) -> Solution:
         assert best.x is not None
         found = self.combination(program, duals)
-        bound = found.least(program.low, program.high, np.abs(best.x))
+        bound = found.least(program.low, program.high, program.reach(best.x))
         if bound > best.bound or best.duals is None:
             best = best._replace(bound=bound, duals=duals, slope=found.slope)
         return _with_error(program, best, 0.0)
@@ -148,7 +148,7 @@ class CheckedSolver:
         found = self.combination(program._replace(cost=cost), np.zeros(len(program.row_low)))
         is_share = cost is not program.cost and found.may_fall(program.low, program.high).any()
         box = program.implied_box() if is_share else (program.low, program.high)
-        return found.least(*box, np.abs(x))
+        return found.least(*box, program.reach(x))
 
 
 def _capped(program: StandardForm, size: float) -> Array:
