@@ -201,7 +201,9 @@ def test_prices_that_run_away_prove_no_bound():
 
 
 @pytest.mark.parametrize(
-    "seed", [474, 722, 1883, 3077], ids=["kink", "noisy start", "two-sided penalty", "huge rows"]
+    "seed",
+    [474, 722, 1883, 3077, 5498],
+    ids=["kink", "noisy start", "two-sided penalty", "huge rows", "far bounds"],
 )
 def test_large_terms_beside_small_costs_give_no_false_claim(seed):
     assert untidy_blocks.run(seed)[1] is None

@@ -78,7 +78,7 @@ def generate(seed):
         relax=[row for (i, _), row in model.rows.items() if i < links],
         first_stage=[model.x[j] for j in range(first)],
         optimum=of_cost * (case.optimum - 7 + constant),
-        size=of_cost * (1 + np.nan_to_num(abs(case.optimum), posinf=0)),
+        size=of_cost * (1 + np.nan_to_num(abs(case.optimum - 7), posinf=0)),
         constant=of_cost * constant,
         max_calls=int(rng.integers(1, 8)) if rng.random() < 0.2 else None,
         sign=case.sign,

@@ -31,8 +31,7 @@ from simplex_pyomo.support import ROUNDING, Array, Indices
 from simplex_pyomo.support.checker import Checker
 from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm, cheapest
 
-# The proven bound may fall short of the dual's value by this share of the costs' terms, for the
-# tolerances of the blocks' solver.
+# The proven bound may fall short of the dual's value by this share, for the solver's tolerances.
 _SHORTFALL = 1e-6
 # A price is noise if it changes no cost by this share of the smallest one.
 _NOISE = 1e-13
@@ -62,8 +61,6 @@ class LagrangianDual(BlockSum):
         self.row_names = list(map(model.variable_name, self.loose[self._is_open].tolist()))
         self._tested_at = self._cost_size = float(self._costs.max(initial=0.0))
         self._is_relaxation_tested = False
-        self._terms = 0.0
-        """The size of the costs' terms where the bound was proven."""
         for block in self.blocks:
             model.check_range(block)
         parts = [
@@ -96,11 +93,8 @@ class LagrangianDual(BlockSum):
         for block, reply in enumerate(replies):
             if isinstance(reply.answer, Answer | Ray):
                 self._mixture.add(block, reply.answer.data, is_ray=reply.solution is None)
-        whole = self._joined([reply.solution for reply in replies], rest.data)
-        self._offer(whole)
-        if whole is not None and bound > self.best.bound:
-            self._terms = float(np.abs(self._program.cost) @ np.abs(whole))
-            self.best.raise_bound(bound)
+        self._offer(self._joined([reply.solution for reply in replies], rest.data))
+        self.best.raise_bound(bound)
         outcome = self._total(replies, rest, x)
         if isinstance(outcome, Answer) and self.best.x is None:
             self._test_feasibility(x, size)
@@ -157,8 +151,9 @@ class LagrangianDual(BlockSum):
     def _as_proven(self, result: Result) -> Result:
         """Withdraw `optimal` if the checker has passed much less than the dual's best value."""
         shortfall = -result.fun - self.best.bound
-        rounding = 100 * ROUNDING * abs(self.constant)
-        if not result.success or shortfall <= result.gap + _SHORTFALL * self._terms + rounding:
+        allowed = _SHORTFALL * (abs(result.fun - self.constant) + self.least_cost)
+        allowed += result.gap + 100 * ROUNDING * abs(self.constant)
+        if not result.success or shortfall <= allowed:
             return result
         message = (
             f"At the best prices, the blocks' answers prove a bound that is {shortfall:.2g} weaker "
@@ -199,7 +194,6 @@ class LagrangianDual(BlockSum):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
             if solution.x is not None and solution.duals is not None:
                 prices = solution.duals[self._rows]
-                self._terms = float(np.abs(relaxation.cost) @ np.abs(solution.x))
                 self.best.raise_bound(
                     math.nextafter(solution.bound + self.model.constant, -math.inf)
                 )
