@@ -104,7 +104,8 @@ class Driver:
                 # This machine's workers give up their blocks once the run is over, as after Ctrl-C.
                 lease = held.enter_context(tempfile.TemporaryDirectory(prefix="simplex-pyomo-"))
                 deadline = deadline._replace(lease=lease)
-            yield Resources(SubproblemRunner(settings), choice, self._executor, deadline)
+            runner = SubproblemRunner(settings)
+            yield Resources(runner, choice, self._executor, deadline, settings, self._report)
 
     def _minimize(self) -> Result:
         try:
@@ -119,8 +120,7 @@ class Driver:
         except KeyboardInterrupt:  # Outside the run, which would have handled it.
             return replace(self._so_far, status=Status.INTERRUPTED, message=_NO_RUN.message)
         except DeadlineError:
-            message = f"Stopped at time_limit = {self._settings.time_limit:g}. Raise it to go on."
-            return replace(self._so_far, status=Status.TIME_LIMIT, message=message)
+            return self._out_of_time()
 
     def _solve(self) -> Result:
         """Minimize the sum. A call of it may settle the model's fate, or run out of time."""
@@ -129,8 +129,14 @@ class Driver:
             self._so_far = solve(problem, callback=self._observe, config=settings, verbose=False)
         except OracleError as error:
             self._so_far = error.result or _NO_RUN
-            _raise_ending(error)
+            if not isinstance(error.__cause__, DeadlineError):
+                _raise_ending(error)
+            self._so_far = self._out_of_time()
         return self._so_far
+
+    def _out_of_time(self) -> Result:
+        message = f"Stopped at time_limit = {self._settings.time_limit:g}. Raise it to go on."
+        return replace(self._so_far, status=Status.TIME_LIMIT, message=message)
 
     def _solve_aside(self, function: BlockSum) -> Result:
         try:
@@ -151,10 +157,13 @@ class Driver:
         return replace(self._so_far, status=Status.REGION_LIMIT, message=message)
 
     def _observe(self, iteration: Iteration) -> None:
-        for watch in self._watchers:
-            watch(self._standing(iteration))
+        self._report(iteration)
         if self._callback is not None:
             self._callback(iteration)
+
+    def _report(self, now: Iteration | Result) -> None:
+        for watch in self._watchers:
+            watch(self._standing(now))
 
     def _standing(self, now: Iteration | Result) -> Standing:
         best = self._function.best.value

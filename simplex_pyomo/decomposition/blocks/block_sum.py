@@ -18,6 +18,7 @@ from simplex_pyomo.problem.curvature import Convexity
 from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.result import Result
+from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.linear.certificates import falling_ray
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming, sample_block
@@ -70,6 +71,9 @@ class Resources(NamedTuple):
     choice: SolverChoice
     executor: Executor | None
     deadline: Deadline
+    settings: Settings
+    report: Callable[[Result], None]
+    """Shows the best solution and bound after they have changed outside the minimization."""
 
 
 class BlockSum(oracle.Composite):
