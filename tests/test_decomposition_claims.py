@@ -8,6 +8,7 @@ import runpy
 import shutil
 import signal
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import highspy
@@ -82,6 +83,30 @@ def test_milp_that_its_solver_would_misread_is_refused_by_name():
         lagrangian(m, m.link)
 
 
+def setups(big_m, unit=1.0):
+    """Three set-ups at 50 beat any storage at 10 a unit. The relaxed row is slack."""
+    m, periods = pyo.ConcreteModel(), range(3)
+    m.make, m.stock = (pyo.Var(periods, domain=pyo.NonNegativeReals) for _ in range(2))
+    m.run, m.rules = pyo.Var(periods, domain=pyo.Binary), pyo.ConstraintList()
+    for t, demand in enumerate([6, 24, 11]):
+        m.rules.add((m.stock[t - 1] if t else 0) + m.make[t] == unit * demand + m.stock[t])
+        m.rules.add(m.make[t] <= unit * big_m * m.run[t])
+    m.link = pyo.Constraint(expr=sum(m.run.values()) <= 9)
+    m.cost = pyo.Objective(expr=sum(50 * m.run[t] + 10 / unit * m.stock[t] for t in periods))
+    return m
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e9])
+def test_big_m_is_solved_rightly_or_refused(part_solver, unit):
+    warnings.simplefilter("ignore", sp.SubproblemWarning)  # CBC prints too few digits.
+    assert_proves(lagrangian(setups(1e3, unit), "link", part_solver=part_solver), 150)
+    if part_solver == "highs":
+        assert_proves(lagrangian(setups(1e8, unit), "link"), 150)
+        return
+    with pytest.raises(sp.InputError, match=r"'rules\[2\]'.*'run\[0\]'.*smaller big M"):
+        lagrangian(setups(1e8, unit), "link", part_solver=part_solver)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_bound_from_a_log_allows_for_its_digits(part_solver, seed):
     rng = np.random.default_rng(seed)
@@ -100,6 +125,30 @@ def test_bound_from_a_log_allows_for_its_digits(part_solver, seed):
     options = {"cbc": {"ratioGap": 1e-4}, "highs": {"mip_rel_gap": 1e-4}}.get(part_solver)
     found = lagrangian(m, m.link, part_solver=part_solver, part_options=options, max_calls=3)
     assert optimum - 2000 <= found.bound <= optimum
+
+
+def ring(far):
+    """Free flows with careless bounds, and a balance row too many. The least cost is 51.92."""
+    arcs, m = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)], pyo.ConcreteModel()
+    m.size, m.flow = pyo.Var(range(5), bounds=(0, far)), pyo.Var(range(5), bounds=(-far, far))
+    m.fits = pyo.Constraint(range(5), (1, -1), rule=lambda m, a, way: way * m.flow[a] <= m.size[a])
+    m.balance = pyo.ConstraintList()
+    for node, supply in enumerate([7.7, -3.3, 5.5, -9.9]):
+        outflow = sum(((i == node) - (j == node)) * m.flow[a] for a, (i, j) in enumerate(arcs))
+        m.balance.add(outflow == supply)
+    prices = enumerate([3, 4.5, 2, 7, 5.2])
+    m.cost = pyo.Objective(expr=sum(p * m.size[a] + (a + 1) / 10 * m.flow[a] for a, p in prices))
+    return m
+
+
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e12])
+def test_careless_bounds_excuse_no_violation(far):
+    try:
+        found = benders(ring(far), "size")
+    except sp.OracleError as error:
+        found = error.decomposition
+    assert found.bound <= 51.92 <= (found.objective or math.inf) + 1e-5
+    assert found.result.success or far > 1e9
 
 
 def test_constant_in_the_objective_does_not_change_the_solution():
@@ -193,6 +242,24 @@ def test_ctrl_c_reaches_into_a_block(monkeypatch, threads):
         found = lagrangian(market_split(), "link", executor=pool if threads else None)
     assert found.result.status == "interrupted"
     assert -1e-6 <= found.bound <= 0
+
+
+def test_ctrl_c_reaches_into_pyomos_highs():
+    def press_in_the_block(run):
+        def pressed(highs):
+            if (
+                highs.getNumCol() > 2
+                and highspy.HighsVarType.kInteger in highs.getLp().integrality_
+            ):
+                threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+            return run(highs)
+
+        return pressed
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(highspy.Highs, "run", press_in_the_block(highspy.Highs.run))
+        found = lagrangian(market_split(), "link", part_solver="appsi_highs", time_limit=60)
+    assert found.result.status == "interrupted"
 
 
 def test_prices_that_run_away_prove_no_bound():

@@ -9,6 +9,7 @@ import numpy as np
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
+from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.standard_form import StandardForm
 
@@ -34,18 +35,18 @@ class LinearModel(NamedTuple):
             return f"The constraint {self.row_name(i)!r} can never hold."
         return None
 
-    def check_range(self, block: Block) -> None:
+    def check_range(self, block: Block, choice: SolverChoice) -> None:
         """Refuse a MILP that its solver would take for another. No checker sees its bound."""
         if self.program.is_integer[block.columns].any() and (
-            found := indistinct_entry(self.program.part(*block))
+            found := indistinct_entry(self.program.part(*block), choice.largest_m)
         ):
             row, (small, large) = block.rows[found[0]], block.columns[list(found[1:])]
             raise InputError(
                 f"In the constraint {self.row_name(row)!r}, the coefficient "
                 f"{self.program.matrix[row, small]:g} of {self.variable_name(small)!r} is too "
                 f"small beside {self.program.matrix[row, large]:g} of "
-                f"{self.variable_name(large)!r}: in any units, a MILP solver would lose it. "
-                "Bring them within nine digits of each other, say by a smaller big M, or drop it."
+                f"{self.variable_name(large)!r}: the solver {choice.name!r} cannot tell "
+                "its effect from its own tolerance. Use a smaller big M, or drop the term."
             )
 
 

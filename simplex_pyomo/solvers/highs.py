@@ -166,7 +166,7 @@ class Highs(Solver):
         hooks = [highs.cbMipInterrupt] if instance.has_integers else []
         if not hooks and form.keys is None and form.matrix.size >= _LARGE:
             hooks = [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
-        with _interruptible(hooks, instance.deadline) if hooks else nullcontext():
+        with interruptible(hooks, instance.deadline) if hooks else nullcontext():
             if highs.run() == highspy.HighsStatus.kError and "threads" in self._options:
                 # The process shares one pool, and an earlier run has given it another size.
                 highspy.Highs.resetGlobalScheduler(True)
@@ -224,12 +224,17 @@ def _option_names() -> list[str]:
 
 
 @contextmanager
-def _interruptible(hooks: list[Any], deadline: Deadline) -> Iterator[None]:
+def interruptible(hooks: list[Any], deadline: Deadline) -> Iterator[None]:
+    """Have these callbacks of a HiGHS object stop it at the deadline or at Ctrl-C."""
     with deadline.watched() as must_stop:
+
+        def poll(event: Any) -> None:
+            event.interrupt(must_stop())
+
         for hook in hooks:
-            hook.subscribe(lambda event: event.interrupt(must_stop()))
+            hook.subscribe(poll)
         try:
             yield
         finally:
             for hook in hooks:
-                hook.clear()
+                hook.unsubscribe(poll)

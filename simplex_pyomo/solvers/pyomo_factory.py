@@ -30,7 +30,9 @@ from simplex_pyomo.solvers.base import (
     Subproblem,
     UnavailableError,
 )
+from simplex_pyomo.solvers.highs import interruptible
 from simplex_pyomo.solvers.probe import tiny_model
+from simplex_pyomo.support.deadline import Deadline
 
 # These packages register their solver with Pyomo when they are imported.
 _PLUGINS = {"pounce": "pyomo_pounce", "ripopt": "pyomo_ripopt"}
@@ -125,7 +127,10 @@ class PyomoSolver(Solver):
             sees_changes = is_known and not isinstance(self._solver, PersistentSolver)
             if hasattr(self._solver, "set_instance") and not sees_changes:
                 self._solver.set_instance(model)
-            return self._solver.solve(model, **keywords)
+            # Pyomo's interfaces to HiGHS let Ctrl-C wait, and offer no public way to change that.
+            hook = getattr(getattr(self._solver, "_solver_model", None), "cbMipInterrupt", None)
+            with nullcontext() if hook is None else interruptible([hook], Deadline()):
+                return self._solver.solve(model, **keywords)
 
     def _bound(self, problem: Any) -> float:
         """Lower a MILP's bound by what the solver's log may have rounded away."""

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.support.matrices import Matrix, scale_columns, scale_rows
-from simplex_pyomo.support.numerics import Array, Indices, ones
+from simplex_pyomo.support.numerics import ROUNDING, Array, Indices, ones
 
 # What LP and MILP solvers commonly call feasible, and the share of a row's terms that comes on top.
 FEASIBLE, _OF_TERMS = 1e-6, 1e-9
+# However small a row's side, it must hold to this share of that side and its terms.
+_OF_SIDE = 1e-4
 _REACH = 1e3
 
 
@@ -90,16 +92,20 @@ class StandardForm(NamedTuple):
     def holds(self, x: Array) -> bool:
         """Say whether x is feasible. A row in small units must hold as closely as any other."""
         activity, whole = self.matrix @ x, x[self.is_integer]
-        of_rows = np.maximum(self.row_low - activity, activity - self.row_high)
-        of_rows -= FEASIBLE * np.minimum(self.row_units, 1.0)
-        if len(whole) and np.abs(whole - whole.round()).max() > 10 * FEASIBLE:
+        if (whole != whole.round()).any() or not ((self.low <= x) & (x <= self.high)).all():
             return False
-        if not ((self.low <= x) & (x <= self.high)).all():
-            return False
-        return bool(
-            of_rows.max(initial=0.0) <= 0
-            or (of_rows <= _OF_TERMS * (abs(self.matrix) @ np.abs(x))).all()
-        )
+        excess = np.maximum(self.row_low - activity, activity - self.row_high)
+        units = np.minimum(self.row_units, 1.0)
+        if (excess <= _OF_TERMS * units).all():
+            return True
+        terms = abs(self.matrix) @ np.abs(x)
+        sides = np.abs(np.where(activity > self.row_high, self.row_high, self.row_low))
+        of_sides = np.where(sides > 0, _OF_SIDE * (sides + terms), np.inf)
+        # Terms at a careless bound must not excuse a miss of the side's own size.
+        likely = np.minimum(terms, _REACH**2 * (sides + self.row_units))
+        allowed = np.minimum(FEASIBLE * units, of_sides) + _OF_TERMS * (units + likely)
+        allowed += 4 * ROUNDING * terms
+        return bool((excess <= allowed).all())
 
     def reach(self, x: Array) -> Array:
         """Say how far from 0 a better point than x might lie, where a bound is missing."""

@@ -49,8 +49,13 @@ class Recourse:
             least = CheckedSolver(self._deadline).solve(elastic)
         if least.x is None:
             raise RuntimeError("HiGHS cannot tell whether it is feasible. Check its scaling")
-        if least.bound > _VIOLATION and proves_infeasible(elastic, least, self._phase_one):
+        is_near = program.holds(least.x[: len(program.cost)])
+        if least.bound > _VIOLATION * is_near and (
+            not is_near or proves_infeasible(elastic, least, self._phase_one)
+        ):
             return Reply(Ray(least.bound, self._slope(least, len(x)), least.duals))
+        if not is_near:
+            raise RuntimeError("it has no feasible point, and no cut is proven. Tighten its bounds")
         if falling_ray(program, CheckedSolver(self._deadline)) is not None:
             return Reply(None)
         up, down = least.x[len(program.cost) :].reshape(2, -1)

@@ -62,7 +62,7 @@ class LagrangianDual(BlockSum):
         self._tested_at = self._cost_size = float(self._costs.max(initial=0.0))
         self._is_relaxation_tested = False
         for block in self.blocks:
-            model.check_range(block)
+            model.check_range(block, resources.choice)
         parts = [
             PricedBlock(
                 program.part(*block), by_column[:, block.columns], resources.choice, self.deadline

@@ -20,6 +20,8 @@ from simplex_pyomo.support.standard_form import StandardForm
 _LENIENCE = 2.0**24
 # A MILP that was stopped with nothing to show goes on only until there is a solution.
 _FIRST_SOLUTION = SolverChoice("highs", {"mip_rel_gap": 1e30})
+# Beside a big M, the usual tolerance lets a binary of nearly 0 open what it should close.
+_STRICTLY_WHOLE = SolverChoice("highs", {"mip_feasibility_tolerance": 1e-10})
 
 
 class PricedBlock:
@@ -57,11 +59,13 @@ class PricedBlock:
 
     def _second_opinion(self, program: StandardForm, was_stopped: bool) -> Solution:
         """Ask HiGHS without the user's options. It gives no x only if the block is infeasible."""
-        solver = CheckedSolver(self._deadline, _FIRST_SOLUTION if was_stopped else HIGHS)
+        strict = _STRICTLY_WHOLE if program.is_integer.any() else HIGHS
+        solver = CheckedSolver(self._deadline, _FIRST_SOLUTION if was_stopped else strict)
         solution = solver.solve(program)
         if solution.x is not None or is_infeasible(program, self._deadline):
             return solution
         solution = solver.solve(program, _LENIENCE)
         if solution.x is None:
-            raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
+            remedy = "Use a smaller big M" if program.is_integer.any() else "Tighten its bounds"
+            raise RuntimeError(f"neither part_solver nor HiGHS can solve it. {remedy}, or scale it")
         return solution

@@ -15,10 +15,13 @@ from simplex_pyomo.support.standard_form import StandardForm
 # A gap below this share of the objective's terms is rounding.
 _NEGLIGIBLE = 1e-11
 # A MILP is solved again at another scale if its solver's tolerance costs this share of those terms.
-_COARSE = 1e-8
+# Up to the second share, that tolerance lowers the bound but does not make the answer inexact.
+_COARSE, _FORGIVEN = 1e-8, 5e-7
 # An LP is not solved again for a gap below this share, which an interior point or a log may cause.
 _PRINTED = 1e-9
-_MOST_SOLVES = 5
+_MOST_SOLVES, _MOST_UNITS = 5, 100.0
+# At a bound beyond this many units, rounding alone breaks a solver's tolerance.
+_FAR = 2.0**23
 # A variable within this many of its units of a bound is meant to be on it.
 _AT_BOUND = 1e-11
 # Beside the costs that matter, a closer look sees larger ones only up to this many times as large.
@@ -32,6 +35,7 @@ class CheckedSolver:
         self._deadline, self._choice = deadline, choice
         self._solver = ScaledSolver(choice, deadline)
         self._checker: Checker | None = None
+        self._farthest: float | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CheckedSolver, (self._deadline, self._choice)
@@ -44,7 +48,13 @@ class CheckedSolver:
         sizes = np.abs(program.cost) if program.cost_terms is None else program.cost_terms
         sizes = sizes * program.units * (program.low < program.high)
         size = lenience * float(sizes.max(initial=0.0)) or 1.0
-        return (self._solve_milp if program.is_integer.any() else self._solve_lp)(program, size)
+        if program.is_integer.any():
+            return self._solve_milp(program, size)
+        if self._farthest is None:
+            self._farthest = _farthest_bound(program)
+        if self._farthest <= _FAR:
+            return self._solve_lp(program, program, size)
+        return self._solve_lp_with_far_bounds(program, size)
 
     def combination(self, program: StandardForm, duals: Array) -> Combination:
         """Weigh the rows into a function that is below the cost wherever they hold."""
@@ -55,8 +65,21 @@ class CheckedSolver:
         terms = found.slope_terms + program.cost_terms
         return found._replace(slope_terms=terms, blur=found.blur + ROUNDING / 8)
 
-    def _solve_lp(self, program: StandardForm, size: float) -> Solution:
-        best, posed, settled = Solution(), program, np.zeros(len(program.row_low))
+    def _solve_lp_with_far_bounds(self, program: StandardForm, size: float) -> Solution:
+        """Do without careless bounds if possible. A vertex at one of them has few digits left."""
+        far, is_free = _FAR * program.units, program.low < program.high
+        low = np.where(is_free & (program.low < -far), -math.inf, program.low)
+        high = np.where(is_free & (program.high > far), math.inf, program.high)
+        for posed in (program._replace(low=low, high=high), program):
+            if (solution := self._solve_lp(program, posed, size)).x is not None:
+                return solution
+        stretch = 2.0 ** math.frexp(64 * _farthest_bound(program) / _FAR)[1]
+        units = {"units": stretch * program.units, "row_units": stretch * program.row_units}
+        return self._solve_lp(program, program._replace(**units), stretch * size)  # type: ignore[arg-type]
+
+    def _solve_lp(self, program: StandardForm, posed: StandardForm, size: float) -> Solution:
+        """The solver first gets `posed`, and every answer is checked against `program`."""
+        best, settled = Solution(), np.zeros(len(program.row_low))
         for number in range(_MOST_SOLVES):
             x, _, duals, *_, failure = self._solver.solve(posed, size)
             if x is None or duals is None or not program.holds(x):
@@ -69,7 +92,7 @@ class CheckedSolver:
                 break
             if not number and (fitting := _HEADROOM * _largest_paid(program, x)) < size:
                 size = fitting or size / _HEADROOM**3
-                posed = program._replace(cost=_capped(program, size))
+                posed = posed._replace(cost=_capped(program, size))
             elif flaw := self._flaw(program, duals, x):
                 size = _HEADROOM**2 * flaw
                 settled = np.where(np.abs(duals) * program.row_units > _HEADROOM * flaw, duals, 0.0)
@@ -120,23 +143,25 @@ class CheckedSolver:
         for _ in range(_MOST_SOLVES):
             seen = np.where(sizes > resolution * size, _capped(program, size), 0.0)
             x, bound, *_, failure = self._solver.solve(program._replace(cost=seen), size)
-            if x is not None and program.holds(whole := program.rounded(x)):
-                x = whole
+            # Beside a big M, a value that is nearly whole can stand for a very different point.
+            x = None if x is None else program.rounded(x)
             if x is None or not math.isfinite(bound) or not program.holds(x):
                 return best if best.x is not None else Solution(failure=failure)
             terms = _terms(program, x)
-            tolerance = resolution * size * (1 + np.abs(x / program.units) @ (seen != 0))
+            tolerance = (
+                resolution * size * min(1 + np.abs(x / program.units) @ (seen != 0), _MOST_UNITS)
+            )
             pruned = self._choice.pruning * abs(bound)
             unseen = self._least(program, cost - seen, x)
             bound = max(
                 bound + unseen - tolerance - pruned, self._least(program, cost, x), best.bound
             )
             best = _with_point(program, best, x)._replace(bound=bound)
-            best = _with_error(program, best, pruned + min(2 * tolerance, 4 * _COARSE * terms))
+            best = _with_error(program, best, pruned + min(2 * tolerance, _FORGIVEN * terms))
             # A penalty that is not paid must not set the scale. One that is paid needs more weight.
             paid = _largest_paid(program, x)
             is_coarse = tolerance + (cost - seen) @ x - unseen > _COARSE * terms
-            if not (best.error and is_coarse) or size / 32 <= paid <= size:
+            if not is_coarse or not paid or size / 32 <= paid <= size:
                 break
             size = 16 * paid if paid < size else _HEADROOM * size
         return best
@@ -149,6 +174,11 @@ class CheckedSolver:
         is_share = cost is not program.cost and found.may_fall(program.low, program.high).any()
         box = program.implied_box() if is_share else (program.low, program.high)
         return found.least(*box, program.reach(x))
+
+
+def _farthest_bound(program: StandardForm) -> float:
+    bounds = np.abs([program.low, program.high]) / program.units
+    return float(bounds[np.isfinite(bounds) & (program.low < program.high)].max(initial=0.0))
 
 
 def _capped(program: StandardForm, size: float) -> Array:

@@ -28,14 +28,14 @@ def equilibrated(program: StandardForm) -> StandardForm:
     # An entry that cannot move its row by a digit that a solver sees says nothing about units.
     reach = sizes + extents[columns] - np.nan_to_num(sides, posinf=-np.inf)[rows]
     rows, columns, sizes = (own[reach > np.log2(_INDISTINCT)] for own in (rows, columns, sizes))
+    can_shrink = np.unique(rows[~program.is_integer[columns]])
     of_columns = np.zeros(n)
     for _ in range(_ROUNDS):
         seen = np.append(sizes + of_columns[columns], sides[has_side])
         of_rows = _medians(seen, np.append(rows, has_side), m)
         before, of_columns = of_columns, _medians(of_rows[rows] - sizes, columns, n)
-        if not program.is_integer.any():  # Otherwise the whole numbers fix the scale.
-            lengths = (sides - of_rows)[has_side] if len(has_side) else extents - of_columns
-            of_columns += _excess(lengths[np.isfinite(lengths)])
+        lengths = (sides - of_rows)[can_shrink] if len(has_side) else extents - of_columns
+        of_columns += _excess(lengths[np.isfinite(lengths)], program.is_integer.any())
         of_columns = np.where(program.is_integer, 0.0, np.minimum(of_columns, extents))
         if np.abs(of_columns - before).max(initial=0.0) < 1:
             break
@@ -46,16 +46,24 @@ def equilibrated(program: StandardForm) -> StandardForm:
 
 
 @np.errstate(all="ignore")
-def indistinct_entry(program: StandardForm) -> tuple[int, int, int] | None:
-    """Find a row, a column that matters in it, and one beside which a solver would lose that."""
-    entries = program.in_units().matrix.tocoo()
+def indistinct_entry(program: StandardForm, largest_m: float) -> tuple[int, int, int] | None:
+    """Find a row, a column that matters in it, and one beside which a solver would lose that.
+
+    An integer variable's entry may be `largest_m` times a continuous one's least likely term.
+    """
+    scaled = program.in_units()
+    entries = scaled.matrix.tocoo()
     can_move = (program.low < program.high)[entries.col]
     rows, columns, sizes = entries.row[can_move], entries.col[can_move], abs(entries.data[can_move])
-    largest = np.ones(entries.shape[0])
+    is_whole, likely = program.is_integer[columns], np.full(entries.shape[1], np.inf)
+    np.minimum.at(likely, columns, 2.0 ** _log_size(scaled.row_low, scaled.row_high)[rows] / sizes)
+    largest, of_integers = np.ones(entries.shape[0]), np.zeros(entries.shape[0])
     np.maximum.at(largest, rows, sizes)
-    extents = np.maximum(np.abs(program.low), np.abs(program.high)) / program.units
-    matters = sizes * extents[columns] * np.maximum(program.row_units[rows], 1.0) > _INDISTINCT
-    for k in np.flatnonzero(matters & (sizes < _INDISTINCT * largest[rows])):
+    np.maximum.at(of_integers, rows, sizes * is_whole)
+    reach = sizes * np.maximum(np.abs(scaled.low), np.abs(scaled.high))[columns]
+    matters = reach * np.maximum(program.row_units[rows], 1.0) > _INDISTINCT
+    is_dwarfed = ~is_whole & (of_integers[rows] > largest_m * sizes * likely[columns])
+    for k in np.flatnonzero(matters & (is_dwarfed | (sizes < _INDISTINCT * largest[rows]))):
         return int(rows[k]), int(columns[k]), int(columns[(sizes * (rows == rows[k])).argmax()])
     return None
 
@@ -65,9 +73,11 @@ def _log_size(low: Array, high: Array) -> Array:
     return np.log2(np.minimum(*(np.where(end != 0, np.abs(end), np.inf) for end in (low, high))))
 
 
-def _excess(lengths: Array) -> float:
+def _excess(lengths: Array, has_integers: bool) -> float:
+    """Say by how much to shift all units. Beside whole numbers, a shift goes all the way to 1."""
     typical = float(np.median(lengths)) if len(lengths) else 0.0
-    return typical - min(max(typical, _SMALLEST_SIDE), _LARGEST_SIDE)
+    excess = typical - min(max(typical, _SMALLEST_SIDE), _LARGEST_SIDE)
+    return typical if excess and has_integers else excess
 
 
 def _medians(values: Array, groups: Indices, count: int) -> Array:

@@ -33,6 +33,11 @@ class SolverChoice(NamedTuple):
         return 1e-12 if spelling(self.name) == "highs" else 1e-9
 
     @property
+    def largest_m(self) -> float:
+        """Beyond this big M, CBC for one discards a branch in which a binary is nearly 0."""
+        return math.inf if spelling(self.name) == "highs" else 5e6
+
+    @property
     def pruning(self) -> float:
         """The solver discards a branch that would gain less than this share of the objective."""
         return 1e-7 if spelling(self.name).endswith("glpk") else 0.0
