@@ -12,9 +12,9 @@ from simplex_pyomo.support.toml_file import read_toml
 
 # The registry of methods: each name, and its class under `methods/`. The paper's come first.
 METHOD_CLASSES = {
-    "base": "base.Base",
-    "min-volume": "min_volume.MinVolume",
-    "minimax": "minimax.Minimax",
+    "base": "paper.base.Base",
+    "min-volume": "paper.min_volume.MinVolume",
+    "minimax": "paper.minimax.Minimax",
     "level": "level.method.Level",
 }
 METHODS = tuple(METHOD_CLASSES)

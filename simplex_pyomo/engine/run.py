@@ -16,7 +16,7 @@ from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending, NotConvexError
 from simplex_pyomo.search.recovery import averaged_data, multipliers
-from simplex_pyomo.search.verdict import judge
+from simplex_pyomo.search.stopping.verdict import judge
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array

@@ -3,8 +3,8 @@
 import importlib
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.methods.base import Base
 from simplex_pyomo.methods.method import Method
+from simplex_pyomo.methods.paper.base import Base
 from simplex_pyomo.methods.single_point import CertifiedPoint
 from simplex_pyomo.problem import Statement
 from simplex_pyomo.search import Search

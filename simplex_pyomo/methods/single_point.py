@@ -3,7 +3,7 @@
 import numpy as np
 
 from simplex_pyomo.geometry import Cut
-from simplex_pyomo.methods.base import Base
+from simplex_pyomo.methods.paper.base import Base
 from simplex_pyomo.search import Progress, Query
 from simplex_pyomo.search.recovery import Certificate
 

@@ -12,18 +12,18 @@ from simplex_pyomo.problem import Answer, Space, Statement, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
 from simplex_pyomo.problem.oracle import OBJECTIVE, Composite
 from simplex_pyomo.problem.parts import MOST_GROUPS
-from simplex_pyomo.search.bounds import Bound, Bounds, Scope
-from simplex_pyomo.search.constraints import Constraints
-from simplex_pyomo.search.convexity import ConvexityCheck
-from simplex_pyomo.search.cuts import feasibility_cuts, objective_cut
-from simplex_pyomo.search.domain import Domain
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
-from simplex_pyomo.search.history import History
-from simplex_pyomo.search.incumbent import Evaluation, Incumbent
-from simplex_pyomo.search.known import KnownEvaluations
-from simplex_pyomo.search.part_check import PartCheck
-from simplex_pyomo.search.region import Region
-from simplex_pyomo.search.tolerance import Tolerance
+from simplex_pyomo.search.evidence.constraints import Constraints
+from simplex_pyomo.search.evidence.convexity import ConvexityCheck
+from simplex_pyomo.search.evidence.cuts import feasibility_cuts, objective_cut
+from simplex_pyomo.search.evidence.domain import Domain
+from simplex_pyomo.search.evidence.known import KnownEvaluations
+from simplex_pyomo.search.evidence.part_check import PartCheck
+from simplex_pyomo.search.state.bounds import Bound, Bounds, Scope
+from simplex_pyomo.search.state.history import History
+from simplex_pyomo.search.state.incumbent import Evaluation, Incumbent
+from simplex_pyomo.search.state.region import Region
+from simplex_pyomo.search.stopping.tolerance import Tolerance
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import SINGLE_PRECISION, Array, Stateful
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from simplex_pyomo.engine.checkpoint.encoding import decoded, encoded
 from simplex_pyomo.engine.checkpoint.file import beside, open_like, target
-from simplex_pyomo.search.history import History
+from simplex_pyomo.search.state.history import History
 
 # Records go into the journal in chunks of this many. Fewer stay in the checkpoint itself.
 _CHUNK = 256

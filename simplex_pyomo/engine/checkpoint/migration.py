@@ -13,9 +13,9 @@ from simplex_pyomo.methods.level.newton import NewtonControl
 from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.search import Evaluations, Scope
-from simplex_pyomo.search.domain import Domain
-from simplex_pyomo.search.incumbent import Incumbent
-from simplex_pyomo.search.part_check import PartCheck
+from simplex_pyomo.search.evidence.domain import Domain
+from simplex_pyomo.search.evidence.part_check import PartCheck
+from simplex_pyomo.search.state.incumbent import Incumbent
 
 _CLASSES = {"base": "Base", "min-volume": "MinVolume", "minimax": "Minimax", "level": "Level"}
 

@@ -7,7 +7,7 @@ from simplex_pyomo.engine.checkpoint import file
 from simplex_pyomo.engine.checkpoint.journal import Journal
 from simplex_pyomo.engine.checkpoint.lock import Lock
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.search.history import History
+from simplex_pyomo.search.state.history import History
 
 
 class Store:

@@ -11,9 +11,9 @@ from simplex_pyomo.geometry import Cut
 from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.problem import Answer, Convexity, Noise, Space, Statement, convexity_of, oracle
 from simplex_pyomo.problem.answer import Outcome, Undefined
-from simplex_pyomo.search.convexity import ConvexityCheck
-from simplex_pyomo.search.linear_rows import LinearRows
-from simplex_pyomo.search.region import Region
+from simplex_pyomo.search.evidence.convexity import ConvexityCheck
+from simplex_pyomo.search.evidence.linear_rows import LinearRows
+from simplex_pyomo.search.state.region import Region
 from simplex_pyomo.support import Array, Stateful
 
 # The default tolerance, relative to a constraint's terms; and its floor, for terms that are all 0.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simplex_pyomo.search.events import Purpose, Query
-from simplex_pyomo.search.region import Region
+from simplex_pyomo.search.state.region import Region
 from simplex_pyomo.support import Array, Stateful
 
 # Step k back keeps 2^-k of the remaining distance, so these reach 1e-11 of the first step.

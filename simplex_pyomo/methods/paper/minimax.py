@@ -4,8 +4,8 @@ import numpy as np
 
 from simplex_pyomo.geometry import Cut, Step, imbed
 from simplex_pyomo.geometry.cut import Source
-from simplex_pyomo.methods.base import CentreMethod
 from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL, Bundle
+from simplex_pyomo.methods.paper.base import CentreMethod
 from simplex_pyomo.problem.structured import switches_of
 from simplex_pyomo.search import Progress, Restart, Search
 from simplex_pyomo.solvers.instance import Instance

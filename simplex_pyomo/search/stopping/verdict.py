@@ -7,11 +7,11 @@ import numpy as np
 from simplex_pyomo.geometry import Cut, step_into
 from simplex_pyomo.problem import Answer, Noise
 from simplex_pyomo.result import Status
-from simplex_pyomo.search import probes
-from simplex_pyomo.search.bounds import Scope
 from simplex_pyomo.search.events import Ending, Query, Restart, Sharpening
-from simplex_pyomo.search.incumbent import Evaluation
 from simplex_pyomo.search.search import Search
+from simplex_pyomo.search.state.bounds import Scope
+from simplex_pyomo.search.state.incumbent import Evaluation
+from simplex_pyomo.search.stopping import probes
 from simplex_pyomo.support import Array, positive_or_one
 
 _GROWTH = 10.0

@@ -7,8 +7,8 @@ from simplex_pyomo.geometry.cut import Cut, Origin, Source
 from simplex_pyomo.problem.answer import Answer, Noise, Parts, Undefined
 from simplex_pyomo.problem.parts import by_path
 from simplex_pyomo.problem.space import Space
-from simplex_pyomo.search.convexity import NotConvexError
-from simplex_pyomo.search.incumbent import Evaluation
+from simplex_pyomo.search.evidence.convexity import NotConvexError
+from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.support import Array
 
 # An inner solver calls a point feasible within a tolerance, so its cuts may remove it by as much.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from simplex_pyomo.problem import Answer, Noise, Space
-from simplex_pyomo.search.incumbent import Evaluation
+from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
 

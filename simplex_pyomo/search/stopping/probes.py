@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simplex_pyomo.search.convexity import Evaluations
 from simplex_pyomo.search.events import Purpose, Query
-from simplex_pyomo.search.incumbent import Evaluation
+from simplex_pyomo.search.evidence.convexity import Evaluations
 from simplex_pyomo.search.search import Search
+from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.support import Array, positive_or_one
 
 _TESTS = 2

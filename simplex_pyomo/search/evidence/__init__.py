@@ -1,0 +1,1 @@
+"""What the oracles have answered, and what that shows of their convexity, noise and domain."""
