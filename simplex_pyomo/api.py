@@ -10,7 +10,7 @@ from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.iteration import Iteration, check_callback
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError, OracleError, attach_result
-from simplex_pyomo.problem import Problem, Statement, oracle
+from simplex_pyomo.problem import CheckedProblem, Problem, oracle
 from simplex_pyomo.problem.known import read_answer
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending
@@ -60,7 +60,9 @@ def solve(
             "for a Pyomo model use SolverFactory('simplex_imbeddings')."
         )
     check_callback(callback)
-    run = Run.open(Statement.of(problem), resolve(config, settings), same_x0=False, exclusive=True)
+    run = Run.open(
+        CheckedProblem.of(problem), resolve(config, settings), same_x0=False, exclusive=True
+    )
     with closing(run):
         return _complete(run, callback)
 

@@ -13,7 +13,7 @@ from simplex_pyomo.engine.checkpoint.store import Store
 from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError, OracleError, attach_result
-from simplex_pyomo.problem import Problem, Statement, oracle
+from simplex_pyomo.problem import CheckedProblem, Problem, oracle
 from simplex_pyomo.problem.known import read_answer
 from simplex_pyomo.result import Result
 from simplex_pyomo.settings import Config, resolve
@@ -46,7 +46,7 @@ class Optimizer:
         config: Config = None,
         **settings: Any,
     ) -> None:
-        problem = Statement.of(
+        problem = CheckedProblem.of(
             Problem(_evaluated_elsewhere, x0, bounds, constraints, None, evaluations)
         )
         self._attach(Run.open(problem, resolve(config, settings), same_x0=True))
@@ -66,13 +66,13 @@ class Optimizer:
         saved = store.read()
         described, stored = saved["problem"], saved["settings"]
         given = Problem(_evaluated_elsewhere, None, described["bounds"], constraints)
-        oracles = Statement.of(given).oracles
+        oracles = CheckedProblem.of(given).oracles
         if len(oracles) != described["constraint_oracles"]:
             raise InputError(
                 f"The run in {path} has {described['constraint_oracles']} constraint oracles, and "
                 f"{len(oracles)} were given. Pass the same ones: load(path, constraints=[...])."
             )
-        problem = Statement.restored(described, _evaluated_elsewhere, oracles)
+        problem = CheckedProblem.restored(described, _evaluated_elsewhere, oracles)
         resolved = resolve(
             {**stored, "checkpoint": path if stored["checkpoint"] else None}, settings
         )

@@ -16,7 +16,7 @@ import pytest
 import simplex_pyomo as sp
 from simplex_pyomo.interfaces.pyomo import maximum
 from simplex_pyomo.interfaces.pyomo.translation import Translation
-from simplex_pyomo.problem import Statement
+from simplex_pyomo.problem import CheckedProblem
 from simplex_pyomo.problem.curvature import Convexity
 
 # A function takes one of these and its variables, so that Pyomo and NumPy share one definition.
@@ -198,7 +198,7 @@ def check(kind, seed):
         assert kind == "any"  # Such as log(f - f).
         return "undefined"
     problem, order = translation.problem, [x.index() for x in translation.variables]
-    block = problem.constraints[-1] if Statement.of(problem).oracles else None
+    block = problem.constraints[-1] if CheckedProblem.of(problem).oracles else None
     verdicts = [problem.fun.convexity, block.convexity if block else Convexity(proven=True)]
 
     def constraint(x):

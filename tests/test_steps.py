@@ -13,7 +13,7 @@ from simplex_pyomo.engine.run import Run
 from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.geometry.imbedding import imbed, theorem_bound
-from simplex_pyomo.problem.definition import Statement
+from simplex_pyomo.problem.definition import CheckedProblem
 from simplex_pyomo.search.events import Query
 from tests.helpers import affine
 
@@ -32,7 +32,7 @@ def random_cut(n, seed, depth):
 
 def step_of(method, vertices, cut):
     problem = sp.Problem(affine(cut.slope), simplex=vertices)
-    run = Run(Statement.of(problem), sp.Settings(method=method))
+    run = Run(CheckedProblem.of(problem), sp.Settings(method=method))
     step = run.method.update(Query(simplex.centre(vertices)), cut).step
     assert run.subproblems.failures == 0
     return step

@@ -5,6 +5,7 @@ from typing import Any
 
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError
+from simplex_pyomo.search.stopping import claims
 
 
 def check_callback(callback: object) -> None:
@@ -27,7 +28,7 @@ class Iteration:
             None if best is None else search.problem.shaped(best.x.copy()),
             search.incumbent.value,
         )
-        self.lower_bound, self.region_bound = search.interim_claims()
+        self.lower_bound, self.region_bound = claims.interim(search)
         self.gap = math.inf if best is None else self.fun - self.lower_bound
         self.simplex = run.method.simplex.copy()
         self._solved = run.subproblems.solved

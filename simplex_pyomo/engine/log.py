@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from simplex_pyomo.result import Result
 from simplex_pyomo.search import Search
+from simplex_pyomo.search.stopping import claims
 
 _ROW, _REGION_COLUMNS = "{:>7} {:>7} {:>16} {:>16} {:>9} {:>8}", " {:>16} {:>10}"
 
@@ -22,7 +23,7 @@ class Standing(NamedTuple):
 
     @classmethod
     def of(cls, search: Search) -> "Standing":
-        return cls(search.nit, search.nfev, search.incumbent.value, *search.interim_claims())
+        return cls(search.nit, search.nfev, search.incumbent.value, *claims.interim(search))
 
 
 class IterationLog:

@@ -11,11 +11,12 @@ from simplex_pyomo.engine.log import IterationLog, Standing
 from simplex_pyomo.engine.loop import Loop, iterate
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods import registry
-from simplex_pyomo.problem import Outcome, Statement
+from simplex_pyomo.problem import CheckedProblem, Outcome
 from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending, NotConvexError
 from simplex_pyomo.search.recovery import averaged_data, multipliers
+from simplex_pyomo.search.stopping import claims
 from simplex_pyomo.search.stopping.verdict import judge
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
@@ -33,7 +34,7 @@ class Run:
 
     def __init__(
         self,
-        problem: Statement,
+        problem: CheckedProblem,
         settings: Settings,
         store: Store | None = None,
         saved: dict[str, Any] | None = None,
@@ -69,7 +70,7 @@ class Run:
 
     @classmethod
     def open(
-        cls, problem: Statement, settings: Settings, same_x0: bool, exclusive: bool = False
+        cls, problem: CheckedProblem, settings: Settings, same_x0: bool, exclusive: bool = False
     ) -> "Run":
         """A new run, or the one in the checkpoint that the settings name, which it then holds.
 
@@ -85,7 +86,7 @@ class Run:
             saved = store.read()
             resume.check_data(store.path, saved, problem, settings, same_x0)
             own = {name: getattr(problem, name) for name in ("shape", "row_counts", "evaluations")}
-            restored = Statement.restored(saved["problem"], problem.fun, problem.oracles)
+            restored = CheckedProblem.restored(saved["problem"], problem.fun, problem.oracles)
             return cls(restored._replace(**own), settings, store, saved)
         except BaseException:
             store.lock.release()
@@ -143,7 +144,7 @@ class Run:
         if search.refutation is not None:
             verdict = judge(search)
         status, message, claimed, radius = verdict if isinstance(verdict, Ending) else _UNFINISHED
-        everywhere, local = search.interim_claims()
+        everywhere, local = claims.interim(search)
         bound, refuted = everywhere if claimed is None else claimed, status is Status.NOT_CONVEX
         notes = filter(None, [*search.assumptions, self.subproblems.failure_note()])
         certificate = None if refuted or best is None else self.method.certificate

@@ -6,7 +6,7 @@ from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods.method import Method
 from simplex_pyomo.methods.paper.base import Base
 from simplex_pyomo.methods.single_point import CertifiedPoint
-from simplex_pyomo.problem import Statement
+from simplex_pyomo.problem import CheckedProblem
 from simplex_pyomo.search import Search
 from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
@@ -32,7 +32,7 @@ def check_dimension(name: str, n: int) -> None:
         )
 
 
-def start_search(problem: Statement, settings: Settings, eliminated: bool | None) -> Search:
+def start_search(problem: CheckedProblem, settings: Settings, eliminated: bool | None) -> Search:
     """`eliminated` is how a resumed run has treated its equalities so far."""
     kind, n = method_class(settings.method), int((problem.low < problem.high).sum())
     equalities = int((problem.rows.low == problem.rows.high).sum())

@@ -2,5 +2,5 @@
 
 from simplex_pyomo.problem.answer import Answer, Noise, Outcome
 from simplex_pyomo.problem.curvature import Convexity, convexity_of
-from simplex_pyomo.problem.definition import Problem, Statement
+from simplex_pyomo.problem.definition import CheckedProblem, Problem
 from simplex_pyomo.problem.space import Space

@@ -59,7 +59,7 @@ class Problem:
             sizes[f"constraints[{index}]"] = size
         n = _agreed_size(sizes, default=None if bounds is None else 1)
         self._bounds = np.column_stack([np.broadcast_to(limit, n) for limit in limits])
-        Statement.of(self)  # Refuses bad linear constraints now.
+        CheckedProblem.of(self)  # Refuses bad linear constraints now.
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -67,7 +67,7 @@ class Problem:
         return [(low, high) for low, high in self._bounds.tolist()]
 
 
-class Statement(NamedTuple):
+class CheckedProblem(NamedTuple):
     """A `Problem` as checked arrays, with its linear rows apart from its constraint oracles."""
 
     fun: Oracle
@@ -83,7 +83,7 @@ class Statement(NamedTuple):
     evaluations: list[tuple[Array, Outcome]]
 
     @classmethod
-    def of(cls, problem: Problem) -> "Statement":
+    def of(cls, problem: Problem) -> "CheckedProblem":
         low, high = np.array(problem.bounds).T.copy()
         linear = list(filter(_is_linear, problem.constraints))
         oracles = [item for item in problem.constraints if not _is_linear(item)]
@@ -99,7 +99,7 @@ class Statement(NamedTuple):
         )  # fmt: skip
 
     @classmethod
-    def restored(cls, saved: dict[str, Any], fun: Oracle, oracles: list[Any]) -> "Statement":
+    def restored(cls, saved: dict[str, Any], fun: Oracle, oracles: list[Any]) -> "CheckedProblem":
         rows = SimpleNamespace(
             **dict(zip(("A", "lb", "ub"), saved["linear_constraints"], strict=True))
         )

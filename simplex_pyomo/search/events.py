@@ -72,6 +72,6 @@ class Ending(NamedTuple):
     status: Status
     message: str
     bound: float | None = None
-    """The bound to report, where it goes beyond `Search.claims`."""
+    """The bound to report, where it goes beyond `claims.interim`."""
     radius: Array | None = None
     """The region to report, where it is not the last one searched."""

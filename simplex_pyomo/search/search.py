@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.geometry import Cut, simplex
-from simplex_pyomo.problem import Answer, Space, Statement, convexity_of
+from simplex_pyomo.geometry import Cut
+from simplex_pyomo.problem import Answer, CheckedProblem, Space, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
 from simplex_pyomo.problem.oracle import OBJECTIVE, Composite
 from simplex_pyomo.problem.parts import MOST_GROUPS
@@ -23,9 +23,10 @@ from simplex_pyomo.search.state.bounds import Bound, Bounds, Scope
 from simplex_pyomo.search.state.history import History
 from simplex_pyomo.search.state.incumbent import Evaluation, Incumbent
 from simplex_pyomo.search.state.region import Region
+from simplex_pyomo.search.stopping import claims
 from simplex_pyomo.search.stopping.tolerance import Tolerance
 from simplex_pyomo.settings import Settings
-from simplex_pyomo.support import SINGLE_PRECISION, Array, Stateful
+from simplex_pyomo.support import Array, Stateful
 
 
 class PreviousRegion(NamedTuple):
@@ -47,7 +48,7 @@ class Search(Stateful):
 
     def __init__(
         self,
-        problem: Statement,
+        problem: CheckedProblem,
         settings: Settings,
         patience: int,
         uses_structure: bool,
@@ -84,7 +85,7 @@ class Search(Stateful):
         self.pending: Query | None = None
         """The feasible point whose value is awaited."""
         self.first_simplex = problem.simplex if self.space.is_whole else None
-        self.bounds = Bounds(self._scope(self.first_simplex))
+        self.bounds = Bounds(self.region.scope_of(self.first_simplex))
         self._started = time.monotonic()
 
     @property
@@ -106,32 +107,6 @@ class Search(Stateful):
     def cuts_are_suspect(self) -> bool:
         """Whether some cuts in use are known to be unreliable, by an unknown amount."""
         return self.constraints.cuts_are_suspect or self.parts.cuts_are_suspect
-
-    def claimed(self, bound: float) -> float:
-        """What may be shown of a bound from the cuts, once rounding and noise are allowed for."""
-        if self.cuts_are_suspect or self.refutation is not None:
-            return -math.inf
-        if self.incumbent.best is None:
-            return bound
-        return self.tolerance.held_back(bound) - self.bounds.overstatement(self.convexity.noise)
-
-    def claims(self) -> tuple[float, float]:
-        """The lower bounds that a verdict may claim for the whole problem and for the region."""
-        return self.claimed(self.bounds[Scope.EVERYWHERE]), self.claimed(self.bounds[Scope.REGION])
-
-    def interim_claims(self) -> tuple[float, float]:
-        """The same before a verdict, when no call has looked for noise yet."""
-        everywhere = self._untested(Scope.EVERYWHERE)
-        is_whole = self.bounds.scope == Scope.EVERYWHERE
-        return everywhere, everywhere if is_whole else self._untested(Scope.REGION)
-
-    def _untested(self, scope: Scope) -> float:
-        """Cuts from far away can be so large that single precision there is more than the gap."""
-        bound, best = self.claimed(self.bounds[scope]), self.incumbent.best
-        shown = self.tolerance.untested(bound, self.bounds.largest_size)
-        lowered = bound - SINGLE_PRECISION * self.bounds.size
-        in_doubt = lowered < shown and best and self.convexity.may_be_noisy(best.x, best.answer)
-        return lowered if in_doubt else shown
 
     def query(self, proposal: Array) -> Query:
         return self.domain.avoiding(proposal, self.region)
@@ -223,8 +198,11 @@ class Search(Stateful):
         self.stalled = progress.stalled
         for bound in progress.bounds:
             self.bounds.add(bound)
-        if self.bounds.scope < Scope.EVERYWHERE and self._encloses(progress.step.vertices):
-            self.bounds.extend()
+        best, scope = self.incumbent.best, self.bounds.scope
+        if best is not None and scope < Scope.EVERYWHERE:
+            given = self.first_simplex if scope == Scope.FIRST_SIMPLEX else None
+            if self.region.encloses(progress.step.vertices, best.z, given):
+                self.bounds.extend()
         if self.is_exhausted:
             self.check_waiting()
 
@@ -237,16 +215,9 @@ class Search(Stateful):
             self.domain.note_cut(query, self.gap)
         finally:
             self.nit += 1
-            (everywhere, local), (_, ratio, kept) = self.interim_claims(), progress.step
-            row: tuple[Any, ...] = (
-                self.nit,
-                self.nfev,
-                self.incumbent.value,
-                everywhere,
-                ratio,
-                kept,
-                local,
-            )
+            (everywhere, local), (_, ratio, kept) = claims.interim(self), progress.step
+            best = self.incumbent.value
+            row: tuple[Any, ...] = self.nit, self.nfev, best, everywhere, ratio, kept, local
             if self.settings.keep_simplices:
                 row += before, query.z, np.append(cut.slope, cut.offset - progress.level)
             self.history.append(row)
@@ -263,7 +234,7 @@ class Search(Stateful):
             self.previous = PreviousRegion(region.radius, *known)
         region.resize(event.radius)
         self.domain.restart()
-        self.bounds.restart(self._scope(None), None if event.noise is None else noise)
+        self.bounds.restart(region.scope_of(None), None if event.noise is None else noise)
         if best is not None:
             tangent = self.space.tangent(best.z, best.x, best.answer, True, noise)
             self.bounds.add(Bound(tangent.minimum(region.low, region.high), self.bounds.scope))
@@ -284,30 +255,3 @@ class Search(Stateful):
         if saved["pending"] is not None:
             self.pending = Query(saved["pending"][0], Purpose(saved["pending"][1]))
         self.tolerance.update(self.incumbent.best, self.convexity.noise)
-
-    def _scope(self, given: Array | None) -> Scope:
-        """How far a first simplex reaches: the one given, or else one around the region."""
-        region = self.region
-        if given is not None and (
-            region.is_open or not simplex.holds_box(given, region.low, region.high)
-        ):
-            return Scope.FIRST_SIMPLEX
-        return Scope.REGION if region.is_open else Scope.EVERYWHERE
-
-    def _encloses(self, vertices: Array) -> bool:
-        """Whether the simplex and the incumbent touch no limit but the user's bounds.
-
-        By convexity, nothing beyond such a limit is better.
-        """
-        best = self.incumbent.best
-        if (
-            best is None
-            or not len(vertices)
-            or not self.region.is_clear_of_open_faces(vertices, best.z)
-        ):
-            return False
-        if self.bounds.scope is Scope.REGION or self.first_simplex is None:
-            return True
-        return bool(
-            simplex.barycentric(self.first_simplex, np.vstack([vertices, best.z])).min() > 1e-9
-        )

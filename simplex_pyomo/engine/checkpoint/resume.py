@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.engine.checkpoint.file import refusal
-from simplex_pyomo.problem import Answer, Statement, oracle
+from simplex_pyomo.problem import Answer, CheckedProblem, oracle
 from simplex_pyomo.problem.answer import Outcome, Undefined
 from simplex_pyomo.search import ConvexityCheck, Evaluations, NotConvexError, Purpose, Query, Search
 from simplex_pyomo.settings import Settings
@@ -20,7 +20,7 @@ _SAME = 1e-7
 
 
 def check_data(
-    path: Path, run: dict[str, Any], problem: Statement, settings: Settings, same_x0: bool
+    path: Path, run: dict[str, Any], problem: CheckedProblem, settings: Settings, same_x0: bool
 ) -> None:
     own, stored = problem.save(), run["problem"]
     for name in (

@@ -9,7 +9,15 @@ import numpy as np
 from simplex_pyomo.errors import OracleError
 from simplex_pyomo.geometry import Cut
 from simplex_pyomo.geometry.cut import Origin, Source
-from simplex_pyomo.problem import Answer, Convexity, Noise, Space, Statement, convexity_of, oracle
+from simplex_pyomo.problem import (
+    Answer,
+    CheckedProblem,
+    Convexity,
+    Noise,
+    Space,
+    convexity_of,
+    oracle,
+)
 from simplex_pyomo.problem.answer import Outcome, Undefined
 from simplex_pyomo.search.evidence.convexity import ConvexityCheck
 from simplex_pyomo.search.evidence.linear_rows import LinearRows
@@ -33,7 +41,7 @@ class Constraints(Stateful):
     STATE = ("violation", "cuts_are_suspect", "_share", "last_finite")
 
     def __init__(
-        self, problem: Statement, space: Space, region: Region, tolerance: float | None
+        self, problem: CheckedProblem, space: Space, region: Region, tolerance: float | None
     ) -> None:
         self._space, self._region, self._tolerance = space, region, tolerance
         self._oracles, self._shaped = problem.oracles, problem.shaped

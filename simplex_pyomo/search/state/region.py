@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simplex_pyomo.geometry import Cut
+from simplex_pyomo.geometry import Cut, simplex
 from simplex_pyomo.geometry.cut import Origin, Source
-from simplex_pyomo.problem import Answer, Statement
+from simplex_pyomo.problem import Answer, CheckedProblem
+from simplex_pyomo.search.state.bounds import Scope
 from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful
 
 _FIRST_RADIUS = 3.0
@@ -38,7 +39,7 @@ class Region(Stateful):
         """A length for each variable, for the tolerances to fall back on at x = 0."""
 
     @classmethod
-    def of(cls, problem: Statement, free: Indices) -> "Region":
+    def of(cls, problem: CheckedProblem, free: Indices) -> "Region":
         """The first region. It holds the user's first simplex and known evaluations."""
         x0, vertices = problem.x0, problem.simplex
         guess = vertices.mean(axis=0) if x0 is None and vertices is not None else x0
@@ -65,6 +66,21 @@ class Region(Stateful):
         radius = self.radius if radius is None else radius
         low = np.where(np.isinf(self.floor), self.start - radius, self.floor)
         return low, np.where(np.isinf(self.ceiling), self.start + radius, self.ceiling)
+
+    def scope_of(self, given: Array | None) -> Scope:
+        """Say how far a first simplex reaches: the one given, or else one around the region."""
+        if given is None or (not self.is_open and simplex.holds_box(given, self.low, self.high)):
+            return Scope.REGION if self.is_open else Scope.EVERYWHERE
+        return Scope.FIRST_SIMPLEX
+
+    def encloses(self, vertices: Array, best: Array, given: Array | None) -> bool:
+        """Say whether a simplex and the best point are clear of open faces and inside `given`.
+
+        By convexity, nothing beyond those limits is then better.
+        """
+        if not (len(vertices) and self.is_clear_of_open_faces(vertices, best)):
+            return False
+        return given is None or simplex.barycentric(given, np.vstack([vertices, best])).min() > 1e-9
 
     def is_clear_of_open_faces(self, *points: Array) -> bool:
         return all(self.reach(some).max(initial=0.0) < 1 - 1e-9 for some in points)

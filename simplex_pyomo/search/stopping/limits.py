@@ -1,0 +1,44 @@
+"""End a run that has used up its calls, iterations or time, or that cannot find the domain."""
+
+from simplex_pyomo.result import Status
+from simplex_pyomo.search.events import Ending
+from simplex_pyomo.search.search import Search
+
+
+def reached(search: Search, is_iteration: bool) -> Ending | None:
+    settings = search.settings
+    if settings.max_calls is settings.max_iter is settings.time_limit is None:
+        return None
+    for status, name, used in (
+        (Status.CALL_LIMIT, "max_calls", search.nfev),
+        (Status.ITERATION_LIMIT, "max_iter", search.nit if is_iteration else -1),
+    ):
+        if (limit := getattr(settings, name)) is not None and used >= limit:
+            return _stopped_at(status, name, limit)
+    return out_of_time(search)
+
+
+def out_of_time(search: Search) -> Ending | None:
+    """Restarts make no iteration and no call, so only the clock can limit them."""
+    limit = search.settings.time_limit
+    if limit is None or search.seconds < limit:
+        return None
+    return _stopped_at(Status.TIME_LIMIT, "time_limit", limit)
+
+
+def _stopped_at(status: Status, name: str, limit: float) -> Ending:
+    return Ending(status, f"Stopped at {name} = {limit:g}. Raise it to go on.")
+
+
+def lost_outside_domain(search: Search) -> Ending | None:
+    """Give up if +inf without a cut keeps coming back."""
+    domain, has_incumbent = search.domain, search.incumbent.best is not None
+    if not domain.is_hopeless(has_incumbent):
+        return None
+    trouble = "no proof is possible" if has_incumbent else "no point was found where it is finite"
+    return Ending(
+        Status.PRECISION_LIMIT if has_incumbent else Status.INTERRUPTED,
+        f"{domain.name[0].upper()}{domain.name[1:]} keeps returning the value inf, and {trouble} "
+        "without a cut. Return Infeasible(value, slope) where it is not defined, or state its "
+        "domain as bounds or constraints.",
+    )

@@ -1,0 +1,113 @@
+"""Choose the next region to search, where variables have no bounds."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from simplex_pyomo.geometry import Cut, step_into
+from simplex_pyomo.problem import Answer, Noise
+from simplex_pyomo.search.events import Restart
+from simplex_pyomo.search.search import Search
+from simplex_pyomo.search.state.bounds import Scope
+from simplex_pyomo.search.state.incumbent import Evaluation
+from simplex_pyomo.support import Array, positive_or_one
+
+GROWTH = 10.0
+# The incumbent presses on an open face once it is this share of the way there.
+PRESSED = 0.9
+# A minimizer that may lie on a line or in a flat valley is confirmed in a region this much wider.
+_CONFIRMATION = 100.0
+# An axis counts as explored once the objective can vary along it by this many tolerances.
+_VISIBLE = 1e3
+# Beyond this many variables, the region grows without a look at where the cuts leave room.
+_LARGEST_DENSE = 300
+# With more variables than this, a gap closes too slowly to wait for, and to find the axes that need
+# room one by one. If several press, all grow, up to this multiple of their first radius.
+_MANY, _SEVERAL, _MOST_JOINT_GROWTH = 30, 3, 1e3
+
+
+def for_a_first_point(search: Search) -> Restart | None:
+    """Grow a region whose feasible part may be just a piece of an open face."""
+    if search.incumbent.best is not None:
+        return None
+    for z in (search.domain.last_outside, *search.last_infeasible[:1]):
+        if len(z) and not search.region.is_clear_of_open_faces(z):
+            return around(search, z)
+    return None
+
+
+def before_convergence(search: Search) -> Restart | None:
+    """Grow the region without first polishing a minimizer that sits on its edge."""
+    best, incumbent = search.incumbent.best, search.incumbent
+    if search.bounds.scope != Scope.REGION or best is None:
+        return None
+    has_grown = math.isfinite(search.previous.bound)  # To shrink it again could go on for ever.
+    if incumbent.count == 1 and not has_grown and (shrinking := _rescaling(search, best)):
+        return shrinking
+    before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
+    patience = 0.0 if _presses_many_faces(search, best.z) else 10 * search.gap
+    if patience < before - best.value and search.region.reach(best.z).max() > PRESSED:
+        return around(search, best.z)
+    return None
+
+
+def _rescaling(search: Search, first: Evaluation) -> Restart | None:
+    """Narrow the first box along axes in whose units it is so wide that it would cost digits."""
+    region, steepest = search.region, search.incumbent.steepest
+    size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
+    needed = np.maximum(
+        _VISIBLE * size / positive_or_one(steepest), 2 * abs(first.z - region.start)
+    )
+    is_too_wide = (
+        region.open_axes & (steepest > 0) & (size > 0) & (region.radius > _VISIBLE * needed)
+    )
+    return Restart(np.where(is_too_wide, needed, region.radius)) if is_too_wide.any() else None
+
+
+def growth(search: Search, radius: Array, confirms: bool = False) -> Restart | None:
+    """A restart in a larger region, or None if the limit on its size is reached."""
+    region = search.region
+    radius = np.where(region.open_axes, np.minimum(radius, region.largest_radius), region.radius)
+    return Restart(radius, confirms) if (radius > region.radius).any() else None
+
+
+def _presses_many_faces(search: Search, z: Array) -> bool:
+    return len(z) > _MANY and bool((search.region.reach(z) > PRESSED).sum() >= _SEVERAL)
+
+
+def around(search: Search, z: Array) -> Restart | None:
+    """Grow the region along the axes on which z is far out, or along all if many of them are."""
+    region = search.region
+    radius = region.radius * np.maximum(1.0, GROWTH * region.reach(z))
+    if _presses_many_faces(search, z):
+        joint = np.minimum(GROWTH * region.radius, _MOST_JOINT_GROWTH * region.first_radius)
+        radius = np.maximum(radius, joint)
+    return growth(search, radius)
+
+
+def along_gentle_slopes(search: Search) -> Restart | None:
+    """Grow the region along the axes on which it is too narrow for the objective to vary."""
+    radius, steepest = search.region.radius, search.incumbent.steepest
+    unexplored = (steepest > 0) & (steepest * radius < _VISIBLE * search.tolerance.gap)
+    return growth(search, np.where(unexplored, GROWTH * radius, radius))
+
+
+def to_confirm(search: Search, z: Array) -> Restart | None:
+    """Grow the region much wider, and out to a point where the known cuts allow a clear gain."""
+    level = search.incumbent.value - _VISIBLE * max(search.tolerance.gap, search.gap)
+    space = search.space
+    tangents = (
+        space.tangent(x[space.free], x, Answer(value - level, slope), False, Noise())
+        for x, slope, value, _ in zip(*search.convexity.evaluations, strict=True)
+    )
+    step = step_to_feasible(search, z, tangents)
+    needed = 0.0 if step is None else 2 * np.abs(step)
+    return growth(search, np.maximum(_CONFIRMATION * search.region.radius, needed), confirms=True)
+
+
+def step_to_feasible(search: Search, z: Array, further: Iterable[Cut] = ()) -> Array | None:
+    """Find a step from z into the constraints' cuts and further ones. None if they contradict."""
+    region = search.region
+    cuts = [*search.constraints.known_cuts(), *further] if len(z) <= _LARGEST_DENSE else []
+    return step_into(cuts, z, region.floor, region.ceiling) if cuts else np.zeros(len(z))
