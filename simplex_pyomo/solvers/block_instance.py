@@ -7,7 +7,7 @@ import numpy as np
 
 from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.support.blocks import BlockModel
-from simplex_pyomo.support.least_squares import least_squares
+from simplex_pyomo.support.matrices import least_squares
 from simplex_pyomo.support.numerics import Array
 from simplex_pyomo.support.standard_form import StandardForm
 

@@ -8,17 +8,16 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from simplex_pyomo.support.checker import CANCELLED, Combination
-from simplex_pyomo.support.matrices import Matrix, scale_columns, scale_rows
+from simplex_pyomo.support.matrices import Matrix, least_squares, scale_columns, scale_rows
 from simplex_pyomo.support.numerics import ROUNDING, Array
 
 # A slope below this share of its terms is meant to be 0, and so is a weight that shrinks to it.
 _MEANT_TO_VANISH = 1e-5
 # A bound is far if it is this many times as distant as the other.
 _FAR = 1e3
-_ROUNDS, _DAMPING = 4, 1e-14
+_ROUNDS = 4
 
 
 @np.errstate(all="ignore")
@@ -44,17 +43,6 @@ def balanced(
         if np.abs(misses).max(initial=0.0) <= (CANCELLED / 100 if number else 0.0):
             break
         system = scale_rows(by_column[is_flat], 1 / found.slope_terms[is_flat])
-        factors = 1 + _shortest_solution(scale_columns(system, weights), misses)
+        factors = 1 + least_squares(scale_columns(system, weights), misses)
         weights = np.where(factors > _MEANT_TO_VANISH, factors * weights, 0.0)
     return weights
-
-
-def _shortest_solution(system: Matrix, sides: Array) -> Array:
-    """Solve by damped least squares, in the augmented form that keeps a long column sparse."""
-    m, n = system.shape
-    blocks = [[sparse.eye_array(n), system.T], [system, -_DAMPING * sparse.eye_array(m)]]
-    try:
-        factors = splu(sparse.csc_matrix(sparse.block_array(blocks)))
-    except RuntimeError:  # It is singular even with damping.
-        return np.zeros(n)
-    return factors.solve(np.append(np.zeros(n), sides))[:n]

@@ -10,6 +10,7 @@ from simplex_pyomo.support.numerics import Array, row_norms
 
 Matrix: TypeAlias = Any
 """A two-dimensional NumPy array, or a `scipy.sparse.csr_array`."""
+_DAMPING = 1e-14
 
 
 def dense(matrix: Matrix) -> Array:
@@ -47,6 +48,22 @@ def lengths(matrix: Matrix) -> Array:
         rows = dense(matrix[extreme])
         result[extreme] = row_norms(rows) * rows.any(axis=1)
     return result
+
+
+def least_squares(matrix: Matrix, target: Array) -> Array:
+    """Find the shortest x that brings matrix x nearest to the target. Rows need lengths near 1.
+
+    The damped system is solved in its augmented form, which keeps a long column sparse.
+    """
+    from scipy.sparse.linalg import splu
+
+    (m, n), matrix = matrix.shape, sparse.csr_array(matrix)
+    blocks = [[sparse.eye_array(n), matrix.T], [matrix, -_DAMPING * sparse.eye_array(m)]]
+    try:
+        factors = splu(sparse.csc_matrix(sparse.block_array(blocks)))
+    except RuntimeError:  # It is singular even with damping.
+        return np.zeros(n)
+    return factors.solve(np.append(np.zeros(n), target))[:n]
 
 
 def _with_entries(matrix: Matrix, entries: Array) -> Matrix:

@@ -15,8 +15,8 @@ _MARKS = {
 }
 
 
-def read_text(path: Path, what: str, megabytes: int) -> str:
-    """With plain line ends and spaces. What is not Unicode is taken as Windows-1252."""
+def read_text(path: Path, what: str, megabytes: int, fallback: str = "cp1252") -> str:
+    """Read a file with plain line ends and spaces. What is not Unicode is read as `fallback`."""
     try:
         with path.open("rb") as file:
             raw = file.read((megabytes << 20) + 1)
@@ -30,6 +30,6 @@ def read_text(path: Path, what: str, megabytes: int) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode(fallback, errors="replace")
     text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
     return re.sub("[\xa0\u2009\u202f]", " ", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))

@@ -8,8 +8,7 @@ import numpy as np
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.search import Region
 from simplex_pyomo.support import ROUNDING, Array, positive_or_one
-from simplex_pyomo.support.least_squares import least_squares
-from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
+from simplex_pyomo.support.matrices import least_squares, lengths, scale_columns, scale_rows
 
 # Beside the step: the largest miss that is repaired, and a distance to a bound that counts as 0.
 _NARROW, _AT_BOUND = 1e-5, 1e-9
