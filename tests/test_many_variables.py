@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, special
 
 import simplex_pyomo as sp
 from simplex_pyomo.solvers import highs
@@ -93,6 +93,63 @@ def test_missing_bounds_cost_few_calls():
     result = sp.minimize(bounded.fun, bounded.x0, **TOLERANCES)
     assert suite.is_right(result, -20936.5)
     assert result.nfev <= 2 * sp.solve(bounded, **TOLERANCES).nfev
+
+
+def covering_parts(rng, n):
+    def part():
+        matrix = 1.0 * (rng.random((n, 4 * n)) < 0.05)
+        return suite.covering_dual(rng.integers(1, 50, 4 * n), matrix)
+
+    return [part(), part()]
+
+
+def location_dual(rng, n):
+    """Customers' prices in an uncapacitated facility location problem."""
+    distances, opening = rng.uniform(0, 10, (n, 20)), rng.uniform(20, 60, 20)
+
+    def oracle(prices):
+        gains = np.maximum(prices[:, None] - distances, 0)
+        profits = np.maximum(gains.sum(axis=0) - opening, 0)
+        return profits.sum() - prices.sum(), (gains[:, profits > 0] > 0).sum(axis=1) - 1.0
+
+    return [oracle]
+
+
+def distance(rng, n):
+    target, weights = rng.uniform(0, 5, n), rng.uniform(1, 3, n)
+    return [lambda x: (weights @ (x - target) ** 2 + 1000, 2 * weights * (x - target))]
+
+
+def in_units(oracles, units):
+    def scaled(oracle):
+        return lambda x: ((answer := oracle(x / units))[0], answer[1] / units)
+
+    fun = sp.functions.Sum(map(scaled, oracles)) if oracles[1:] else scaled(oracles[0])
+    return sp.Problem(fun, bounds=[(0, None)] * len(units))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda *given: covering_parts(*given)[:1], covering_parts, location_dual, distance],
+    ids=["covering", "sum", "location", "smooth"],
+)
+def test_calls_do_not_depend_on_the_units_of_variables_without_bounds(make):
+    n, rng = 130, np.random.default_rng(0)
+    oracles, units = make(rng, n), 10 ** rng.uniform(-4, 4, n)
+    plain = sp.solve(in_units(oracles, np.ones(n)), **TOLERANCES)
+    mixed = sp.solve(in_units(oracles, units), max_calls=2 * plain.nfev, **TOLERANCES)
+    assert plain.success and suite.is_right(mixed, plain.fun)
+
+
+def test_slopes_of_an_exponential_are_not_taken_for_units():
+    shift = np.random.default_rng(3).normal(0, 8, 130)
+
+    def soft_maximum(x):
+        terms = np.append(x + shift, -x - shift)
+        return special.logsumexp(terms), np.subtract(*np.split(special.softmax(terms), 2))
+
+    result = sp.minimize(soft_maximum, np.zeros(130), max_calls=400, **TOLERANCES)
+    assert suite.is_right(result, np.log(260))
 
 
 def test_other_default_solver_stands_in_and_the_failure_is_counted():

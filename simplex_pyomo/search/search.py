@@ -43,7 +43,7 @@ class Search(Stateful):
     STATE = (
         "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin",
         "last_infeasible", "previous", "region", "incumbent", "bounds", "tolerance", "convexity",
-        "parts", "constraints", "domain",
+        "parts", "constraints", "domain", "rescaled_at",
     )  # fmt: skip
 
     def __init__(
@@ -81,6 +81,8 @@ class Search(Stateful):
         """The point and the value of the objective's last `Infeasible`, to recognize it by."""
         self.history, self.previous = History(), PreviousRegion()
         self.nit = self.nfev = self.proof_tests = self.constraint_tests = 0
+        self.rescaled_at = 0
+        """The region was fitted to the variables' units after this many feasible points, or 0."""
         self.stalled = self.tried_origin = False
         self.pending: Query | None = None
         """The feasible point whose value is awaited."""
@@ -228,6 +230,8 @@ class Search(Stateful):
             self.previous = PreviousRegion()
             self.constraints.forget_cuts()
             self.parts.forget_cuts()
+        elif event.rescaled_at is not None:
+            self.previous, self.rescaled_at = PreviousRegion(), event.rescaled_at
         elif (event.radius > region.radius).any():
             value = self.incumbent.value
             known = min(self.bounds.current, value), value if event.confirms else math.inf

@@ -25,6 +25,15 @@ _LARGEST_DENSE = 300
 # With more variables than this, a gap closes too slowly to wait for, and to find the axes that need
 # room one by one. If several press, all grow, up to this multiple of their first radius.
 _MANY, _SEVERAL, _MOST_JOINT_GROWTH = 30, 3, 1e3
+# Fewer open axes than this learn their units in time from a simplex or a metric. For more, the
+# region is fitted to the units, within so many evaluations.
+_FEWEST_RESCALED, _LAST_RESCALING = 129, 64
+# In one unit, the logarithms of the steepest slopes have up to this standard deviation, and twice
+# that at first. Once the units are known to differ, a smaller deviation is worth a restart.
+_NATURAL_SPREAD, _LEAST_SPREAD = 0.7, 0.3
+# A slope that rises by this factor, as an exponential's does, says nothing of a unit.
+_ERRATIC = 1e3
+_THINNEST = 1e-9
 
 
 def for_a_first_point(search: Search) -> Restart | None:
@@ -42,8 +51,10 @@ def before_convergence(search: Search) -> Restart | None:
     best, incumbent = search.incumbent.best, search.incumbent
     if search.bounds.scope != Scope.REGION or best is None:
         return None
+    if rescaled := _in_units_of_slopes(search, best.z):
+        return rescaled
     has_grown = math.isfinite(search.previous.bound)  # To shrink it again could go on for ever.
-    if incumbent.count == 1 and not has_grown and (shrinking := _rescaling(search, best)):
+    if incumbent.count == 1 and not has_grown and (shrinking := _narrowing(search, best)):
         return shrinking
     before = incumbent.first_value if math.isnan(search.previous.bound) else search.previous.bound
     patience = 0.0 if _presses_many_faces(search, best.z) else 10 * search.gap
@@ -52,7 +63,33 @@ def before_convergence(search: Search) -> Restart | None:
     return None
 
 
-def _rescaling(search: Search, first: Evaluation) -> Restart | None:
+def _in_units_of_slopes(search: Search, z: Array) -> Restart | None:
+    """Reshape the region so that the objective can vary equally along each of many open axes.
+
+    A method measures its steps by the region, and would need many calls to learn each unit. Slopes
+    come to light gradually, so this is tried again whenever the evaluations have doubled.
+    """
+    region, steepest, count = search.region, search.incumbent.steepest, search.incumbent.count
+    is_due = max(2 * search.rescaled_at, 1) <= count <= _LAST_RESCALING
+    if not is_due or np.count_nonzero(region.open_axes) < _FEWEST_RESCALED:
+        return None
+    axes, holding_z = region.open_axes & (steepest > 0), 2 * np.abs(z - region.start)
+    first = np.abs(search.space.restrict(search.convexity.evaluations.slopes[:1]))
+    if not axes.any() or ((first > 0) & (steepest / _ERRATIC > first)).any():
+        undone = Restart(np.maximum(region.first_radius, holding_z), rescaled_at=0)
+        return undone if search.rescaled_at else None
+    effects = np.log(steepest[axes]) + np.log(region.radius[axes])
+    allowed = _LEAST_SPREAD if search.rescaled_at else _NATURAL_SPREAD * (1 + 1 / count)
+    if effects.std() <= allowed:
+        return None
+    radius = region.radius.copy()
+    # Widen it only step by step, since a function may overflow far out.
+    radius[axes] *= np.exp(np.minimum(np.median(effects) - effects, math.log(GROWTH)))
+    least = np.maximum(holding_z, _THINNEST * (region.first_radius + np.abs(z)))
+    return Restart(np.maximum(radius, np.minimum(least, region.radius)), rescaled_at=count)
+
+
+def _narrowing(search: Search, first: Evaluation) -> Restart | None:
     """Narrow the first box along axes in whose units it is so wide that it would cost digits."""
     region, steepest = search.region, search.incumbent.steepest
     size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
@@ -81,8 +118,8 @@ def around(search: Search, z: Array) -> Restart | None:
     region = search.region
     radius = region.radius * np.maximum(1.0, GROWTH * region.reach(z))
     if _presses_many_faces(search, z):
-        joint = np.minimum(GROWTH * region.radius, _MOST_JOINT_GROWTH * region.first_radius)
-        radius = np.maximum(radius, joint)
+        most = math.inf if search.rescaled_at else _MOST_JOINT_GROWTH * region.first_radius
+        radius = np.maximum(radius, np.minimum(GROWTH * region.radius, most))
     return growth(search, radius)
 
 
