@@ -3,6 +3,7 @@
 import importlib
 
 from simplex_pyomo.errors import InputError
+from simplex_pyomo.methods.level.sizes import eliminates
 from simplex_pyomo.methods.method import Method
 from simplex_pyomo.methods.paper.base import Base
 from simplex_pyomo.methods.single_point import CertifiedPoint
@@ -11,8 +12,8 @@ from simplex_pyomo.search import Search
 from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
 
-# Eliminating equalities makes them dense. These limits are on their number times the variables'.
-_LARGEST_ELIMINATION, _TOO_DENSE = 40_000, 25_000_000
+# Eliminating equalities makes them dense. This limit is on their number times the variables'.
+_TOO_DENSE = 25_000_000
 
 
 def method_class(name: str) -> type[Method]:
@@ -38,7 +39,7 @@ def start_search(problem: CheckedProblem, settings: Settings, eliminated: bool |
     equalities = int((problem.rows.low == problem.rows.high).sum())
     check_dimension(settings.method, n - equalities)  # Elimination leaves at least that many.
     if eliminated is None:
-        eliminated = not kind.uses_structure or n * equalities <= _LARGEST_ELIMINATION
+        eliminated = not kind.uses_structure or eliminates(n, equalities)
     if not (eliminated or kind.uses_structure) or eliminated * n * equalities > _TOO_DENSE:
         raise InputError(
             f"Method {settings.method!r} cannot take these {equalities} equalities in "

@@ -13,6 +13,7 @@ from simplex_pyomo.methods.bundle import CONSTRAINT
 from simplex_pyomo.methods.closed_form import cut_simplex
 from simplex_pyomo.methods.level.bound import BoundProblem, Minimum
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
+from simplex_pyomo.methods.level.sizes import Regime
 from simplex_pyomo.methods.level.steps import Localization, Steps
 from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.methods.method import Method
@@ -20,8 +21,6 @@ from simplex_pyomo.search import Bound, Progress, Purpose, Query, Restart, Scope
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array
 
-# Up to these numbers of variables, stored cuts refit the simplex; and there is a simplex at all.
-_SMALL, _LARGEST_SIMPLEX = 128, 1000
 _REFITS = 2
 _MOST_FAILURES = 5
 # Where no simplex safeguards the steps, so many queries in a row may add nothing to the bundle.
@@ -38,8 +37,9 @@ class Level(Method):
 
     def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
         n = self._n = len(search.space.free)
+        self._regime = Regime.of(n)
         super().__init__(search, subproblems)
-        self._cuts = CutStore(search, is_sparse=n > _SMALL)
+        self._cuts = CutStore(search, is_sparse=not self._regime.is_small)
         self._bound = BoundProblem(search, subproblems)
         self._steps = Steps(self._cuts, search, subproblems)
         self._control = self._steps.control
@@ -53,7 +53,7 @@ class Level(Method):
 
     def around_region(self) -> Array:
         """The metric comes from the simplex, which should then treat all variables alike."""
-        if self._n > _LARGEST_SIMPLEX:
+        if not self._regime.has_simplex:
             return np.empty((0, self._n))
         return simplex.at_corner(self.search.region.low, self.search.region.high)
 
@@ -61,7 +61,7 @@ class Level(Method):
         region = self.search.region
         if not len(self._centre) and self.search.bounds.scope != Scope.FIRST_SIMPLEX:
             return (region.low + region.high) / 2
-        needs_safeguard = self._n <= _SMALL and self._control.needs_safeguard()
+        needs_safeguard = self._regime.is_small and self._control.needs_safeguard()
         point = None if needs_safeguard or math.isnan(self._reach) else self._step()
         self._at_centre = point is None
         if point is not None:
@@ -80,10 +80,11 @@ class Level(Method):
         if len(self.simplex):
             progress = cut_simplex(search, self.simplex, cut, level, at_centre)
         # With many variables, steps at the centre would take too long to add digits to a proof.
-        is_done = self._n > _SMALL and search.tolerance.is_sharpened
-        if self._failures >= _MOST_FAILURES and (is_done or not len(self.simplex)):
-            progress = progress._replace(stalled=True)
-        if (self._n > _SMALL and self._fruitless >= _MOST_FRUITLESS) or self._control.is_hopeless():
+        is_large = not self._regime.is_small
+        is_done = (is_large and search.tolerance.is_sharpened) or not len(self.simplex)
+        is_stuck = is_large and self._fruitless >= _MOST_FRUITLESS
+        is_stuck |= is_done and self._failures >= _MOST_FAILURES
+        if is_stuck or self._control.is_hopeless():
             progress = progress._replace(stalled=True)
         self.simplex = progress.step.vertices
         if query.purpose is Purpose.KNOWN and search.known.remaining:
@@ -123,7 +124,7 @@ class Level(Method):
         return None if math.isnan(known.gap) else self._steps.level_point(known, is_retry=True)
 
     def _localization(self) -> Localization:
-        shape = self.simplex if self._n <= _SMALL else None
+        shape = self.simplex if self._regime.is_small else None
         return Localization(self._model, self._model_gap, *self._box(), shape)
 
     def _move_centre(self, z: Array, cut: Cut) -> None:
@@ -134,10 +135,8 @@ class Level(Method):
         elif not incumbent.is_inexact:
             self._centre = incumbent.best.z
         else:
-            candidates = [
-                incumbent.best.z,
-                *[self._centre] * (incumbent.count > 1 and len(self._centre) > 0),
-            ]
+            candidates = [incumbent.best.z]
+            candidates += [self._centre] if incumbent.count > 1 and len(self._centre) else []
             candidates += [z] if cut.origin.number and cut.is_objective else []
             models = (CuttingPlaneModel(self._cuts, self.search, point) for point in candidates)
             self._centre = min(models, key=lambda model: model.reference).centre
@@ -160,7 +159,7 @@ class Level(Method):
     def _tighten(self, progress: Progress, may_wait: bool) -> Progress:
         """Get what the bundle knows into the simplex and the bound. It costs no oracle call."""
         incumbent, tolerance = self.search.incumbent, self.search.tolerance
-        if self._n <= _SMALL and self._gap(progress) > -math.inf:
+        if self._regime.is_small and self._gap(progress) > -math.inf:
             if step := self._refit(progress.step):
                 progress = progress._replace(step=step)
             else:
@@ -186,7 +185,8 @@ class Level(Method):
         # Only rounding across the box holds the bound back. Unless that will do, shrink the box
         # by steps at the centre.
         self._reach = math.nan
-        is_final = self._n > _SMALL or incumbent.value - self._model.reference > gap / 2  # Noise.
+        is_noise = incumbent.value - self._model.reference > gap / 2
+        is_final = is_noise or not self._regime.is_small
         will_do = not tolerance.is_near_origin and gap <= tolerance.when_stalled(gap)
         return progress._replace(stalled=progress.stalled or will_do or is_final)
 

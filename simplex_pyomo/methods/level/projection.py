@@ -8,6 +8,7 @@ import numpy as np
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel, Room
 from simplex_pyomo.methods.level.labels import Labels
 from simplex_pyomo.methods.level.scaling import FAR, scaled_cuts, scales
+from simplex_pyomo.methods.level.sizes import Regime
 from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.search import Search
 from simplex_pyomo.solvers.block_instance import BlockInstance
@@ -16,13 +17,8 @@ from simplex_pyomo.subproblems.master import Cuts, projection_model, sample_cuts
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
 
-# The active-set solver is the faster one up to this n, or with many linear rows up to the second.
-_LARGEST_DENSE, _LARGEST_WITH_ROWS, _MANY_ROWS = 1500, 300, 100
-# Beyond that, it still is while few bounds bind and the cuts are dense.
-_FEW_AT_BOUNDS, _DENSE = 200, 0.1
-# The parts' changes have almost no curvature, on which it can cycle. Up to this n, the other one is
-# fast enough not to risk that.
-_LARGEST_WITH_PARTS = 128
+# These count as many linear rows, as few bounds that bind, and as a dense share of the entries.
+_MANY_ROWS, _FEW_AT_BOUNDS, _DENSE = 100, 200, 0.1
 _OTHER = {"daqp": "piqp", "piqp": "daqp"}
 _FEW_CUTS, _RECENT, _ROUNDS = 500, 40, 3
 
@@ -30,9 +26,9 @@ _FEW_CUTS, _RECENT, _ROUNDS = 500, 40, 3
 class ProjectionProblem:
     def __init__(self, cuts: CutStore, search: Search, subproblems: SubproblemRunner) -> None:
         self._bundle, self._subproblems, self._labels = cuts, subproblems, Labels(search)
-        n = len(search.space.free)
-        has_many_rows = n > _LARGEST_WITH_ROWS and len(cuts) > _MANY_ROWS
-        self.default_solver = "piqp" if n > _LARGEST_DENSE or has_many_rows else "daqp"
+        self._regime = Regime.of(len(search.space.free))
+        has_many_rows = not self._regime.is_dense and len(cuts) > _MANY_ROWS
+        self.default_solver = "piqp" if self._regime.is_huge or has_many_rows else "daqp"
         if search.settings.solver_options:
             self.default_solver = "ipopt"
         self._may_switch = not (search.settings.solver or search.settings.solver_options)
@@ -54,8 +50,6 @@ class ProjectionProblem:
         limits, axis_norms = room.of_cuts / norms, axes if is_diagonal else lengths(axes)
         equalities, parts = signs.nonzero()[0], len(model.part_values)
         limits[equalities] = -(model.values[equalities] / norms[equalities])
-        if parts and len(low) <= _LARGEST_WITH_PARTS:
-            self._switch_to("piqp")
         length = -float(limits.min())  # The step is at least about this long.
         length = max(length, -room.of_total / (unit * parts)) if parts else length
         if not length > 0:
@@ -90,7 +84,7 @@ class ProjectionProblem:
             if not (missed := (excess > 1e-2) & ~wanted & (model.idle > 0)).any():
                 break
             wanted |= missed
-        if len(u) > _LARGEST_DENSE and not parts:
+        if self._regime.is_huge and not parts:
             at_bounds = np.count_nonzero(np.minimum(u - floor, ceiling - u) < 1e-7)
             is_dense = slopes.nnz > _DENSE * math.prod(slopes.shape)
             self._switch_to("daqp" if is_dense and at_bounds < _FEW_AT_BOUNDS else "piqp")

@@ -6,6 +6,7 @@ little around them.
 
 import math
 
+from simplex_pyomo.methods.level.sizes import bound_period
 from simplex_pyomo.support import Stateful
 
 # The level parameter's range, the ratios of actual to predicted decrease that make a step good or
@@ -19,15 +20,12 @@ _AS_PREDICTED, _EXACT = 0.999, 1 - 1e-4
 _LEAST_WITH_PARTS, _GOOD_WITH_PARTS = 0.45, 0.4
 _FREE_MISSES = 2
 _PROGRESS, _HOPELESS = 0.9, 30
-# With many variables the gap says little until there are as many cuts. From this n on, the
-# decrease also has a cap, which grows after a serious step and shrinks after null steps. A
-# model with parts needs none.
-_CAPPED_FROM = 60
+# The gap says little until there are as many cuts as variables. So the decrease also has a cap,
+# which grows after a serious step and shrinks after null steps. A model with parts needs none.
 _SERIOUS, _OVERSHOT, _FREE_NULL_STEPS = 0.1, -1.0, 3
 _GROW, _SHRINK, _LEAST_CAP = 1.5, 0.86, 0.04
-# The bound LP runs this often in n capped steps, and at least once in so many Newton steps. With
-# more variables and cuts than the third number it is so costly that it waits longer.
-_CAPPED_LP, _NEWTON_LP, _COSTLY_LP = 12, 4, 201
+# The bound LP runs this often in n capped steps, and at least once in so many Newton steps.
+_CAPPED_LP, _NEWTON_LP = 12, 4
 
 
 class StepControl(Stateful):
@@ -76,7 +74,7 @@ class StepControl(Stateful):
                 self.level_parameter = least + (1 - _FALL) * (min(share, _MOST) - least)
             if has_parts:
                 self._cap = math.inf
-            elif self._n >= _CAPPED_FROM and value is not None:
+            elif value is not None:
                 self._adapt_cap(ratio)
         self._predicted = math.nan
 
@@ -98,7 +96,7 @@ class StepControl(Stateful):
         self, gap: float, nit: int, cuts: int, is_far: bool, is_newton: bool
     ) -> bool:
         """The bound LP need not run at every call, least of all if it does not set the level."""
-        period = 1 + (min(self._n, cuts) // _COSTLY_LP) ** 2
+        period = bound_period(self._n, cuts)
         if is_far and is_newton:
             period = _NEWTON_LP
         elif self.is_at_minimum:
