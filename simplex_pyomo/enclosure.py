@@ -32,7 +32,7 @@ class Enclosure(NamedTuple):
 def minimum_volume_simplex(
     points: ArrayLike, vertices: int | None = None, **settings: Any
 ) -> Array:
-    """The vertices, one a row, of a smallest simplex around the rows of `points`.
+    """Give the vertices, one a row, of a smallest simplex around the rows of `points`.
 
     Problem (4) is not convex, so this is the best local minimum from several fixed starts. It is
     checked to hold every point. At `time_limit` or Ctrl-C it is the best so far, with a warning.
@@ -94,7 +94,7 @@ def volume(vertices: Array) -> float:
 
 
 def model_of_solve(points: ArrayLike, vertices: int | None, settings: Settings, number: int) -> Any:
-    """The Pyomo model of that solve, counted from 1, holding its solution."""
+    """Give the Pyomo model of that solve, counted from 1, holding its solution."""
     from simplex_pyomo.methods.point_cloud import rounds
 
     flat, subproblems = _flat(points, vertices), _runner(settings)

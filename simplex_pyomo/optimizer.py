@@ -87,17 +87,17 @@ class Optimizer:
 
     @property
     def pending(self) -> Array | None:
-        """The point that was asked and not yet told."""
+        """Give the point that was asked and not yet told."""
         x = self._next_point() if self._may_tell else None
         return None if x is None else x.copy()
 
     @property
     def result(self) -> Result:
-        """The best point and bound so far. Until `done`, its status is `interrupted`."""
+        """Give the best point and bound so far. Until `done`, its status is `interrupted`."""
         return self._run.result()
 
     def ask(self) -> Array:
-        """The next point at which to evaluate the objective."""
+        """Give the next point at which to evaluate the objective."""
         if not self._may_ask:
             raise OrderError(
                 "ask() was called twice in a row. Call tell(value, subgradient) for the first "

@@ -43,5 +43,5 @@ class Iteration:
 
     @property
     def model(self) -> Any:
-        """The model solved last, or None if the iteration needed none."""
+        """Give the model solved last, or None if the iteration needed none."""
         return next((instance.model() for instance in reversed(self._solved.values())), None)

@@ -72,7 +72,7 @@ class Run:
     def open(
         cls, problem: CheckedProblem, settings: Settings, same_x0: bool, exclusive: bool = False
     ) -> "Run":
-        """A new run, or the one in the checkpoint that the settings name, which it then holds.
+        """Give a new run, or the one in the checkpoint that the settings name, which it then holds.
 
         Until `close`, an `exclusive` run also keeps the other runs of this process away.
         """
@@ -112,7 +112,7 @@ class Run:
         self._observers.append(observer)
 
     def next_point(self) -> Array | None:
-        """Where the objective is needed, or None at the end."""
+        """Say where the objective is needed, or None at the end."""
         while self._ending is None:
             query = self.search.pending
             if self._loop is not None and query is not None and query.needs_objective:
@@ -130,7 +130,7 @@ class Run:
         self._step(answer)
 
     def finish(self, stopped: Ending | None = None) -> Result:
-        """The result, with which the log closes."""
+        """Give the result, with which the log closes."""
         result = self.result(stopped)
         if self._log is not None:
             self._log.close(result, result)

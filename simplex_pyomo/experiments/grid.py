@@ -37,7 +37,7 @@ def _positive(value: Any, name: str) -> int:
 
 
 def _several(read: Reader) -> Reader:
-    """One value, a list, or text with commas."""
+    """Give one value, a list, or text with commas."""
 
     def read_all(value: Any, name: str) -> tuple[Any, ...]:
         listed = value if isinstance(value, list | tuple) else [value]

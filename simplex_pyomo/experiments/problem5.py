@@ -7,7 +7,7 @@ from simplex_pyomo.problem import Problem
 
 
 def generate(n: int, m: int, seed: int) -> tuple[Problem, float]:
-    """A random instance in the box [-10, 10]^n, and its optimum."""
+    """Give a random instance in the box [-10, 10]^n, and its optimum."""
     rng = np.random.default_rng([seed, n, m])
     minimizer = rng.uniform(-5, 5, n)
     a = rng.normal(size=(m, n))

@@ -20,7 +20,7 @@ _warmed_up: set[tuple[int, str]] = set()
 
 
 def run_all(tasks: Sequence[Task], jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
-    """One row for each task, in their order wherever they ran."""
+    """Give one row for each task, in their order wherever they ran."""
     for settings in {repr(task.settings): task.settings for task in tasks}.values():
         solve(generate(1, 1, 0)[0], config=settings, max_iter=0)  # Refuse a bad solver at once.
     with _executor(jobs, scheduler) as executor:

@@ -73,7 +73,7 @@ class Summary:
         self.figure().savefig(folder / "plot.png", dpi=120)
 
     def figure(self) -> Any:
-        """Iterations and time against m, with one row of panels for each n."""
+        """Give iterations and time against m, with one row of panels for each n."""
         from matplotlib.figure import Figure
 
         sizes = self._grid.n

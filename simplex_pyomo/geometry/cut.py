@@ -51,5 +51,5 @@ class Cut(NamedTuple):
         return float(self.heights(point[None])[0])
 
     def minimum(self, low: Array, high: Array) -> float:
-        """The least value of l over a box, rounded down."""
+        """Give the least value of l over a box, rounded down."""
         return self.at(np.where(self.slope > 0, low, high))

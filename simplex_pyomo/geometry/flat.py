@@ -22,7 +22,7 @@ class Flat(NamedTuple):
 
 
 def spanned_flat(points: Array, precision: float) -> Flat:
-    """The least flat that holds the points up to their `precision`, whatever the units."""
+    """Give the least flat that holds the points up to their `precision`, whatever the units."""
     origin, centred = _centred(points)
     units = positive_or_one(np.abs(points).max(axis=0))
     left, spreads, _ = np.linalg.svd(centred / units, full_matrices=False)
@@ -34,7 +34,7 @@ def spanned_flat(points: Array, precision: float) -> Flat:
 
 
 def nearest_flat(points: Array, dimension: int) -> Flat:
-    """The flat of that dimension with the least sum of squared distances to the points."""
+    """Give the flat of that dimension with the least sum of squared distances to the points."""
     origin, centred = _centred(points)
     kept = np.linalg.svd(centred, full_matrices=False)[0][:, :dimension]
     return Flat(origin, kept.T @ centred, kept)

@@ -74,7 +74,7 @@ def refit(
 
 
 def _best_tilt(b: Array, total: float) -> float:
-    """The h in (0, 1] that maximizes sum ln(1 + h b_i), by Newton's method in a bracket."""
+    """Give the h in (0, 1] that maximizes sum ln(1 + h b_i), by Newton's method in a bracket."""
     # A vertex as low as the pivot has b = -1: stopping short of 1 keeps the logarithm finite.
     low, high, summing = 0.0, 1.0 - 1e-14, ones(len(b))
     h, end_tried = min(total / float(b.dot(b)), 0.5), False

@@ -6,7 +6,7 @@ from simplex_pyomo.support import ROUNDING, Array, ones
 
 
 def around_box(low: Array, high: Array) -> Array:
-    """A simplex whose facets all touch the box. Around a cube it is regular.
+    """Give a simplex whose facets all touch the box. Around a cube it is regular.
 
     It is turned away from the axes: with edges along them, a cut by a bound or by a sparse
     subgradient would remove a single vertex, which is the slowest case of Theorem 1.
@@ -22,7 +22,7 @@ def around_box(low: Array, high: Array) -> Array:
 
 
 def at_corner(low: Array, high: Array) -> Array:
-    """The simplex at the box's low corner whose edges run n widths along the axes."""
+    """Give the simplex at the box's low corner whose edges run n widths along the axes."""
     n = len(low)
     edges = n * (high - low) * (1 + ROUNDING) + n * ROUNDING * np.abs(low)
     return low + np.vstack([np.zeros(n), np.diag(edges)])
@@ -33,7 +33,7 @@ def centre(vertices: Array) -> Array:
 
 
 def barycentric(vertices: Array, points: Array) -> Array:
-    """Each point's weights on the vertices; all are nonnegative for a point inside."""
+    """Give each point's weights on the vertices; all are nonnegative for a point inside."""
     along_edges = np.linalg.solve((vertices[1:] - vertices[0]).T, (points - vertices[0]).T).T
     return np.column_stack([1 - along_edges.sum(axis=1), along_edges])
 
@@ -50,7 +50,7 @@ def fit_facets(vertices: Array, points: Array) -> Array:
 
 
 def truncated_corners(kept_heights: Array, removed_heights: Array) -> Array:
-    """Barycentric corners of a cut simplex whose kept vertices are listed first.
+    """Give barycentric corners of a cut simplex whose kept vertices are listed first.
 
     They are the k kept vertices, then the k (n + 1 - k) crossings of an edge by the cut.
     """
@@ -63,7 +63,7 @@ def truncated_corners(kept_heights: Array, removed_heights: Array) -> Array:
 
 
 def holds_box(vertices: Array, low: Array, high: Array) -> bool:
-    """Whether every corner of the box is inside, up to rounding."""
+    """Say whether every corner of the box is inside, up to rounding."""
     at_low, *along_axes = barycentric(vertices, low + np.vstack([0 * low, np.diag(high - low)]))
     least = at_low + np.minimum(np.array(along_axes) - at_low, 0.0).sum(axis=0)
     return bool((least >= -1e-15).all())

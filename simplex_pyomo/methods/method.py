@@ -37,7 +37,7 @@ class Method(Stateful, ABC):
         return simplex.around_box(self.search.region.low, self.search.region.high)
 
     def propose(self) -> Array:
-        """The next point to evaluate."""
+        """Give the next point to evaluate."""
         return simplex.centre(self.simplex)
 
     @abstractmethod

@@ -86,7 +86,7 @@ def _descend(
 
 
 def _by_facet(weights: Array, depth: int) -> Indices:
-    """The lowest point for each facet, then the second lowest for each, and so on."""
+    """Give the lowest point for each facet, then the second lowest for each, and so on."""
     lowest = np.argpartition(weights, depth - 1, axis=0)[:depth]
     order = np.argsort(np.take_along_axis(weights, lowest, 0), axis=0)
     return np.take_along_axis(lowest, order, 0).ravel()

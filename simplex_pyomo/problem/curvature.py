@@ -26,6 +26,6 @@ def convexity_of(function: Any) -> Convexity:
 
 
 def convexity_of_parts(parts: list[Any]) -> Convexity:
-    """What follows for their sum or maximum."""
+    """Give what follows for their sum or maximum."""
     proven = all(convexity_of(part).proven for part in parts)
     return Convexity(proven=proven, exact_slopes=proven)

@@ -63,7 +63,7 @@ class Problem:
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        """One `(low, high)` pair for each variable, infinite where there is no bound."""
+        """Give one `(low, high)` pair for each variable, infinite where there is no bound."""
         return [(low, high) for low, high in self._bounds.tolist()]
 
 
@@ -107,11 +107,11 @@ class CheckedProblem(NamedTuple):
         return cls.of(problem)._replace(shape=tuple(saved["shape"]), row_counts=saved["row_counts"])
 
     def shaped(self, x: Array) -> Array:
-        """A flat point as the user's functions and results have it."""
+        """Give a flat point as the user's functions and results have it."""
         return x if len(self.shape) == 1 else x.reshape(self.shape)
 
     def save(self) -> dict[str, Any]:
-        """Everything but the functions and the evaluations known beforehand."""
+        """Give everything but the functions and the evaluations known beforehand."""
         return {
             "bounds": np.column_stack([self.low, self.high]),
             "linear_constraints": self.rows,

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
 
 def real_array(values: Any, name: str) -> Array:
-    """A private copy of `values` as finite floats."""
+    """Give a private copy of `values` as finite floats."""
     if sparse.issparse(values) and math.prod(values.shape) > _MOST_ENTRIES:
         raise InputError(
             f"{name} has shape {values.shape}, and is stored dense, with a limit of "
@@ -64,7 +64,7 @@ def check_size(n: int) -> None:
 
 
 def read_bounds(bounds: Any) -> tuple[Array, Array]:
-    """Low and high limits from pairs or from `scipy.optimize.Bounds`."""
+    """Give low and high limits from pairs or from `scipy.optimize.Bounds`."""
     try:
         if hasattr(bounds, "lb"):
             bounds = zip(*map(np.ravel, np.broadcast_arrays(bounds.lb, bounds.ub)), strict=True)
@@ -113,7 +113,7 @@ def read_simplex(simplex: Any) -> Array:
 
 
 def affine_rank(points: Array) -> int:
-    """The dimension that the points span, judged apart from the units of each coordinate."""
+    """Give the dimension that the points span, judged apart from the units of each coordinate."""
     edges = points - points[0]
     widths = positive_or_one(np.abs(edges).max(axis=0))
     rounding = 1e-15 * max(points.shape) * max(1.0, np.abs(points / widths).max())

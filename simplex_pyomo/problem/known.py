@@ -13,7 +13,7 @@ from simplex_pyomo.support import Array
 
 
 def read_answer(given: Any, x: Array, name: str) -> Outcome:
-    """What an oracle returns, or a list with that for each part of a sum."""
+    """Give what an oracle returns, or a list with that for each part of a sum."""
     is_pair = type(given) is tuple and len(given) == 2 and isinstance(given[0], float)
     if is_pair or not (
         isinstance(given, list | tuple) and given and _is_answer(given[0], given[1:])
@@ -47,7 +47,7 @@ def read_evaluations(given: Iterable[Any] | None) -> list[tuple[Array, Outcome]]
 
 
 def _is_answer(first: Any, others: Any) -> bool:
-    """Whether a list that starts so lists answers, and is not itself a value and a slope."""
+    """Say whether a list that starts so lists answers, and is not itself a value and a slope."""
     if isinstance(first, Answer | Infeasible):
         return True
     if isinstance(first, list | tuple):

@@ -33,7 +33,7 @@ class Composite(ABC):
 
     @abstractmethod
     def outcome(self, x: Array) -> Outcome:
-        """The checked answer at x."""
+        """Give the checked answer at x."""
 
     def __call__(self, x: Array) -> Any:
         x = np.array(x, float)
@@ -45,15 +45,15 @@ class ConstraintBlock(ABC):
 
     @abstractmethod
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
-        """Every g_i(x), and a function from i to a subgradient of g_i at x."""
+        """Give every g_i(x), and a function from i to a subgradient of g_i at x."""
 
     def answer(self, row: int, value: float, slope_of: Callable[[int], Array]) -> Any:
-        """One row of the last `evaluate`, as an oracle would return it."""
+        """Give one row of the last `evaluate`, as an oracle would return it."""
         return value if value == math.inf else (value, slope_of(row))
 
     @abstractmethod
     def name(self, row: int) -> str:
-        """What the user calls constraint `row`."""
+        """Give what the user calls constraint `row`."""
 
 
 def call(function: Callable[[Array], Any], x: Array, name: str) -> Any:
@@ -73,7 +73,7 @@ def failure(error: Exception, x: Array, name: str) -> OracleError:
 
 
 def checked(answer: Any, x: Array, name: str) -> Outcome:
-    """An oracle's answer with finite numbers and private arrays. The subgradient is flat."""
+    """Give an oracle's answer with finite numbers and private arrays. The subgradient is flat."""
     if type(answer) is not tuple:
         if isinstance(answer, SumAnswer | Undefined):
             return answer  # Checked already, part by part.

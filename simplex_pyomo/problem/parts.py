@@ -12,7 +12,7 @@ MOST_GROUPS = 128
 
 
 def total(outcomes: Iterable[Outcome], count: int, n: int) -> Outcome:
-    """The sum of `count` checked answers, added in their order."""
+    """Give the sum of `count` checked answers, added in their order."""
     value, error, slope, data = 0.0, 0.0, np.zeros(n), []
     groups, undefined = _Groups(count), []
     for index, outcome in enumerate(outcomes):
@@ -31,7 +31,7 @@ def total(outcomes: Iterable[Outcome], count: int, n: int) -> Outcome:
 
 
 def by_path(data: Any, path: str = "") -> Data:
-    """The arrays in an answer's `data`, which for a sum is a list."""
+    """Give the arrays in an answer's `data`, which for a sum is a list."""
     if not isinstance(data, list):
         return {} if data is None else {path: data}
     nested = (by_path(entry, _path(path, index)) for index, entry in enumerate(data))
@@ -39,7 +39,7 @@ def by_path(data: Any, path: str = "") -> Data:
 
 
 def laid_out(arrays: Data, like: Any, path: str = "") -> Any:
-    """The reverse of `by_path`: the arrays in lists that are nested as `like` is."""
+    """Give the reverse of `by_path`: the arrays in lists that are nested as `like` is."""
     if not isinstance(like, list):
         return arrays.get(path)
     return [laid_out(arrays, entry, _path(path, index)) for index, entry in enumerate(like)]

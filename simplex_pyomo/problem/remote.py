@@ -79,7 +79,7 @@ class RemoteParts:
             self._parcels = [_FiledParcel(part, folder / str(k)) for k, part in enumerate(parts)]
 
     def answers(self, x: Array, names: Sequence[str]) -> list[Any]:
-        """Each part's raw answer at x, in order."""
+        """Give each part's raw answer at x, in order."""
         futures: list[Future[Any]] = []
         answers: list[Any] = []
         try:
@@ -99,7 +99,7 @@ class RemoteParts:
         return answers
 
     def _homes(self) -> list[str | None]:
-        """The Dask worker on which each part has to run, if any."""
+        """Give the Dask worker on which each part has to run, if any."""
         if not (self._stay and self._parcels):
             return [None] * len(self._parcels)
         for parcel in self._parcels:

@@ -44,7 +44,7 @@ class Space:
         self.is_whole = len(self.free) == len(low)
 
     def lift(self, z: Array) -> Array:
-        """The user's x for the free variables z."""
+        """Give the user's x for the free variables z."""
         if self.is_whole:
             return z
         x = self.origin.copy()
@@ -53,18 +53,18 @@ class Space:
         return x
 
     def magnitudes(self, z: Array) -> Array:
-        """The size of the terms that make up each x, which sets its rounding error."""
+        """Give the size of the terms that make up each x, which sets its rounding error."""
         return np.abs(z) if self.is_whole else self._origin_sizes + self.spans(np.abs(z))
 
     def spans(self, lengths: Array) -> Array:
-        """How far each x can move when each z moves by at most its length."""
+        """Say how far each x can move when each z moves by at most its length."""
         spans = np.zeros(len(self.origin))
         spans[self.free] = lengths
         spans[self.dependent] = np.abs(self.coupling) @ lengths
         return spans
 
     def restrict(self, slopes: Matrix) -> Matrix:
-        """Slopes in x, one or one a row, as slopes in z."""
+        """Give slopes in x, one or one a row, as slopes in z."""
         if self.is_whole:
             return slopes
         if not len(self.dependent):
@@ -99,7 +99,7 @@ class Space:
         return x if self.is_whole else np.clip(x, self.low, self.high)
 
     def point(self, z: Array) -> Array:
-        """The x at which the user's functions are called: lifted, and within the bounds."""
+        """Give the x at which the user's functions are called: lifted, and within the bounds."""
         return self.clip(self.lift(z))
 
     def box(self, low: Array, high: Array) -> Array:

@@ -32,7 +32,7 @@ class Switches(NamedTuple):
 
     @classmethod
     def joined(cls, independent: Iterable["Switches"], n: int) -> "Switches":
-        """The switches of a sum: each term's groups stay apart from the others'."""
+        """Give the switches of a sum: each term's groups stay apart from the others'."""
         blocks, first_group = [cls.none(n)], 0
         for block in independent:
             blocks.append(block._replace(groups=block.groups + first_group))
@@ -47,11 +47,11 @@ class Structured(ABC):
 
     @abstractmethod
     def __call__(self, x: Array) -> Any:
-        """The value and a subgradient at x."""
+        """Give the value and a subgradient at x."""
 
     @abstractmethod
     def switches(self, x: Array) -> Switches:
-        """The alternatives to the subgradient that the last call, at x, returned."""
+        """Give the alternatives to the subgradient that the last call, at x, returned."""
 
 
 def dimension_of(function: Any) -> int | None:
@@ -71,7 +71,7 @@ def switches_among(values: Array, slopes: Array) -> Switches:
 
 
 def read_parts(parts: Iterable[oracle.Oracle], owner: str) -> tuple[list[Any], int | None]:
-    """The parts of a `Sum` or `Max`, and their number of variables if any of them knows it."""
+    """Give the parts of a `Sum` or `Max`, and their number of variables if any of them knows it."""
     listed = list(parts) if isinstance(parts, Iterable) else []
     if not listed or not all(map(callable, listed)):
         raise InputError(f"{owner} needs a list of one or more oracles, not {parts!r:.200}.")

@@ -101,13 +101,13 @@ class Search(Stateful):
 
     @property
     def is_exhausted(self) -> bool:
-        """Whether the search of the present region has nothing more to give."""
+        """Say whether the search of the present region has nothing more to give."""
         target = self.tolerance.target + 1.1 * self.incumbent.lasting_error
         return self.gap <= target or self.bounds.current == math.inf or self.stalled
 
     @property
     def cuts_are_suspect(self) -> bool:
-        """Whether some cuts in use are known to be unreliable, by an unknown amount."""
+        """Say whether some cuts in use are known to be unreliable, by an unknown amount."""
         return self.constraints.cuts_are_suspect or self.parts.cuts_are_suspect
 
     def query(self, proposal: Array) -> Query:

@@ -94,7 +94,7 @@ def proximal_model(
 
 
 def sample_cuts() -> tuple[Index, Cuts]:
-    """One variable and one cut, for a small instance to try a solver on."""
+    """Give one variable and one cut, for a small instance to try a solver on."""
     axes, room = Index("J", "", lambda: [1]), np.full(1, -0.5)
     return axes, Cuts(axes._replace(name="K"), np.zeros(1, np.intp), np.eye(1), room, None, 0.0)
 

@@ -18,7 +18,7 @@ def dense(matrix: Matrix) -> Array:
 
 
 def stacked(blocks: Sequence[Matrix]) -> Matrix:
-    """The blocks on top of each other; sparse if any of them is."""
+    """Give the blocks on top of each other; sparse if any of them is."""
     if all(isinstance(block, np.ndarray) for block in blocks):
         return np.concatenate(blocks)
     return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
@@ -37,7 +37,7 @@ def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
 
 
 def lengths(matrix: Matrix) -> Array:
-    """The Euclidean length of each row, without overflow or underflow."""
+    """Give the Euclidean length of each row, without overflow or underflow."""
     if isinstance(matrix, np.ndarray):
         squares = np.einsum("ij,ij->i", matrix, matrix)
     else:

@@ -29,12 +29,12 @@ def ones(length: int) -> Array:
 
 
 def middle(values: Array) -> float:
-    """The upper median. `numpy.median` takes ten times as long on short arrays."""
+    """Give the upper median. `numpy.median` takes ten times as long on short arrays."""
     return float(np.sort(values)[len(values) // 2])
 
 
 def row_norms(rows: Array) -> Array:
-    """Euclidean lengths that neither overflow nor underflow; 1 for a row of zeros."""
+    """Give Euclidean lengths that neither overflow nor underflow; 1 for a row of zeros."""
     largest = np.abs(rows).max(axis=1)
     largest[largest == 0] = 1.0
     scaled = rows / largest[:, None]
@@ -42,7 +42,7 @@ def row_norms(rows: Array) -> Array:
 
 
 def equilibrate(matrix: Array) -> tuple[Array, Array]:
-    """Row and column divisors that bring the entries near 1, whatever the user's units.
+    """Give row and column divisors that bring the entries near 1, whatever the user's units.
 
     Geometric means come first, because maxima alone leave one huge column in charge of its rows.
     """

@@ -9,7 +9,7 @@ Row: TypeAlias = Mapping[str, Any]
 
 
 def aligned(rows: Sequence[Row]) -> str:
-    """A heading line and the rows. Text is set flush left and numbers flush right."""
+    """Give a heading line and the rows. Text is set flush left and numbers flush right."""
     columns = []
     for name, first in rows[0].items():
         cells = [name, *(_cell(name, row[name]) for row in rows)]
@@ -33,6 +33,6 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Give a spreadsheet would run text that starts like a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value

@@ -27,7 +27,7 @@ def refusal(path: Path, reason: str) -> InputError:
 
 
 def target(path: Path) -> Path:
-    """The file that a path names once its symbolic links are followed. It need not exist."""
+    """Give the file that a path names once its symbolic links are followed. It need not exist."""
     return Path(os.path.realpath(path))
 
 

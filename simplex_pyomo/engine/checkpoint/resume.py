@@ -141,7 +141,7 @@ def _call(search: Search, z: Array) -> Outcome:
 
 
 def _most_unlike(known: Evaluations, best: int) -> int:
-    """The far evaluation that the proof leans on from the side opposite to the best one."""
+    """Give the far evaluation that the proof leans on from the side opposite to the best one."""
     heights = known.tangents_at(known.points[best])
     scaled = known.slopes / positive_or_one(np.abs(known.slopes).max(axis=0))
     active = np.argsort(-heights)[: scaled.shape[1] + 2]

@@ -20,7 +20,7 @@ class Store:
         self._seen = b""
 
     def read(self) -> dict[str, Any]:
-        """The saved run. Reading needs no lock."""
+        """Give the saved run. Reading needs no lock."""
         saved = file.read(self.path)
         self._seen = saved["stamp"]
         return saved
@@ -56,7 +56,7 @@ class Store:
                 self._seen = file.stamp(self.target)
 
     def _is_overtaken(self) -> bool:
-        """Whether another run has written the file since this one read or wrote it."""
+        """Say whether another run has written the file since this one read or wrote it."""
         return file.stamp(self.target) not in (self._seen, b"")
 
     def _refuse_if_overtaken(self) -> None:

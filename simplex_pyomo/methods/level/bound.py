@@ -87,7 +87,7 @@ class BoundProblem:
         return weights, float(model.heights[is_flat].max()), model.rows_in_use(weights)
 
     def _widened(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """A box for the LP. If a face of ours binds, the weights are no multipliers."""
+        """Give a box for the LP. If a face of ours binds, the weights are no multipliers."""
         search, reach = self._search, high - low
         region, steepest = search.region, search.incumbent.steepest
         # Along an axis on which the objective hardly varies, a solver would not balance the slope.
@@ -99,7 +99,7 @@ class BoundProblem:
     def _minimize(
         self, model: CuttingPlaneModel, low: Array, high: Array, shortest: float = 1e-8
     ) -> tuple[Array, float, Indices] | None:
-        """The least t for which, somewhere in a box, each cut is at most t x its share."""
+        """Give the least t for which, somewhere in a box, each cut is at most t x its share."""
         # The simplex can shrink without end along a variable that the rows force to 0.
         region = self._search.region
         width = np.maximum(high - low, _THINNEST * (region.high - region.low)) + (high <= low)

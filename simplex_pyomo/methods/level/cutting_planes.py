@@ -81,7 +81,7 @@ class CuttingPlaneModel:
 
     @property
     def vertex_size(self) -> int:
-        """How many cuts meet at a vertex of the model."""
+        """Say how many cuts meet at a vertex of the model."""
         return len(self.centre) + len(self.part_values) + 1
 
     def origin(self, row: int) -> Origin:

@@ -50,7 +50,7 @@ class Metric(Stateful):
         self._recent = np.concatenate([kept, latest])
 
     def axes(self, search: Search, vertices: Array | None, centre: Array, has_parts: bool) -> Array:
-        """A matrix, or the diagonal of one."""
+        """Give a matrix, or the diagonal of one."""
         n, width = self._n, search.region.high - search.region.low
         # With cuts for each part, most runs end before there are the n slopes that a matrix needs.
         if not self._is_dense or (has_parts and len(self._recent) < n):

@@ -34,7 +34,7 @@ class QuadraticModel:
 
     @np.errstate(all="ignore")
     def tangents(self, z: Array, reference: float) -> tuple[Array, Array]:
-        """Each piece's height above `reference` at z, and its slope there."""
+        """Give each piece's height above `reference` at z, and its slope there."""
         steps = z - self._points
         along = np.einsum("ij,ij->i", self._roots, steps[self._owners])
         rises = np.einsum("ij,ij->i", self._slopes, steps) + self._sums @ along**2 / 2

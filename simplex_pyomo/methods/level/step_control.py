@@ -46,7 +46,7 @@ class StepControl(Stateful):
         self._milestone, self._idle, self._cap = math.inf, 0, math.inf
 
     def aim(self, value: float, gap: float, tolerance: float) -> float:
-        """The decrease from `value` to aim at."""
+        """Give the decrease from `value` to aim at."""
         decrease = self.level_parameter * gap
         if self.level_parameter < _EXACT:
             # Very short steps would never close the gap from below.
@@ -80,7 +80,7 @@ class StepControl(Stateful):
 
     @property
     def has_missed(self) -> bool:
-        """Whether the last query was infeasible."""
+        """Say whether the last query was infeasible."""
         return self._misses > 0
 
     def retreat(self) -> None:
@@ -89,7 +89,7 @@ class StepControl(Stateful):
 
     @property
     def is_at_minimum(self) -> bool:
-        """Whether the level is so near the model's minimum that a solver may find it empty."""
+        """Say whether the level is so near the model's minimum that a solver may find it empty."""
         return self.level_parameter == _EXACT
 
     def lets_bound_wait(
@@ -121,7 +121,7 @@ class StepControl(Stateful):
             self._milestone, self._idle = gap, 0
 
     def is_slow(self) -> bool:
-        """Whether the gap is halfway to stagnation."""
+        """Say whether the gap is halfway to stagnation."""
         return self._idle >= 5 + self._n
 
     def is_stagnant(self) -> bool:

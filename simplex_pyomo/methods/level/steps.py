@@ -72,7 +72,7 @@ class Steps(Stateful):
             self.newton.add(query.z, latest.value, cut.slope, int(self._cuts.keys[-1]))
 
     def newton_point(self, known: Localization) -> Array | None:
-        """The pieces' minimum, or once that is reached, a point beside it for the proof."""
+        """Give the pieces' minimum, or once that is reached, a point beside it for the proof."""
         if self.newton.trusted and self.control.is_slow():
             self.newton.pause()
         pieces, gap, model = self.newton.trusted, min(known.gap, self._search.gap), known.model
@@ -90,7 +90,7 @@ class Steps(Stateful):
         return None if step is None else self._point(model, found.near(step, tolerance), 0.0)
 
     def level_point(self, known: Localization, is_retry: bool) -> Array | None:
-        """The stability centre's projection on a level of the model."""
+        """Give the stability centre's projection on a level of the model."""
         search, control, model, gap = self._search, self.control, known.model, known.gap
         if search.incumbent.best is None:
             # Aim halfway into the feasible set, or at the least violation.
@@ -119,7 +119,7 @@ class Steps(Stateful):
         return None if step is None else self._point(model, step, math.nan)
 
     def _point(self, model: CuttingPlaneModel, step: Array, newton_aim: float) -> Array | None:
-        """Where a step from the centre leads. None if it is lost in rounding."""
+        """Say where a step from the centre leads. None if it is lost in rounding."""
         region, point = self._search.region, model.centre + step
         if not np.count_nonzero(point != model.centre):
             return None

@@ -32,7 +32,7 @@ class CutStore(Bundle):
 
     @property
     def parts(self) -> int:
-        """How many parts of the objective have cuts of their own."""
+        """Say how many parts of the objective have cuts of their own."""
         return int(self.owners.max(initial=-1)) + 1
 
     def store(self, cut: Cut) -> bool:

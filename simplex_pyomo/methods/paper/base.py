@@ -49,7 +49,7 @@ class CentreMethod(Method):
         return incumbent.value
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:
-        """The step to take for a cut with these vertex heights."""
+        """Give the step to take for a cut with these vertex heights."""
         return closed_form
 
 

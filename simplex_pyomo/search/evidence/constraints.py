@@ -60,7 +60,7 @@ class Constraints(Stateful):
         """The largest violation at the point that last passed `violated`."""
 
     def violated(self, z: Array) -> Cut | Undefined | None:
-        """A cut that removes z, or None if z is feasible within the tolerance."""
+        """Give a cut that removes z, or None if z is feasible within the tolerance."""
         if (face := self._region.violated_face(z)) is not None:
             return face
         self.violation = 0.0
@@ -95,7 +95,7 @@ class Constraints(Stateful):
             self._check_of(name, Convexity()).restore(check)
 
     def known_cuts(self) -> list[Cut]:
-        """Cuts that hold whatever the region: the bounds, the rows and recent oracle cuts."""
+        """Give cuts that hold whatever the region: the bounds, the rows and recent oracle cuts."""
         start = self._region.start
         rows = [self.rows.cut(side, start) for side in range(self.rows.count)]
         return [*self._region.bound_cuts(), *rows, *self._cuts]
@@ -161,7 +161,7 @@ class Constraints(Stateful):
     def _block_evaluations(
         self, block: oracle.ConstraintBlock, x: Array, name: str
     ) -> Iterator[tuple[str, Outcome]]:
-        """The violated rows, worst first, and a few more for the convexity check."""
+        """Give the violated rows, worst first, and a few more for the convexity check."""
         values, slope_of = oracle.call(block.evaluate, x, name)
         count = max(_CHECKED_ROWS, np.count_nonzero(~(values <= 0)))
         # An undefined row comes after the violated ones, one of which may guard its domain.

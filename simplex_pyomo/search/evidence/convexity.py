@@ -131,7 +131,7 @@ class ConvexityCheck(Stateful):
         self.noise = self._shown.joined(Noise(SINGLE_PRECISION * self._is_single_precision()))
 
     def _rounded_zero(self) -> float:
-        """A constraint's tiny value without a slope: what an inner solver makes of 0."""
+        """Give a constraint's tiny value without a slope: what an inner solver makes of 0."""
         if not self._is_constraint or self.declared.exact_slopes:
             return 0.0
         _, slopes, values, _ = self.evaluations
@@ -178,7 +178,7 @@ class ConvexityCheck(Stateful):
                 raise NotConvexError(self._message(x[i], y[j], actual[j], excess[i, j]))
 
     def _typical(self) -> tuple[float, float]:
-        """The size of the first evaluations, and how much the function varies among them."""
+        """Give the size of the first evaluations, and how much the function varies among them."""
         first = Evaluations.of(self.table[self.evaluations.slopes.any(axis=1)][:_TYPICAL])
         if not len(first.values):
             return 0.0, 0.0
@@ -188,7 +188,7 @@ class ConvexityCheck(Stateful):
         return float(np.median(first.sizes())), float(np.median(spans))
 
     def _room(self, size: float, value_size: float, is_flat: bool) -> float:
-        """The largest contradiction that is not evidence against convexity."""
+        """Give the largest contradiction that is not evidence against convexity."""
         typical, variation = self._typical()
         rounding = _DOUBLE_ROOM * (2 * size + 1e-3 * self.evaluations.sizes().max())
         noise = 4 * _SINGLE_ROOM * (size + typical) + _VALUE_ROOM * value_size

@@ -18,7 +18,7 @@ _SOLVER_TOLERANCE = 1e-5
 def objective_cut(
     space: Space, x: Array, answer: Answer, parts: Parts | None, noise: Noise, call: int
 ) -> Cut:
-    """The tangent of the total, with those of its parts as companions."""
+    """Give the tangent of the total, with those of its parts as companions."""
     z, origin = x if space.is_whole else x[space.free], Origin(Source.OBJECTIVE, call)
     with_data = origin if answer.data is None else origin._replace(data=by_path(answer.data))
     total = space.tangent(z, x, answer, True, noise, with_data)
@@ -35,7 +35,7 @@ def objective_cut(
 def feasibility_cuts(
     space: Space, x: Array, outcome: Undefined, best: Evaluation | None, call: int
 ) -> list[Cut]:
-    """The deepest first. Raises `NotConvexError` if one of them removes the incumbent."""
+    """Give the deepest first. Raises `NotConvexError` if one of them removes the incumbent."""
     cuts = []
     for path, given in sorted(outcome.cuts.items(), key=lambda item: -item[1].value):
         if best is not None:

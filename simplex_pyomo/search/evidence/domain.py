@@ -58,7 +58,7 @@ class Domain(Stateful):
         return Query(z, Purpose.STEP_BACK)
 
     def avoiding(self, z: Array, region: Region) -> Query:
-        """The proposed point, or another one if it is known to be +inf."""
+        """Give the proposed point, or another one if it is known to be +inf."""
         if not (self.name and np.array_equal(z, self._outside)):
             return Query(z)
         self.fruitless += 1

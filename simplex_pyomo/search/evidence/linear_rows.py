@@ -40,7 +40,7 @@ class LinearRows:
     def violated(
         self, z: Array, default: Array, share: float, tolerance: float | None
     ) -> Cut | None:
-        """The cut of the worst violated side. `default` is each side's default tolerance."""
+        """Give the cut of the worst violated side. `default` is each side's default tolerance."""
         x = self._space.lift(z)
         excess = self._matrix @ x - self._limits
         if tolerance is None:
@@ -77,14 +77,14 @@ class LinearRows:
         return cut._replace(origin=Origin(Source.ROW, side))
 
     def as_cuts(self) -> tuple[Indices, Matrix, Array]:
-        """The sides that depend on the free variables, with their slopes and offsets there."""
+        """Give the sides that depend on the free variables, with their slopes and offsets there."""
         sides, origin = np.flatnonzero(~self._is_constant), self._space.origin
         sizes = self._space.magnitudes(np.zeros(len(self._space.free)))
         rounding = ROUNDING * (self.terms(sizes) + np.abs(self._limits))
         return sides, self._slopes[sides], (self._matrix @ origin - self._limits - rounding)[sides]
 
     def row_of(self, side: int) -> int:
-        """The row's position among the linear constraints; past them come the bounds."""
+        """Give the row's position among the linear constraints; past them come the bounds."""
         return int(self._row[side])
 
     def rates(self, weights: Array) -> tuple[Array, Array, Array]:

@@ -61,7 +61,7 @@ class PartCheck(Stateful):
 
 
 def _excess(x: Array, at_x: Parts, y: Array, at_y: Parts) -> tuple[float, float]:
-    """How far the tangents from x lie above their parts at y, relative: at most, and in all."""
+    """Say how far the tangents from x lie above their parts at y, relative: at most, and in all."""
     excess = at_x.values + at_x.slopes @ (y - x) - at_y.values - at_y.errors
     if not excess.max() > 0:
         return 0.0, 0.0

@@ -43,7 +43,7 @@ class Bounds(Stateful):
 
     @property
     def current(self) -> float:
-        """The bound whose gap the method is closing."""
+        """Give the bound whose gap the method is closing."""
         return self._values[self.scope]
 
     def add(self, bound: Bound) -> None:
@@ -69,7 +69,7 @@ class Bounds(Stateful):
         self.largest_size = max(self.largest_size, cut.size)
 
     def unallowed(self, noise: Noise) -> Noise:
-        """The part of the objective's noise that some cut does not allow for."""
+        """Give the part of the objective's noise that some cut does not allow for."""
         return Noise(*(max(new - old, 0.0) for new, old in zip(noise, self._allowed, strict=True)))
 
     def overstatement(self, noise: Noise) -> float:

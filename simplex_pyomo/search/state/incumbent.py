@@ -21,7 +21,7 @@ class Evaluation(NamedTuple):
 
     @property
     def value(self) -> float:
-        """The most that the objective can be here."""
+        """Give the most that the objective can be here."""
         return self.answer.value + self.answer.error
 
     @property
@@ -45,7 +45,7 @@ class Incumbent(Stateful):
 
     @property
     def lasting_error(self) -> float:
-        """The least error of the last three answers, unless the errors are falling."""
+        """Give the least error of the last three answers, unless the errors are falling."""
         if not self.is_inexact:
             return 0.0
         first, second, third = self._errors

@@ -40,7 +40,7 @@ class Region(Stateful):
 
     @classmethod
     def of(cls, problem: CheckedProblem, free: Indices) -> "Region":
-        """The first region. It holds the user's first simplex and known evaluations."""
+        """Give the first region. It holds the user's first simplex and known evaluations."""
         x0, vertices = problem.x0, problem.simplex
         guess = vertices.mean(axis=0) if x0 is None and vertices is not None else x0
         known = [
@@ -93,12 +93,12 @@ class Region(Stateful):
         return np.maximum(np.maximum(down, up), 0.0) / self.radius
 
     def near(self, z: Array, number: int) -> Array:
-        """The first, second, ... point a little way from z, each toward another corner."""
+        """Give the first, second, ... point a little way from z, each toward another corner."""
         upward = (np.arange(1, len(z) + 1) % (number + 1) > 0) & (z < self.high) | (z <= self.low)
         return z + (np.where(upward, self.high, self.low) - z) / (8 + number)
 
     def violated_face(self, z: Array) -> Cut | None:
-        """A face that removes z. If z is out by mere rounding, it is moved back, in place."""
+        """Give a face that removes z. If z is out by mere rounding, it is moved back, in place."""
         if not (np.count_nonzero(z < self.low) or np.count_nonzero(z > self.high)):
             return None
         excess = np.maximum(self.low - z, z - self.high) - 4 * ROUNDING * np.abs(z)
@@ -115,7 +115,7 @@ class Region(Stateful):
         return Cut(offset - ROUNDING * abs(offset), slope, False, origin=Origin(Source.FACE))
 
     def bound_cuts(self) -> list[Cut]:
-        """The faces that are the user's bounds."""
+        """Give the faces that are the user's bounds."""
         return [
             self.face(int(axis), upper)
             for upper, limits in ((False, self.floor), (True, self.ceiling))

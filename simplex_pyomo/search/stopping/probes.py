@@ -15,7 +15,7 @@ _BESIDE = 1e-9
 
 
 def given_point(search: Search) -> Query | None:
-    """The user's x0, a step back from +inf, or once the incumbent rounded to the origin."""
+    """Give the user's x0, a step back from +inf, or once the incumbent rounded to the origin."""
     best, region = search.incumbent.best, search.region
     if search.nit == 0 and search.problem.x0 is not None and not search.domain.name:
         return Query(region.start, Purpose.START)
@@ -61,7 +61,7 @@ def _objective_test(search: Search, best: Evaluation, number: int) -> Query | No
 
 
 def _is_polyhedral(known: Evaluations) -> bool:
-    """Whether two points share a slope. Without curvature, a second test would find little."""
+    """Say whether two points share a slope. Without curvature, a second test would find little."""
     return len(np.unique(known.slopes, axis=0)) < len(np.unique(known.points, axis=0))
 
 
@@ -124,7 +124,7 @@ def _most_suspect(known: Evaluations, best: Evaluation) -> Array | None:
 
 
 def _beside(known: Evaluations, best: Evaluation) -> Array | None:
-    """A point so near the incumbent that only noise can keep its value off the tangent."""
+    """Give a point so near the incumbent that only noise can keep its value off the tangent."""
     direction = known.points.mean(axis=0) - best.x
     change = float(np.abs(best.slope) @ np.abs(direction))
     size = abs(best.value) + np.abs(best.slope) @ np.abs(best.x)

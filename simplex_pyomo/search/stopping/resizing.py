@@ -103,7 +103,7 @@ def _narrowing(search: Search, first: Evaluation) -> Restart | None:
 
 
 def growth(search: Search, radius: Array, confirms: bool = False) -> Restart | None:
-    """A restart in a larger region, or None if the limit on its size is reached."""
+    """Give a restart in a larger region, or None if the limit on its size is reached."""
     region = search.region
     radius = np.where(region.open_axes, np.minimum(radius, region.largest_radius), region.radius)
     return Restart(radius, confirms) if (radius > region.radius).any() else None

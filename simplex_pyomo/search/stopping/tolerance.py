@@ -122,7 +122,7 @@ class Tolerance(Stateful):
         )
 
     def held_back(self, bound: float) -> float:
-        """A bound, less the incumbent's own uncertainty and the reserves."""
+        """Give a bound, less the incumbent's own uncertainty and the reserves."""
         bound = min(bound, self._best - self._error) - self._reserve
         if self._gap_reserve:
             bound -= self._gap_reserve * (self._best - bound)
@@ -159,7 +159,7 @@ class Tolerance(Stateful):
         return 10 * _LOOSEST * self._value < error < self._value / 10
 
     def is_noisy(self, gap: float) -> bool:
-        """Whether the oracle's noise, and not rounding, accounts for a gap."""
+        """Say whether the oracle's noise, and not rounding, accounts for a gap."""
         return self._noise > max(1e-3 * gap, 1e-12 * (self._value + self._terms))
 
     def _without_constant(self) -> float:
@@ -180,5 +180,5 @@ class Tolerance(Stateful):
         return self._least_effect()  # With f = 0 at the start, only the slopes give a size.
 
     def _least_effect(self) -> float:
-        """The least change in f over a variable's unit. No one variable can inflate that."""
+        """Give the least change in f over a variable's unit. No one variable can inflate that."""
         return float(self._effects[self._effects > 0].min(initial=self._effects.max(initial=0.0)))
