@@ -7,7 +7,7 @@ from pyomo.environ import Expr_if
 from scipy import optimize, special
 
 import simplex_pyomo as sp
-from simplex_pyomo.interfaces.pyomo.translation import Translation
+from simplex_pyomo.algebra.translation import Translation
 from tests.pyomo_models import assert_solves, build
 
 

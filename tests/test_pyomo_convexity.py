@@ -10,8 +10,8 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.environ import cos, cosh, exp, log, sin, sqrt
 
 import simplex_pyomo as sp
+from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum, minimum, norm
-from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.settings import METHODS
 from tests.pyomo_models import BOX, FREE, POSITIVE, assert_solves, build, solve, with_methods
 

@@ -6,8 +6,8 @@ import pytest
 from pyomo.environ import exp, log
 
 import simplex_pyomo as sp
+from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum
-from simplex_pyomo.interfaces.pyomo.translation import Translation
 from tests.pyomo_models import BOX, FREE, assert_solves, build, solve, with_suffixes
 
 

@@ -11,9 +11,9 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import simplex_pyomo as sp
+from simplex_pyomo.algebra.expressions.operations import UNARY
+from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum, minimum, norm
-from simplex_pyomo.interfaces.pyomo.operations import UNARY
-from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.settings import METHODS
 from tests.pyomo_models import with_methods
 

@@ -14,8 +14,8 @@ import pyomo.environ as pyo
 import pytest
 
 import simplex_pyomo as sp
+from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum
-from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.problem import CheckedProblem
 from simplex_pyomo.problem.curvature import Convexity
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from simplex_pyomo.interfaces.pyomo.translation import Translation
+from simplex_pyomo.algebra.translation import Translation
 from tests.pyomo_models import build, solve
 
 # Each holds with equality at x = y = 0 if a + b is c, and cannot hold if c is less.

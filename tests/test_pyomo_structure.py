@@ -7,9 +7,9 @@ from pyomo.environ import exp, log, sqrt
 from scipy import optimize, sparse
 
 import simplex_pyomo as sp
+from simplex_pyomo.algebra.oracles.term_groups import MOST_GROUPS
+from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum, norm
-from simplex_pyomo.interfaces.pyomo.terms import MOST_GROUPS
-from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.problem.answer import Undefined
 from tests.pyomo_models import BOX, FREE, assert_solves, build, solve
 

@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
 def _problem(loaded: ModelFile) -> Problem:
     if loaded.problem is not None:
         return loaded.problem
-    from simplex_pyomo.interfaces.pyomo.translation import Translation
+    from simplex_pyomo.algebra.translation import Translation
 
     return Translation(loaded.model).problem
 

@@ -59,7 +59,7 @@ def run(options: argparse.Namespace) -> int:
 def _minimize(loaded: ModelFile, settings: Settings, plot: Path | None) -> Outcome:
     problem, sign, translation = loaded.problem, 1.0, None
     if problem is None:
-        from simplex_pyomo.interfaces.pyomo.translation import Translation
+        from simplex_pyomo.algebra.translation import Translation
 
         translation = Translation(loaded.model)
         problem, sign = translation.problem, translation.sign

@@ -5,8 +5,8 @@ import time
 import highspy
 import pytest
 
+from simplex_pyomo.algebra.reading.linear import LinearReading
 from simplex_pyomo.interfaces.pyomo import benders
-from simplex_pyomo.interfaces.pyomo.linear_model import LinearReading
 from simplex_pyomo.support.tables import aligned, write_csv
 from tests import smps
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
+from simplex_pyomo.algebra.reading.linear import LinearReading
 from simplex_pyomo.api import Callback
 from simplex_pyomo.decomposition.benders.master import BendersMaster
 from simplex_pyomo.decomposition.driver import Driver, Findings
@@ -19,7 +20,6 @@ from simplex_pyomo.decomposition.lagrangian.dual import LagrangianDual
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.interfaces.pyomo.components import check_model, listed
-from simplex_pyomo.interfaces.pyomo.linear_model import LinearReading
 from simplex_pyomo.interfaces.pyomo.solution import fill_suffixes
 from simplex_pyomo.result import Result
 from simplex_pyomo.settings import Config, Settings, resolve

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from simplex_pyomo.interfaces.pyomo.duals import Duals
+from simplex_pyomo.algebra.reductions.duals import Duals
 
 _WHEN = "They come with the method 'level', from a run that ends at an optimum."
 _MOST_NAMES = 3

@@ -15,10 +15,10 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import simplex_pyomo
+from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.api import solve
 from simplex_pyomo.errors import InputError, OracleError
 from simplex_pyomo.interfaces.pyomo.solution import LegacyLoader, Loader, forget_last_solve
-from simplex_pyomo.interfaces.pyomo.translation import Translation
 from simplex_pyomo.result import Result, Status
 
 _CONDITIONS = {

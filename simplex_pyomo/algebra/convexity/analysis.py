@@ -1,0 +1,169 @@
+"""Prove, refute or assume the convexity of a model's objective and constraints."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simplex_pyomo.algebra.convexity import messages
+from simplex_pyomo.algebra.convexity.messages import Function, Witness
+from simplex_pyomo.algebra.convexity.proving.proof import Proof, Prover
+from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
+from simplex_pyomo.algebra.convexity.proving.rewriting import Rewriter
+from simplex_pyomo.algebra.convexity.refuting.feasible import FeasibleSet
+from simplex_pyomo.algebra.convexity.refuting.neighbourhood import MOST_ELIMINATED, slice_around
+from simplex_pyomo.algebra.convexity.refuting.search import Search, Suspect
+from simplex_pyomo.algebra.expressions.atoms import Atoms, reachable, variables_of
+from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions.intervals import domain
+from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
+from simplex_pyomo.algebra.expressions.tape import Tape
+from simplex_pyomo.problem import Convexity, Space
+from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.support import Array, positive_or_one
+
+
+class Verdict(NamedTuple):
+    """How far each function was proven convex, and what is known of them all."""
+
+    proofs: list[Proof]
+    convexity: Convexity
+    culprit: int | None = None
+    """Which of them was refuted."""
+
+    @property
+    def forms(self) -> list[Form]:
+        """The forms to solve with."""
+        return [proof.form for proof in self.proofs]
+
+
+class Examiner:
+    """`start` and `variables` are by slot. A function is changed only if it has to be."""
+
+    def __init__(
+        self, atoms: Atoms, polyhedron: Polyhedron, start: Array, variables: Sequence[Any]
+    ) -> None:
+        self.atoms, self._polyhedron = atoms, polyhedron
+        self._start, self._variables = start, variables
+        self._ranges = Ranges(atoms, polyhedron)
+        self._has_pinned = bool((polyhedron.low == polyhedron.high).any())
+        self._prover = Prover(atoms, self._ranges, lambda: self._space)
+
+    def objective(self, function: Function, constraints: Sequence[Form]) -> Verdict:
+        """On the form to minimize, where the constraints hold."""
+        verdict = self._judge([function], constraints)
+        return verdict._replace(convexity=verdict.convexity._replace(name=function.title))
+
+    def constraints(self, functions: Sequence[Function]) -> Verdict:
+        """On the forms to keep at most 0."""
+        return self._judge(functions, [])
+
+    @np.errstate(all="ignore")
+    def is_convex(self, form: Form) -> bool:
+        return not form.atoms or not self._prover.prove(form).doubts
+
+    @np.errstate(all="ignore")
+    def has_convex_set(self, function: Function) -> bool:
+        return not self._best_proof(function).doubts
+
+    @np.errstate(all="ignore")
+    def is_implied(self, form: Form) -> bool:
+        """Whether the bounds and linear rows keep it at most 0 wherever it is defined."""
+        return self._ranges.sign(form) < 0
+
+    @np.errstate(all="ignore")
+    def simplified(self, form: Form) -> Form:
+        return self._rewriter.simplified(form)
+
+    def feasible_set(self, constraints: Sequence[Form], focus: Sequence[Form]) -> FeasibleSet:
+        """All of it, or in a very large model a slice in which the forms in `focus` vary."""
+        space = self._space
+        if space.keeps_equalities:
+            slots = [slot for form in focus for slot in variables_of(form, self.atoms)]
+            space = slice_around(slots, space.low, space.high, self._rows)
+        tape = Tape.by_slot(constraints, self.atoms, len(self._start)) if constraints else None
+        return FeasibleSet(self._polyhedron, self._rows, space, tape)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """A length in each variable's own units."""
+        arguments = (form for atom in self.atoms for form in atom.arguments)
+        return positive_or_one(self._polyhedron.typical_sizes(arguments))
+
+    def _best_proof(self, function: Function) -> Proof:
+        proof = self._prover.prove(function.form)
+        if not proof.doubts and not self._is_singular(function.form):
+            return proof
+        form = self._rewriter.simplified(function.form)
+        if form is not function.form:
+            proof = self._prover.prove(form)
+        if proof.doubts and function.kind == "constraint":
+            for other in map(self._prover.prove, self._rewriter.equivalents(form)):
+                if not other.doubts:
+                    return other
+        return proof
+
+    def _is_singular(self, form: Form) -> bool:
+        """Whether the bounds hold a logarithm or a root at 0, where it has no slope."""
+        below = (self.atoms[k] for k in reachable([form], self.atoms)) if self._has_pinned else ()
+        return any(
+            domain(operation, exponent)[0] == 0 and self._ranges.of(arguments[0]) == (0, 0)
+            for operation, arguments, exponent, _ in below
+        )
+
+    @np.errstate(all="ignore")
+    def _judge(self, functions: Sequence[Function], constraints: Sequence[Form]) -> Verdict:
+        proofs = [self._best_proof(function) for function in functions]
+        if not (unproven := [index for index, proof in enumerate(proofs) if proof.doubts]):
+            return Verdict(proofs, Convexity(proven=True, exact_slopes=True))
+        witness = self._witness([proofs[index] for index in unproven], constraints)
+        if witness is None:
+            assumption = messages.assumption([functions[index] for index in unproven])
+            return Verdict(proofs, Convexity(assumption=assumption, exact_slopes=True))
+        culprit = unproven[witness.row]
+        slots = variables_of(proofs[culprit].form, self.atoms)
+        names = {slot: self._variables[slot].name for slot in slots}
+        refutation = messages.refutation(functions[culprit], witness, names)
+        return Verdict(proofs, Convexity(refutation=refutation, exact_slopes=True), culprit)
+
+    def _witness(self, proofs: Sequence[Proof], constraints: Sequence[Form]) -> Witness | None:
+        """Terms that bend down get a search of their own, lest they be lost among the doubts."""
+        forms = [proof.form for proof in proofs]
+        concave, doubts = [proof.concave for proof in proofs], [proof.doubts for proof in proofs]
+        stands_out = 0 < sum(map(len, concave)) <= sum(map(len, doubts)) / 2
+        for chosen in (concave, doubts) if stands_out else (doubts,):
+            suspects = [
+                Suspect(row, Form(0.0, {~k: forms[row].weights[~k]}))
+                for row, own in enumerate(chosen)
+                for k in own
+            ]
+            search = self._search(forms, [suspect.term for suspect in suspects], constraints)
+            if (witness := search.run(suspects)) is not None:
+                return witness
+        return None
+
+    def _search(self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]) -> Search:
+        """If it finds no feasible point, it leaves out the constraints on other variables."""
+        feasible = self.feasible_set(constraints, terms)
+        search = Search(forms, self.atoms, feasible, self._start, self.sizes)
+        if search.anchors:
+            return search
+        read = {slot for term in terms for slot in variables_of(term, self.atoms)}
+        own = [form for form in constraints if not read.isdisjoint(variables_of(form, self.atoms))]
+        return self._search(forms, terms, own) if len(own) < len(constraints) else search
+
+    @cached_property
+    def _rows(self) -> Rows:
+        n = len(self._start)
+        return self._polyhedron.as_arrays({slot: slot for slot in range(n)}, n)
+
+    @cached_property
+    def _space(self) -> Space:
+        rows, (low, high, *_) = self._rows, self._polyhedron
+        entries = int(np.count_nonzero(rows.low == rows.high)) * len(low)
+        return Space(low, high, rows, eliminate=entries <= MOST_ELIMINATED)
+
+    @cached_property
+    def _rewriter(self) -> Rewriter:
+        return Rewriter(self.atoms, self._ranges, self._polyhedron, self.sizes)

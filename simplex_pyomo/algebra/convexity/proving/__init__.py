@@ -1,0 +1,1 @@
+"""Prove an expression convex by rules. `proof` is the way in."""

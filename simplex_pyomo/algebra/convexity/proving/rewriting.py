@@ -1,0 +1,161 @@
+"""Equivalent ways to write a function or a constraint, which may be convex where it is not."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from simplex_pyomo.algebra.convexity.proving.monomials import Monomial, monomial
+from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
+from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
+from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, scaled, substituted
+from simplex_pyomo.algebra.expressions.intervals import domain, image, shape
+from simplex_pyomo.algebra.expressions.operations import UNARY
+from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
+from simplex_pyomo.support import Array
+
+_INVERSES = {
+    "exp": math.log, "log": math.exp, "log10": lambda level: 10**level,
+    "sinh": math.asinh, "asinh": math.sinh, "tanh": math.atanh, "atanh": math.tanh,
+    "tan": math.atan, "atan": math.tan, "asin": math.sin, "acos": math.cos, "acosh": math.cosh,
+}  # fmt: skip
+_MOST_STEPS = 8
+# Keeps a geometric mean's slope finite where a factor is 0. Relative to the variables' sizes.
+_SHIFT = 1e-13
+
+
+class Rewriter:
+    def __init__(self, atoms: Atoms, ranges: Ranges, polyhedron: Polyhedron, sizes: Array) -> None:
+        self._atoms, self._ranges, self._sizes = atoms, ranges, np.minimum(sizes, 1.0)
+        pinned = np.flatnonzero(polyhedron.low == polyhedron.high).tolist()
+        self._simpler = {slot: Form(float(polyhedron.low[slot]), {}) for slot in pinned}
+        self._seen: set[int] = set()
+
+    def simplified(self, form: Form) -> Form:
+        """Without the variables that their bounds fix and the kinks that are out of reach.
+
+        The slope of -abs(x) at x = 0 is wrong for x >= 0, and that of -x is right.
+        """
+        for k in sorted(reachable([form], self._atoms, self._seen)):
+            self._seen.add(k)
+            with suppress(ValueError, ArithmeticError):  # Undefined there: the run will say so.
+                if (simpler := self._simplify(self._atoms[k])) is not None:
+                    self._simpler[~k] = simpler
+        return substituted(form, self._simpler)
+
+    def equivalents(self, form: Form) -> Iterator[Form]:
+        """Other functions that are at most 0 on the same set."""
+        low, high = self._ranges.of(form)
+        if low > form.noise or (high <= 0 and self._is_defined(form)):
+            yield Form(low if low > 0 else -1.0, {})
+        if abs(form.constant) <= form.noise:
+            form = form._replace(constant=0.0)
+        guards: list[Form] = []
+        for _ in range(_MOST_STEPS):
+            step = self._inverted(form) or self._multiplied_out(form)
+            for candidate in [*self._cones(form), *(step or [])[:1]]:
+                # A cone of this form needs the earlier guards only, but more do no harm.
+                pieces = [candidate, *guards, *(step or [])[1:]]
+                yield self._atoms.apply("max", pieces) if len(pieces) > 1 else candidate
+            if step is None:
+                return
+            form, guards = step[0], guards + step[1:]
+
+    def _is_defined(self, form: Form) -> bool:
+        for k in reachable([form], self._atoms):
+            operation, arguments, exponent, _ = self._atoms[k]
+            (floor, ceiling), (low, high) = (
+                domain(operation, exponent),
+                self._ranges.of(arguments[0]),
+            )
+            if low < floor or high > ceiling:
+                return False
+        return True
+
+    def _simplify(self, atom: Atom) -> Form | None:
+        arguments = [substituted(form, self._simpler) for form in atom.arguments]
+        if atom.operation == "abs" and (side := self._ranges.sign(arguments[0])):
+            return scaled(side, arguments[0])
+        if atom.operation == "max":
+            ranges = [self._ranges.of(form) for form in arguments]
+            best = max(range(len(ranges)), key=ranges.__getitem__)
+            arguments = [
+                form
+                for i, form in enumerate(arguments)
+                if i == best or ranges[i][1] > ranges[best][0]
+            ]
+            if len(arguments) == 1:
+                return arguments[0]
+        if arguments == list(atom.arguments):
+            return None
+        if atom.operation in UNARY and hasattr(math, atom.operation) and not arguments[0].weights:
+            return fold(lambda numbers: getattr(math, atom.operation)(*numbers), arguments)
+        return self._atoms.apply(atom.operation, arguments, atom.exponent)
+
+    def _inverted(self, form: Form) -> list[Form] | None:
+        """f(u) <= c as a limit on u, for a monotone f, and the limits of the domain of f."""
+        if len(form.weights) != 1 or not form.atoms:
+            return None
+        ((slot, weight),) = form.weights.items()
+        operation, (inner, *_), exponent, _ = self._atoms[~slot]
+        if operation != "power" and operation not in _INVERSES:
+            return None
+        level, reach = -form.constant / weight, self._ranges.of(inner)
+        slope = shape(operation, reach, exponent).slope
+        branch = (0.0 if reach[0] >= 0 else -math.inf, 0.0 if reach[1] <= 0 else math.inf)
+        least, most = image(operation, branch, exponent)
+        if not slope or not least <= level <= most:
+            return None
+        try:
+            if operation == "power":
+                side = -1 if level < 0 or (exponent % 2 == 0 and reach[1] <= 0) else 1
+                limit = side * abs(level) ** (1 / exponent)
+            else:
+                limit = _INVERSES[operation](level)
+        except (ValueError, ArithmeticError):
+            return None
+        side = slope if weight > 0 else -slope
+        floor, ceiling = domain(operation, exponent)
+        guards = [combine([(-1.0, inner)], floor)] if reach[0] < floor else []
+        guards += [combine([(1.0, inner)], -ceiling)] if reach[1] > ceiling else []
+        return [combine([(side, inner)], -side * limit), *guards]
+
+    def _multiplied_out(self, form: Form) -> list[Form] | None:
+        """u / v <= c as u <= c v, for a v that keeps its sign."""
+        if len(form.weights) != 1 or not form.atoms:
+            return None
+        ((slot, weight),) = form.weights.items()
+        atom = self._atoms[~slot]
+        for u, rest in (
+            (atom.arguments, atom.arguments[::-1]) if atom.operation == "product" else ()
+        ):
+            if rest.is_term and rest.atoms and self._atoms[rest.atoms[0]].exponent == -1:
+                (v,) = self._atoms[rest.atoms[0]].arguments
+                if side := self._ranges.sign(v):
+                    factor = side * weight * rest.weights[~rest.atoms[0]]
+                    return [combine([(factor, u), (side * form.constant, v)])]
+        return None
+
+    def _cones(self, form: Form) -> Iterator[Form]:
+        """P <= a monomial of degree d, as P ** (1 / d) <= a geometric mean, for P >= 0."""
+        terms = [Form(0.0, {~k: form.weights[~k]}) for k in form.atoms]
+        for term in [term for term in terms if self._ranges.sign(term) < 0][:_MOST_STEPS]:
+            found = monomial(term, self._atoms, self._ranges)
+            factors = found.factors.values()
+            degree = sum(factor.power for factor in factors)
+            if degree <= 1 or not all(f.nonnegative and f.power > 0 for f in factors):
+                continue
+            rest = combine([(1.0, form), (-1.0, term)])
+            if self._ranges.sign(rest) > 0:
+                root = self._atoms.power(rest, 1 / degree)
+                yield combine([(1.0, root), (-1.0, self._geometric_mean(found, degree))])
+
+    def _geometric_mean(self, found: Monomial, degree: float) -> Form:
+        mean = Form(math.exp(found.log_scale / degree), {})
+        for base, power, _ in found.factors.values():
+            if power < degree and self._ranges.of(base)[0] <= 0:
+                size = sum(abs(w) * self._sizes[s] for s, w in base.weights.items() if s >= 0)
+                base = combine([(1.0, base)], _SHIFT * float(size))
+            mean = self._atoms.product(mean, self._atoms.power(base, power / degree))
+        return mean

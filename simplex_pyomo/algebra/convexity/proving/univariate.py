@@ -1,0 +1,188 @@
+"""Prove a function of one affine form convex, by enclosing its second derivative on pieces.
+
+Each function has a budget of its own, so its verdict does not depend on the rest of the model.
+"""
+
+import math
+from collections import deque
+from collections.abc import Hashable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from simplex_pyomo.algebra.convexity.proving import polynomials
+from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
+from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
+from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
+from simplex_pyomo.algebra.expressions.intervals import Interval, image, multiply
+from simplex_pyomo.support import ROUNDING
+
+_SMOOTH = ("product", "power", "exp", "log", "log10", "sin", "cos", "sinh", "cosh", "tanh", "atan")
+_DEEPEST = 8
+_MOST_PIECES = 120
+_ZERO, _ONE = (0.0, 0.0), (1.0, 1.0)
+
+
+class Jet(NamedTuple):
+    """Enclosures of a value and of its first two derivatives."""
+
+    value: Interval
+    first: Interval
+    second: Interval
+
+
+class Curvature(Enum):
+    CONVEX = auto()
+    BENDS_DOWN = auto()
+    UNKNOWN = auto()
+
+
+class Univariate:
+    def __init__(self, atoms: Atoms, ranges: Ranges) -> None:
+        self._atoms, self._ranges = atoms, ranges
+        self._known: dict[Hashable, Curvature] = {}
+
+    def axis(self, k: int) -> Hashable | None:
+        """The key of the one direction along which atom k varies, if it is smooth and has one."""
+        if self._atoms[k].depth > _DEEPEST or self._atoms[k].operation not in _SMOOTH:
+            return None
+        below = [self._atoms[j] for j in reachable([Form(0.0, {~k: 1.0})], self._atoms)]
+        if any(atom.operation not in _SMOOTH or self._crosses_pole(atom) for atom in below):
+            return None
+        keys = {direction(part)[1] for part in _linear_parts(below)}
+        return keys.pop() if len(keys) == 1 else None
+
+    def curvature(self, form: Form) -> Curvature:
+        """That of a sum of atoms that share an axis. Alike sums are examined only once."""
+        order = sorted(reachable([form], self._atoms))
+        part = _linear_parts([self._atoms[order[0]]])[0]
+        slot = min(part.weights)
+        span = self._ranges.of(scaled(1 / part.weights[slot], part))
+        key = span, self._pattern(form, order, slot)
+        if key not in self._known:
+            self._known[key] = self._bisect(form, order, slot, span)
+        return self._known[key]
+
+    def _pattern(self, form: Form, order: list[int], slot: int) -> Hashable:
+        """A key that is shared by the same function of any other axis."""
+        names = {slot: 0} | {~k: ~rank for rank, k in enumerate(order)}
+
+        def renamed(inner: Form) -> Hashable:
+            weights = tuple((names[s], w) for s, w in inner.weights.items() if s in names)
+            return inner.constant, weights
+
+        atoms = (self._atoms[k] for k in order)
+        return renamed(form), *(
+            (a.operation, a.exponent, *map(renamed, a.arguments)) for a in atoms
+        )
+
+    def _bisect(self, form: Form, order: list[int], slot: int, span: Interval) -> Curvature:
+        """Splits the widest pieces first, so that one hard spot cannot hide the rest."""
+        exact = polynomials.second_derivative(form, order, self._atoms, slot)
+
+        def second_derivative(low: float, high: float) -> Interval:
+            """Only the signs of the two ends count."""
+            if exact is not None:
+                return polynomials.signs_between(exact, low, high)
+            return self._enclose(form, order, {slot: Jet((low, high), _ONE, _ZERO)})
+
+        pieces = deque([span])
+        for _ in range(_MOST_PIECES):
+            low, high = pieces.popleft()
+            least, most = second_derivative(low, high)
+            if most < 0:
+                return Curvature.BENDS_DOWN
+            if not least >= 0:
+                middle = _split(low, high)
+                pieces += [(low, middle), (middle, high)]
+            if not pieces:
+                return Curvature.CONVEX
+        middles = (_split(*piece) for piece in pieces)
+        bends_down = any(second_derivative(middle, middle)[1] < 0 for middle in middles)
+        return Curvature.BENDS_DOWN if bends_down else Curvature.UNKNOWN
+
+    def _crosses_pole(self, atom: Atom) -> bool:
+        has_pole = atom.exponent < 0 and atom.exponent % 1 == 0
+        return has_pole and atom.depth == 1 and not self._ranges.sign(atom.arguments[0])
+
+    def _enclose(self, form: Form, order: list[int], jets: dict[int, Jet]) -> Interval:
+        """The axis's first variable stands for all of it, so the others are left out."""
+        for k in order:
+            atom = self._atoms[k]
+            jet = _apply(atom, [_sum(argument, jets) for argument in atom.arguments])
+            if jet is None:
+                return -math.inf, math.inf
+            jets[~k] = jet
+        return _sum(form, jets).second
+
+
+def _linear_parts(atoms: Sequence[Atom]) -> list[Form]:
+    forms = [form for atom in atoms for form in atom.arguments]
+    parts = [Form(0.0, {s: w for s, w in form.weights.items() if s >= 0}) for form in forms]
+    return [part for part in parts if part.weights]
+
+
+def _split(low: float, high: float) -> float:
+    if low < 0 < high:
+        return 0.0
+    if math.isinf(low) or math.isinf(high):
+        return max(4 * low, 1.0) if low >= 0 else min(4 * high, -1.0)
+    return (low + high) / 2
+
+
+def _add(*terms: Interval) -> Interval:
+    """Rounded outward, so that cancellation cannot pass for a proof."""
+    low = sum(a - ROUNDING * abs(a) if a < math.inf else 1e300 for a, _ in terms)
+    high = sum(b + ROUNDING * abs(b) if b > -math.inf else -1e300 for _, b in terms)
+    return low, high
+
+
+def _sum(form: Form, jets: dict[int, Jet]) -> Jet:
+    terms = [((w, w), jets[slot]) for slot, w in form.weights.items() if slot in jets]
+    value, first, second = ([multiply(w, jet[order]) for w, jet in terms] for order in range(3))
+    if len(terms) == 1 and not form.atoms:  # Not widened, or 1 - x would cross 0 at x = 1.
+        return Jet((value[0][0] + form.constant, value[0][1] + form.constant), first[0], _ZERO)
+    return Jet(_add((form.constant, form.constant), *value), _add(*first), _add(*second))
+
+
+def _apply(atom: Atom, arguments: list[Jet]) -> Jet | None:
+    """None where the atom may have a kink, a pole or a gap in its domain."""
+    u, v = arguments[0], arguments[-1]
+    if atom.operation == "product":
+        cross = multiply(u.first, v.first)
+        first = _add(multiply(u.first, v.value), multiply(u.value, v.first))
+        second = _add(multiply(u.second, v.value), cross, cross, multiply(u.value, v.second))
+        return Jet(multiply(u.value, v.value), first, second)
+    p, (low, high) = atom.exponent, u.value
+    if p % 1 or atom.operation in ("log", "log10"):
+        if high <= 0 or (atom.depth > 1 and low <= 0):
+            return None
+        low = max(low, 0.0)
+    elif p < 0 and atom.depth > 1 and low <= 0 <= high:
+        return None
+    slope, bend = _derivatives(atom.operation, (low, high), p)
+    second = _add(multiply(bend, image("power", u.first, 2)), multiply(slope, u.second))
+    return Jet(image(atom.operation, (low, high), p), multiply(slope, u.first), second)
+
+
+def _derivatives(operation: str, u: Interval, p: float) -> tuple[Interval, Interval]:
+    def times(factor: float, interval: Interval) -> Interval:
+        return multiply((factor, factor), interval)
+
+    def power(base: Interval, exponent: float) -> Interval:
+        return image("power", base, exponent) if exponent else _ONE
+
+    if operation == "power":
+        return times(p, power(u, p - 1)), times(p * (p - 1), power(u, p - 2))
+    if operation in ("log", "log10"):
+        scale = 1.0 if operation == "log" else 1 / math.log(10)
+        return times(scale, power(u, -1)), times(-scale, power(u, -2))
+    value = image(operation, u)
+    if operation == "tanh":
+        slope = power(image("cosh", u), -2)
+        return slope, times(-2, multiply(value, slope))
+    if operation == "atan":
+        slope = power(_add(_ONE, power(u, 2)), -1)
+        return slope, times(-2, multiply(u, power(slope, 2)))
+    partner = {"exp": "exp", "sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}[operation]
+    slope = times(-1 if operation == "cos" else 1, image(partner, u))
+    return slope, times(-1 if operation in ("sin", "cos") else 1, value)

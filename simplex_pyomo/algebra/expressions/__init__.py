@@ -1,0 +1,1 @@
+"""Store, evaluate and differentiate expressions, without Pyomo."""

@@ -1,0 +1,1 @@
+"""Evaluate the reduced model's objective and constraints for a run."""

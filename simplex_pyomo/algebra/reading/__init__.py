@@ -1,0 +1,1 @@
+"""Read a Pyomo model into sparse linear rows, integrality and nonlinear terms."""
