@@ -124,7 +124,7 @@ CONVEX_WHERE_FEASIBLE = {
 @pytest.mark.parametrize("name", PROVEN)
 def test_proven(name):
     convexity = of_objective(build(*PROVEN[name]))
-    assert convexity == (True, None, None, True, "The objective 'cost'")
+    assert convexity[:5] == (True, None, None, True, "The objective 'cost'")
 
 
 @pytest.mark.parametrize("name", REFUTED)

@@ -11,11 +11,13 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import simplex_pyomo as sp
-from simplex_pyomo.algebra.expressions.operations import UNARY
+from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Unary
 from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum, minimum, norm
 from simplex_pyomo.settings import METHODS
 from tests.pyomo_models import with_methods
+
+UNARY = [name for name, rule in OPERATIONS.items() if isinstance(rule, Unary)]
 
 
 def plane(objective, sense=pyo.minimize, **variable):
@@ -210,5 +212,5 @@ def test_timing_report_and_what_the_legacy_interface_cannot_take(capsys):
     assert "translate" in capsys.readouterr().out
     with pytest.raises(sp.InputError, match="logfile"):
         legacy.solve(model, logfile="solve.log")
-    with pytest.raises(sp.InputError, match=r"pyomo\.kernel"):
+    with pytest.raises(sp.InputError, match=r"ConcreteModel of pyomo.environ, not a .*kernel"):
         legacy.solve(kernel.block())

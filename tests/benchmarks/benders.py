@@ -5,7 +5,8 @@ import time
 import highspy
 import pytest
 
-from simplex_pyomo.algebra.reading.linear import LinearReading
+from simplex_pyomo.algebra.reading.model import Reading
+from simplex_pyomo.algebra.reductions.linear_program import linear_program
 from simplex_pyomo.interfaces.pyomo import benders
 from simplex_pyomo.support.tables import aligned, write_csv
 from tests import smps
@@ -46,11 +47,11 @@ def run(folder):
         except pytest.skip.Exception as absent:
             yield f"Skipped: {absent}"
             return
-        linear, reading = timed(LinearReading, model)
+        program, reading = timed(lambda model: linear_program(Reading(model, linear=True)), model)
         solvers = {
             "benders": (0.0, decomposed, model),
-            "HiGHS, simplex": (reading, whole, linear.program, "simplex"),
-            "HiGHS, interior point": (reading, whole, linear.program, "ipm"),
+            "HiGHS, simplex": (reading, whole, program, "simplex"),
+            "HiGHS, interior point": (reading, whole, program, "ipm"),
         }
         for name, (before, *call) in solvers.items():
             if name in capped:

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simplex_pyomo.algebra.convexity import messages
-from simplex_pyomo.algebra.convexity.messages import Function, Witness
+from simplex_pyomo.algebra.convexity.messages import Witness
 from simplex_pyomo.algebra.convexity.proving.proof import Proof, Prover
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
 from simplex_pyomo.algebra.convexity.proving.rewriting import Rewriter
 from simplex_pyomo.algebra.convexity.refuting.feasible import FeasibleSet
 from simplex_pyomo.algebra.convexity.refuting.neighbourhood import MOST_ELIMINATED, slice_around
-from simplex_pyomo.algebra.convexity.refuting.search import Search, Suspect
+from simplex_pyomo.algebra.convexity.refuting.search import Suspect, WitnessSearch
 from simplex_pyomo.algebra.expressions.atoms import Atoms, reachable, variables_of
+from simplex_pyomo.algebra.expressions.constraints import Function
 from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.intervals import domain
 from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.algebra.expressions.tape import Tape
 from simplex_pyomo.problem import Convexity, Space
@@ -24,7 +24,7 @@ from simplex_pyomo.problem.inputs import Rows
 from simplex_pyomo.support import Array, positive_or_one
 
 
-class Verdict(NamedTuple):
+class ConvexityReport(NamedTuple):
     """How far each function was proven convex, and what is known of them all."""
 
     proofs: list[Proof]
@@ -34,29 +34,32 @@ class Verdict(NamedTuple):
 
     @property
     def forms(self) -> list[Form]:
-        """The forms to solve with."""
+        """List the forms to solve with."""
         return [proof.form for proof in self.proofs]
 
 
-class Examiner:
-    """`start` and `variables` are by slot. A function is changed only if it has to be."""
+class ConvexityAnalysis:
+    """Judges functions within a polyhedron, and rewrites one only if it has to.
+
+    `start` and `variables` are by slot.
+    """
 
     def __init__(
         self, atoms: Atoms, polyhedron: Polyhedron, start: Array, variables: Sequence[Any]
     ) -> None:
         self.atoms, self._polyhedron = atoms, polyhedron
-        self._start, self._variables = start, variables
+        self.start, self._variables = start, variables
         self._ranges = Ranges(atoms, polyhedron)
         self._has_pinned = bool((polyhedron.low == polyhedron.high).any())
         self._prover = Prover(atoms, self._ranges, lambda: self._space)
 
-    def objective(self, function: Function, constraints: Sequence[Form]) -> Verdict:
-        """On the form to minimize, where the constraints hold."""
+    def objective(self, function: Function, constraints: Sequence[Form]) -> ConvexityReport:
+        """Judge the form to minimize, where the constraints hold."""
         verdict = self._judge([function], constraints)
         return verdict._replace(convexity=verdict.convexity._replace(name=function.title))
 
-    def constraints(self, functions: Sequence[Function]) -> Verdict:
-        """On the forms to keep at most 0."""
+    def constraints(self, functions: Sequence[Function]) -> ConvexityReport:
+        """Judge the forms to keep at most 0."""
         return self._judge(functions, [])
 
     @np.errstate(all="ignore")
@@ -69,7 +72,7 @@ class Examiner:
 
     @np.errstate(all="ignore")
     def is_implied(self, form: Form) -> bool:
-        """Whether the bounds and linear rows keep it at most 0 wherever it is defined."""
+        """Say whether the bounds and linear rows keep it at most 0 wherever it is defined."""
         return self._ranges.sign(form) < 0
 
     @np.errstate(all="ignore")
@@ -77,17 +80,17 @@ class Examiner:
         return self._rewriter.simplified(form)
 
     def feasible_set(self, constraints: Sequence[Form], focus: Sequence[Form]) -> FeasibleSet:
-        """All of it, or in a very large model a slice in which the forms in `focus` vary."""
+        """Make the feasible set, or in a very large model a slice in which `focus` varies."""
         space = self._space
         if space.keeps_equalities:
             slots = [slot for form in focus for slot in variables_of(form, self.atoms)]
             space = slice_around(slots, space.low, space.high, self._rows)
-        tape = Tape.by_slot(constraints, self.atoms, len(self._start)) if constraints else None
+        tape = Tape.by_slot(constraints, self.atoms, len(self.start)) if constraints else None
         return FeasibleSet(self._polyhedron, self._rows, space, tape)
 
     @cached_property
     def sizes(self) -> Array:
-        """A length in each variable's own units."""
+        """Find a length in each variable's own units."""
         arguments = (form for atom in self.atoms for form in atom.arguments)
         return positive_or_one(self._polyhedron.typical_sizes(arguments))
 
@@ -105,27 +108,27 @@ class Examiner:
         return proof
 
     def _is_singular(self, form: Form) -> bool:
-        """Whether the bounds hold a logarithm or a root at 0, where it has no slope."""
+        """Say whether the bounds hold a logarithm or a root at 0, where it has no slope."""
         below = (self.atoms[k] for k in reachable([form], self.atoms)) if self._has_pinned else ()
         return any(
-            domain(operation, exponent)[0] == 0 and self._ranges.of(arguments[0]) == (0, 0)
-            for operation, arguments, exponent, _ in below
+            atom.rule.domain[0] == 0 and self._ranges.of(atom.arguments[0]) == (0, 0)
+            for atom in below
         )
 
     @np.errstate(all="ignore")
-    def _judge(self, functions: Sequence[Function], constraints: Sequence[Form]) -> Verdict:
+    def _judge(self, functions: Sequence[Function], constraints: Sequence[Form]) -> ConvexityReport:
         proofs = [self._best_proof(function) for function in functions]
         if not (unproven := [index for index, proof in enumerate(proofs) if proof.doubts]):
-            return Verdict(proofs, Convexity(proven=True, exact_slopes=True))
+            return ConvexityReport(proofs, Convexity(proven=True, exact_slopes=True))
         witness = self._witness([proofs[index] for index in unproven], constraints)
         if witness is None:
             assumption = messages.assumption([functions[index] for index in unproven])
-            return Verdict(proofs, Convexity(assumption=assumption, exact_slopes=True))
+            return ConvexityReport(proofs, Convexity(assumption=assumption, exact_slopes=True))
         culprit = unproven[witness.row]
         slots = variables_of(proofs[culprit].form, self.atoms)
         names = {slot: self._variables[slot].name for slot in slots}
         refutation = messages.refutation(functions[culprit], witness, names)
-        return Verdict(proofs, Convexity(refutation=refutation, exact_slopes=True), culprit)
+        return ConvexityReport(proofs, Convexity(refutation=refutation, exact_slopes=True), culprit)
 
     def _witness(self, proofs: Sequence[Proof], constraints: Sequence[Form]) -> Witness | None:
         """Terms that bend down get a search of their own, lest they be lost among the doubts."""
@@ -143,10 +146,12 @@ class Examiner:
                 return witness
         return None
 
-    def _search(self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]) -> Search:
-        """If it finds no feasible point, it leaves out the constraints on other variables."""
+    def _search(
+        self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]
+    ) -> WitnessSearch:
+        """Set up a search, without the constraints on other variables if it finds no point."""
         feasible = self.feasible_set(constraints, terms)
-        search = Search(forms, self.atoms, feasible, self._start, self.sizes)
+        search = WitnessSearch(forms, self.atoms, feasible, self.start, self.sizes)
         if search.anchors:
             return search
         read = {slot for term in terms for slot in variables_of(term, self.atoms)}
@@ -155,8 +160,8 @@ class Examiner:
 
     @cached_property
     def _rows(self) -> Rows:
-        n = len(self._start)
-        return self._polyhedron.as_arrays({slot: slot for slot in range(n)}, n)
+        n = len(self.start)
+        return self._polyhedron.rows.as_arrays(np.arange(n), n)
 
     @cached_property
     def _space(self) -> Space:

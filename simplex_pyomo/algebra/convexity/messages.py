@@ -6,26 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions.constraints import Function
 from simplex_pyomo.support import Array
 
 _MOST_VARIABLES = 12
 _MOST_NAMES = 3
 _LONGEST_BODY = 80
-
-
-class Function(NamedTuple):
-    """An objective, or a constraint form <= 0. The form is sign x (the model's body - limit)."""
-
-    kind: str
-    name: str | None
-    form: Form
-    sign: float
-    limit: float = 0.0
-
-    @property
-    def title(self) -> str:
-        return f"The {self.kind}" + ("" if self.name is None else f" {self.name!r}")
 
 
 class Witness(NamedTuple):
@@ -38,7 +24,7 @@ class Witness(NamedTuple):
 
 
 def refutation(function: Function, witness: Witness, names: Mapping[int, str]) -> str:
-    """`names` holds the variables that the function depends on, by slot."""
+    """Describe a witness. `names` holds the variables that the function depends on, by slot."""
     values = function.sign * np.append(witness.values, witness.chord) + function.limit + 0.0
     digits = _digits(values, values[1] - values[3])
     first, middle, last, chord = (f"{value:.{digits}g}" for value in values)
@@ -75,7 +61,7 @@ def assumption(functions: Sequence[Function]) -> str:
 
 
 def two_sided(constraint: Any, convex: Sequence[Function]) -> str:
-    """Why a nonlinear equality or range is refused. `convex` has the sides that are convex."""
+    """Say why a nonlinear equality or range is refused. `convex` has its convex sides."""
     what = "equality" if constraint.equality else "expression that is limited on both sides"
     body = text if len(text := _text(constraint.body)) <= _LONGEST_BODY else "its body"
     sides = [f"{body} {'<=' if side.sign > 0 else '>='} {side.limit:.12g}" for side in convex]
@@ -95,7 +81,7 @@ def _text(expression: Any) -> str:
 
 
 def _points(points: Array, names: Mapping[int, str]) -> list[str]:
-    """The variables that differ come first, if there are too many to show."""
+    """Show the points. If there are too many variables, those that differ come first."""
     steps = np.abs(np.diff(points, axis=1)).min(axis=1)
     shown = sorted(sorted(names, key=lambda slot: steps[slot] == 0)[:_MOST_VARIABLES])
     digits = max(_digits(points[slot], steps[slot]) for slot in shown)
@@ -107,6 +93,6 @@ def _points(points: Array, names: Mapping[int, str]) -> list[str]:
 
 
 def _digits(numbers: Array, difference: float) -> int:
-    """Enough to show the difference between the numbers."""
+    """Count the digits that show the difference between the numbers."""
     ratio = float(np.abs(numbers).max()) / abs(float(difference)) if difference else 1.0
     return min(6 + int(math.log10(min(max(ratio, 1.0), 1e17))), 17)

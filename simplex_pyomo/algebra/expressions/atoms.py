@@ -5,6 +5,7 @@ from collections.abc import Container, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, proportion, scaled, times
+from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Operation, power
 
 
 class Atom(NamedTuple):
@@ -14,6 +15,19 @@ class Atom(NamedTuple):
     depth: int
     """1 if its arguments are affine in the variables."""
 
+    @property
+    def rule(self) -> Operation:
+        """Its operation's entry in the table."""
+        return power(self.exponent) if self.is_power else OPERATIONS[self.operation]
+
+    @property
+    def is_product(self) -> bool:
+        return self.operation == "product"
+
+    @property
+    def is_power(self) -> bool:
+        return self.operation == "power"
+
 
 class Atoms(list[Atom]):
     """An atom comes after those that it reads. Equal atoms are one, so their terms can cancel."""
@@ -22,7 +36,7 @@ class Atoms(list[Atom]):
         self._known: dict[Hashable, int] = {}
 
     def apply(self, operation: str, arguments: Sequence[Form], exponent: float = 0.0) -> Form:
-        """The form of any operation."""
+        """Return the form of an operation on these arguments."""
         if operation == "product":
             return self.product(*arguments)
         if operation == "power":
@@ -59,7 +73,7 @@ class Atoms(list[Atom]):
         return self._add("log", [form]) if exponents is None else self._add("logsumexp", exponents)
 
     def exponents(self, form: Form) -> list[Form] | None:
-        """The forms whose exponentials add up to `form`, if there are such."""
+        """Find the forms whose exponentials add up to `form`, if there are such."""
         terms = [Form(math.log(form.constant), {})] if form.constant > 0 else []
         for slot, weight in form.weights.items():
             if slot >= 0 or self[~slot].operation != "exp" or min(weight, form.constant) < 0:
@@ -77,7 +91,7 @@ class Atoms(list[Atom]):
 
 
 def reachable(forms: Iterable[Form], atoms: Sequence[Atom], known: Container[int] = ()) -> set[int]:
-    """The atoms that the forms depend on, other than through `known` ones."""
+    """Find the atoms that the forms depend on, other than through `known` ones."""
     found: set[int] = set()
     waiting = list(forms)
     while waiting:
@@ -89,7 +103,7 @@ def reachable(forms: Iterable[Form], atoms: Sequence[Atom], known: Container[int
 
 
 def with_arguments(forms: Sequence[Form], atoms: Sequence[Atom]) -> list[Form]:
-    """The forms, and the arguments of every atom that they depend on."""
+    """List the forms, and the arguments of every atom that they depend on."""
     return [*forms, *(form for k in sorted(reachable(forms, atoms)) for form in atoms[k].arguments)]
 
 

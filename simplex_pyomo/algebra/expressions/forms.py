@@ -21,7 +21,7 @@ class Form(NamedTuple):
     size: float = 0.0
     """The size of the terms that the constant came from."""
     sizes: Mapping[int, float] = {}
-    """The same for each weight that came from several terms."""
+    """The size of the terms of each weight that came from several."""
     nesting: int = 0
 
     @property
@@ -47,7 +47,7 @@ class Form(NamedTuple):
 
 
 def combine(terms: Iterable[tuple[float, Form]], constant: float = 0.0) -> Form:
-    """A weighted sum, without the weights that cancel to rounding."""
+    """Add up weighted forms, without the weights that cancel to rounding."""
     weights: dict[int, float] = {}
     sizes: dict[int, float] = {}
     size, nesting = abs(constant), 0
@@ -82,7 +82,7 @@ def scaled(factor: float, form: Form) -> Form:
 
 
 def substituted(form: Form, replacements: Mapping[int, Form]) -> Form:
-    """`form` with other forms in place of some slots. It is the same object if it has none."""
+    """Put other forms in place of some slots. A form without them is returned as it is."""
     replaced = [(w, replacements[slot]) for slot, w in form.weights.items() if slot in replacements]
     if not replaced:
         return form
@@ -91,7 +91,7 @@ def substituted(form: Form, replacements: Mapping[int, Form]) -> Form:
 
 
 def times(number: Form, form: Form) -> Form:
-    """A constant form times any form. The product is as uncertain as the constant."""
+    """Multiply a constant form by any form. The product is as uncertain as the constant."""
     product = scaled(number.constant, form)
     if number.size <= 4 * abs(number.constant):
         return product
@@ -102,7 +102,7 @@ def times(number: Form, form: Form) -> Form:
 
 
 def fold(function: Callable[[list[float]], Any], forms: Sequence[Form]) -> Form:
-    """A function of constant forms, with a size that covers the rounding in its arguments."""
+    """Apply a function to constant forms, with a size that covers the rounding in them."""
     numbers = [form.constant for form in forms]
     try:
         value = float(function(numbers))
@@ -125,19 +125,19 @@ def fold(function: Callable[[list[float]], Any], forms: Sequence[Form]) -> Form:
 
 
 def direction(form: Form) -> tuple[float, Hashable]:
-    """The first weight, and a key that is shared by forms with proportional weights."""
+    """Return the first weight, and a key that is shared by forms with proportional weights."""
     slots = sorted(form.weights)
     first = form.weights[slots[0]]
     return first, tuple((slot, _rounded(form.weights[slot] / first)) for slot in slots)
 
 
 def proportion(form: Form) -> tuple[float, Hashable]:
-    """The first weight, and a key that is shared by forms that are multiples of each other."""
+    """Return the first weight, and a key that all multiples of the form share."""
     first, key = direction(form)
     return first, (key, _rounded(form.constant / first))
 
 
 def _rounded(number: float) -> float:
-    """Without its last three bits."""
+    """Drop a number's last three bits."""
     split = 9.0 * number
     return split - (split - number)

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions import operations
 from simplex_pyomo.algebra.expressions.atoms import Atom, reachable
 from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.support import ROUNDING, Array, Indices
+from simplex_pyomo.algebra.expressions.operations import Layout, Operation, powers
+from simplex_pyomo.support import ROUNDING, Array
 
 # Stands in for 0 under a root, where the slope is a limit.
 _NEAR_ZERO = 1e-100
 
 
-class Affine:
+class AffineMap:
     """Forms as a sparse matrix over just the positions that they read."""
 
     def __init__(self, forms: Sequence[Form], positions: Mapping[int, int]) -> None:
@@ -36,7 +36,7 @@ class Affine:
         return ROUNDING * (self._absolute @ np.abs(values[self.reads]) + self._sizes)
 
     def enclose(self, values: Array, errors: Array) -> tuple[Array, Array]:
-        """The forms and their rounding errors, with one column for each point."""
+        """Return the forms and their rounding errors, with one column for each point."""
         read = values[self.reads]
         blur = errors[self.reads] + self._rounding * np.abs(read)
         matrix, offsets = self._enclosing
@@ -72,7 +72,7 @@ class Affine:
         adjoint[self.reads] += self._transposed @ weights
 
     def slopes(self, n: int) -> sparse.csr_array:
-        """Those of forms that read variables only, with a column for each of the n."""
+        """Return the slopes of forms that read variables only, with n columns."""
         entries = self.matrix.data, self.reads[self.matrix.indices], self.matrix.indptr
         return sparse.csr_array(entries, (len(self.constants), n), copy=True)
 
@@ -80,12 +80,12 @@ class Affine:
 class Layer(NamedTuple):
     """All atoms with the same depth and operation."""
 
-    operation: str
+    rule: Operation
     writes: slice
-    arguments: Affine
-    owners: Indices
-    starts: Indices
-    exponents: Array
+    arguments: AffineMap
+    layout: Layout
+    exponents: Array | None
+    """Those of a layer of powers."""
 
 
 class Tape:
@@ -100,25 +100,25 @@ class Tape:
         needed = sorted(reachable(forms, atoms), key=kind)
         positions = {**variables, **{~k: n + rank for rank, k in enumerate(needed)}}
         self._n, self._size = n, n + len(needed)
-        self._outputs = Affine(forms, positions)
+        self._outputs = AffineMap(forms, positions)
         self._layers: list[Layer] = []
-        for (_, operation), group in groupby(needed, kind):
+        for _, group in groupby(needed, kind):
             members = list(group)
-            counts = np.array([len(atoms[k].arguments) for k in members])
+            is_power = atoms[members[0]].is_power
+            exponents = np.array([atoms[k].exponent for k in members]) if is_power else None
             first = positions[~members[0]]
             layer = Layer(
-                operation,
+                powers(exponents) if is_power else atoms[members[0]].rule,
                 slice(first, first + len(members)),
-                Affine([form for k in members for form in atoms[k].arguments], positions),
-                np.repeat(np.arange(len(members)), counts),
-                np.cumsum(counts) - counts,
-                np.array([atoms[k].exponent for k in members]),
+                AffineMap([form for k in members for form in atoms[k].arguments], positions),
+                Layout.of([len(atoms[k].arguments) for k in members]),
+                exponents,
             )
             self._layers.append(layer)
 
     @classmethod
     def by_slot(cls, forms: Sequence[Form], atoms: Sequence[Atom], n: int) -> "Tape":
-        """For points that have the n variables in the order of their slots."""
+        """Make a tape for points that have the n variables in the order of their slots."""
         return cls(forms, atoms, {slot: slot for slot in range(n)}, n)
 
     @property
@@ -128,7 +128,7 @@ class Tape:
         return sum(400 + block.matrix.nnz for block in blocks)
 
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int | slice], Array]]:
-        """Every form's value, and a function that gives the subgradient of one, or of a sum."""
+        """Return every form's value, and a function for the subgradient of one or of a sum."""
         outputs, partials = self._forward(x)
 
         def subgradient(rows: int | slice) -> Array:
@@ -140,15 +140,15 @@ class Tape:
         return outputs, subgradient
 
     def enclose(self, points: Array, uncertainty: Array) -> tuple[Array, Array]:
-        """Every form's values and their rounding errors, with one column for each point."""
+        """Return every form's values and their rounding errors, with one column for each point."""
         values, errors = np.empty((2, self._size, points.shape[1]))
         values[: self._n], errors[: self._n] = points, uncertainty
         with np.errstate(all="ignore"):
             for layer in self._layers:
                 arguments = layer.arguments.enclose(values, errors)
-                values[layer.writes], errors[layer.writes] = operations.enclose(
-                    layer.operation, *arguments, layer.owners, layer.starts, layer.exponents
-                )
+                own, moved = layer.rule.enclose(*arguments, layer.layout)
+                values[layer.writes] = own
+                errors[layer.writes] = moved + ROUNDING * np.abs(own) + np.finfo(float).tiny
             return self._outputs.enclose(values, errors)
 
     def _forward(self, x: Array, zero: float = 0.0) -> tuple[Array, list[Array]]:
@@ -157,25 +157,23 @@ class Tape:
         with np.errstate(all="ignore"):
             for layer in self._layers:
                 arguments = layer.arguments(values)
-                if layer.operation == "power" and (low := arguments <= 0).any():
+                if layer.exponents is not None and (low := arguments <= 0).any():
                     # An expanded square can round to just below 0 under a root.
                     rounded = low & (arguments >= -layer.arguments.noise(values))
                     arguments[rounded & (layer.exponents % 1 != 0)] = zero
-                values[layer.writes], partial = operations.apply(
-                    layer.operation, arguments, layer.owners, layer.starts, layer.exponents
-                )
+                values[layer.writes], partial = layer.rule.evaluate(arguments, layer.layout)
                 partials.append(partial)
             return self._outputs(values), partials
 
     def _backward(self, seed: Array, partials: list[Array]) -> tuple[Array, bool]:
-        """The slope, and whether it met 0 x infinity, as that of sqrt(x) sqrt(y) does at 0."""
+        """Return the slope, and whether it met 0 x infinity, as for sqrt(x) sqrt(y) at 0."""
         adjoint, is_limit = np.zeros(self._size), False
         self._outputs.pull_back(seed, adjoint)
         with np.errstate(all="ignore"):
             for layer, partial in zip(reversed(self._layers), reversed(partials), strict=True):
-                incoming = adjoint[layer.writes][layer.owners]
+                incoming = adjoint[layer.writes][layer.layout.owners]
                 silent = incoming == 0
-                if layer.operation == "power" and (steep := partial == np.inf).any():
+                if layer.exponents is not None and (steep := partial == np.inf).any():
                     is_limit |= bool((steep & silent).any())
                     # A norm at 0 is at its minimum, so 0 is a subgradient there, not 0 / 0.
                     silent |= steep & (incoming > 0)

@@ -6,25 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from simplex_pyomo.algebra.convexity.analysis import Examiner
+from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
 from simplex_pyomo.algebra.expressions.atoms import reachable
 from simplex_pyomo.algebra.expressions.forms import Form, combine
-from simplex_pyomo.algebra.expressions.intervals import domain
 from simplex_pyomo.algebra.expressions.tape import Tape
 from simplex_pyomo.problem.answer import Infeasible
 from simplex_pyomo.support import Array
 
 
-class Domain:
-    """That of some forms. Nothing is computed until one of them fails."""
+class DomainCuts:
+    """Cuts off points at which some forms are not defined. It does no work until one fails."""
 
     def __init__(
-        self, forms: Sequence[Form], examiner: Examiner, positions: Mapping[int, int], n: int
+        self,
+        forms: Sequence[Form],
+        analysis: ConvexityAnalysis,
+        positions: Mapping[int, int],
+        n: int,
     ) -> None:
-        self._forms, self._examiner, self._positions, self._n = forms, examiner, positions, n
+        self._forms, self._analysis, self._positions, self._n = forms, analysis, positions, n
 
     def cuts(self, x: Array, most: int) -> list[Infeasible]:
-        """The tangents of the limits that x violates most. There may be none."""
+        """Return the tangents of the limits that x violates most. There may be none."""
         excess, slope_of = self._limits.evaluate(x)
         violated = np.flatnonzero((excess > 0) & (excess < np.inf))
         worst = violated[np.argsort(-excess[violated])[:most]].tolist()
@@ -33,11 +36,10 @@ class Domain:
 
     @cached_property
     def _limits(self) -> Tape:
-        """Convex functions that are at most 0 in the domain."""
-        atoms, limits = self._examiner.atoms, []
+        """These convex functions are at most 0 in the domain."""
+        atoms, limits = self._analysis.atoms, []
         for k in sorted(reachable(self._forms, atoms)):
-            operation, (argument, *_), exponent, _ = atoms[k]
-            for sign, end in zip((-1.0, 1.0), domain(operation, exponent), strict=True):
+            for sign, end in zip((-1.0, 1.0), atoms[k].rule.domain, strict=True):
                 if math.isfinite(end):
-                    limits.append(combine([(sign, argument)], -sign * end))
-        return Tape([*filter(self._examiner.is_convex, limits)], atoms, self._positions, self._n)
+                    limits.append(combine([(sign, atoms[k].arguments[0])], -sign * end))
+        return Tape([*filter(self._analysis.is_convex, limits)], atoms, self._positions, self._n)

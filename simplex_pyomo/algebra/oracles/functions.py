@@ -7,39 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.algebra.convexity.analysis import Examiner
-from simplex_pyomo.algebra.convexity.proving.proof import Proof
-from simplex_pyomo.algebra.expressions import operations
+from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis, ConvexityReport
 from simplex_pyomo.algebra.expressions.atoms import Atom, reachable
 from simplex_pyomo.algebra.expressions.forms import Form, scaled
-from simplex_pyomo.algebra.expressions.tape import Affine, Tape
-from simplex_pyomo.algebra.oracles.domain_cuts import Domain
-from simplex_pyomo.algebra.oracles.term_groups import Groups
-from simplex_pyomo.algebra.reductions.floor import Floor
-from simplex_pyomo.problem import Convexity
+from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Layout
+from simplex_pyomo.algebra.expressions.tape import AffineMap, Tape
+from simplex_pyomo.algebra.oracles.domain_cuts import DomainCuts
+from simplex_pyomo.algebra.oracles.term_groups import TermGroups
 from simplex_pyomo.problem.answer import Answer, Outcome, Parts, SumAnswer, Undefined
 from simplex_pyomo.problem.oracle import OBJECTIVE, Composite, ConstraintBlock
 from simplex_pyomo.problem.structured import Structured, Switches
-from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support import Array
 
 _MOST_DOMAIN_CUTS = 32
 
 
-class Constraints(ConstraintBlock):
-    """form <= 0 for each form. One that overflows or is not defined is +inf."""
+class ConstraintOracle(ConstraintBlock):
+    """Evaluates constraints form <= 0. A form that overflows or is not defined is +inf."""
 
     def __init__(
         self,
-        forms: Sequence[Form],
+        report: ConvexityReport,
         names: Sequence[str],
-        convexity: Convexity,
-        examiner: Examiner,
+        analysis: ConvexityAnalysis,
         positions: Mapping[int, int],
         n: int,
     ) -> None:
-        self._names, self.convexity = names, convexity
-        self._tape = Tape(forms, examiner.atoms, positions, n)
-        self._domain = Domain(forms, examiner, positions, n)
+        self._names, self.convexity = names, report.convexity
+        # On the boundary the other terms cancel the constant, so a cut's own numbers do not show
+        # how far it was rounded, and it could cut off the only feasible point.
+        forms = [form._replace(constant=form.constant - form.noise) for form in report.forms]
+        self._tape = Tape(forms, analysis.atoms, positions, n)
+        self._domain = DomainCuts(forms, analysis, positions, n)
         self._x = np.empty(0)
 
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
@@ -58,26 +57,28 @@ class Constraints(ConstraintBlock):
         return self._names[row]
 
 
-class Objective(Composite, Structured):
-    """Its parts are groups of convex terms. Its pieces are those of its terms that are absolute
-    values or maxima of affine expressions."""
+class ObjectiveOracle(Composite, Structured):
+    """The objective's parts are groups of convex terms, and its pieces those of affine kinks.
+
+    `floor` may give a higher value in place of the one found at a point.
+    """
 
     def __init__(
         self,
-        proof: Proof,
-        convexity: Convexity,
-        examiner: Examiner,
+        report: ConvexityReport,
+        analysis: ConvexityAnalysis,
         positions: Mapping[int, int],
         n: int,
         variable_names: list[str] | None,
-        floor: Floor | None,
+        floor: Callable[[Array, float], float | None] | None,
     ) -> None:
-        self.convexity, self.variable_names = convexity, variable_names
+        self.convexity, self.variable_names = report.convexity, variable_names
+        (proof,) = report.proofs
         form = proof.form
         self.constant = form.constant
-        self._form, self._atoms, self._positions = form, examiner.atoms, positions
-        self._groups = Groups(form, proof.terms, examiner.atoms, positions, n)
-        self._domain, self._floor = Domain([form], examiner, positions, n), floor
+        self._form, self._atoms, self._positions = form, analysis.atoms, positions
+        self._groups = TermGroups(form, proof.terms, analysis.atoms, positions, n)
+        self._domain, self._floor = DomainCuts([form], analysis, positions, n), floor
         self._is_on_floor = False
 
     def outcome(self, x: Array) -> Outcome:
@@ -87,35 +88,32 @@ class Objective(Composite, Structured):
         if not (math.isfinite(value) and np.isfinite(slope).all()):
             cuts = enumerate(self._domain.cuts(x, _MOST_DOMAIN_CUTS))
             return Undefined(self.convexity.name or OBJECTIVE, {str(i): cut for i, cut in cuts})
-        if self._floor is not None:
-            self._is_on_floor = self._floor.holds_up(x, value)
-            if self._is_on_floor:
-                return Answer(self._floor.value, np.zeros(len(x)))
+        floor = None if self._floor is None else self._floor(x, value)
+        self._is_on_floor = floor is not None
+        if floor is not None:
+            return Answer(floor, np.zeros(len(x)))
         parts = Parts(values, np.zeros(len(values)), slopes, [{} for _ in values])
         return SumAnswer(value, slope, parts=parts if len(values) > 1 else None)
 
     def switches(self, x: Array) -> Switches:
-        pieces, owners, starts = self._switching
+        pieces, (owners, starts) = self._switching
         if self._is_on_floor or not len(owners):
             return Switches.none(len(x))
         values, slopes = pieces(x), pieces.slopes(len(x)).toarray()
-        largest, shares = operations.apply("max", values, owners, starts, values)
+        largest, shares = OPERATIONS["max"].evaluate(values, Layout(owners, starts))
         active = np.add.reduceat(shares[:, None] * slopes, starts)
         return Switches(values - largest[owners], slopes - active[owners], owners)
 
     @cached_property
-    def _switching(self) -> tuple[Affine, Indices, Indices]:
-        """The pieces, each one's term, and each term's first piece."""
+    def _switching(self) -> tuple[AffineMap, Layout]:
         form, atoms = self._form, self._atoms
-        terms = [_pieces(form.weights[~k], atoms[k]) for k in _switchable(form, atoms)]
-        counts = np.array([len(pieces) for pieces in terms], np.intp)
-        pieces = Affine([piece for pieces in terms for piece in pieces], self._positions)
-        return pieces, np.repeat(np.arange(len(terms)), counts), np.cumsum(counts) - counts
-
-
-def _pieces(weight: float, atom: Atom) -> list[Form]:
-    factors = (weight, -weight) if atom.operation == "abs" else (weight,)
-    return [scaled(factor, form) for form in atom.arguments for factor in factors]
+        terms = [
+            [scaled(form.weights[~k], piece) for piece in kink(atoms[k].arguments)]
+            for k in _switchable(form, atoms)
+            if (kink := atoms[k].rule.kink)
+        ]
+        pieces = AffineMap([piece for pieces in terms for piece in pieces], self._positions)
+        return pieces, Layout.of([len(pieces) for pieces in terms])
 
 
 def _switchable(form: Form, atoms: Sequence[Atom]) -> list[int]:
@@ -126,8 +124,8 @@ def _switchable(form: Form, atoms: Sequence[Atom]) -> list[int]:
     inner = reachable([inside for k in form.atoms for inside in atoms[k].arguments], atoms)
     if any(_has_kink(atoms[k]) for k in inner | {k for k in form.atoms if form.weights[~k] < 0}):
         return []
-    return [k for k in form.atoms if atoms[k].operation in ("abs", "max") and atoms[k].depth == 1]
+    return [k for k in form.atoms if atoms[k].depth == 1]
 
 
 def _has_kink(atom: Atom) -> bool:
-    return atom.operation in ("abs", "max") or 0 < atom.exponent < 1
+    return atom.rule.kink is not None or 0 < atom.exponent < 1

@@ -17,7 +17,7 @@ _MOST_ENTRIES = 1_000_000
 _MOST_COPIES = 4
 
 
-class Groups:
+class TermGroups:
     """`terms` lists the atoms of each convex term of `form`. Neighbouring terms share a group."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Groups:
         self._columns = np.array([positions[slot] for _, slot in places], np.intp)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        """Each group's value, and its subgradient in a row."""
+        """Return each group's value, and its subgradient in a row."""
         values, slope_of = self._tape.evaluate(x[self._columns])
         slopes = np.zeros(self._shape)
         slopes[self._rows, self._columns] = slope_of(slice(None))
@@ -71,7 +71,7 @@ def _copied(
     copies: list[Atom],
     places: dict[tuple[int, int], int],
 ) -> Form:
-    """`form` on new atoms and variables, which are added to `copies` and `places`."""
+    """Restate `form` on new atoms and variables, which are added to `copies` and `places`."""
     renamed: dict[int, int] = {}
 
     def copy(original: Form) -> Form:

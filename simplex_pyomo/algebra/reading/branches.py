@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from simplex_pyomo.algebra.expressions.atoms import Atoms, with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form, combine, direction, proportion, scaled
-from simplex_pyomo.algebra.reading.quadratic_pieces import Parabola, Pieces
+from simplex_pyomo.algebra.reading.quadratic_pieces import Parabola, PiecewiseQuadratic
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.support import ROUNDING
 
@@ -32,7 +32,7 @@ class Condition(NamedTuple):
 
 
 def branch(conditions: Sequence[Condition], then: Form, otherwise: Form, atoms: Atoms) -> Form:
-    """`then` where all the conditions hold, and `otherwise` elsewhere."""
+    """Return `then` where all the conditions hold, and `otherwise` elsewhere."""
     if not all(own.holds(own.form.constant) for own in conditions if not own.form.weights):
         return otherwise
     if not (conditions := [own for own in conditions if own.form.weights]):
@@ -53,17 +53,25 @@ def branch(conditions: Sequence[Condition], then: Form, otherwise: Form, atoms: 
         raise InputError(UNSUPPORTED)
     (axis,) = axes.values()
     try:
-        return _Spline(conditions, then, otherwise, Pieces(forms, axis, atoms)).form(axis, atoms)
+        return _Spline(conditions, then, otherwise, PiecewiseQuadratic(forms, axis, atoms)).form(
+            axis, atoms
+        )
     except NotImplementedError:
         raise InputError(UNSUPPORTED) from None
 
 
 class _Spline:
-    """Its parabola on either side of each knot. They are added up outward from the lowest knot,
-    so that nothing cancels near a minimum."""
+    """A piecewise quadratic `Expr_if`, as its parabola on either side of each knot.
+
+    They are added up outward from the lowest knot, so that nothing cancels near a minimum.
+    """
 
     def __init__(
-        self, conditions: Sequence[Condition], then: Form, otherwise: Form, pieces: Pieces
+        self,
+        conditions: Sequence[Condition],
+        then: Form,
+        otherwise: Form,
+        pieces: PiecewiseQuadratic,
     ) -> None:
         self._conditions, self._branches, self._pieces = conditions, (otherwise, then), pieces
         knots = pieces.kinks

@@ -1,142 +1,100 @@
-"""Read a linear Pyomo model into arrays, and load a solution into it."""
+"""Read plain linear expressions in one pass, with no form and no cache for their nodes."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core.staleflag import StaleFlagManager
-from pyomo.repn import generate_standard_repn
-from scipy import sparse
+from pyomo.core.base.expression import ExpressionData, ScalarExpression
+from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr import numeric_expr as nodes
 
-from simplex_pyomo.errors import InputError
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.standard_form import StandardForm
-
-# Solvers and MPS files write "no limit" as 1e20 or more.
-_INFINITE = 1e20
-# Shares of a row's constant: what moving it across leaves of a zero; what a constant row may miss.
-_CANCELLED, _CONSTANT_ROW = 1e-14, 1e-9
+_NUMBERS: set[Any] = {float, int, np.float64, np.int64}
+_PARAMETERS, _VARIABLES = {ParamData, ScalarParam}, {VarData, ScalarVar}
+_SUMS, _NAMED = {nodes.LinearExpression, nodes.SumExpression}, {ExpressionData, ScalarExpression}
+_TERM = nodes.MonomialTermExpression
+_DEEPEST = 6
 
 
-class LinearReading:
-    """sign * objective = program.cost'x + constant, which is minimized.
+class _NotPlainError(Exception):
+    """The expression needs the general reader."""
 
-    The columns start with the variables `leading`. Other fixed variables are constants.
+
+class LinearTerms(NamedTuple):
+    variables: list[Any]
+    weights: list[float]
+    constant: float
+    size: float
+    """The size of the terms that the constant came from."""
+
+
+def plain_terms(expression: Any) -> LinearTerms | None:
+    """Read a sum of numbers and multiples of distinct free variables, or else return None.
+
+    Nothing cancels in such a sum, and its numbers do not depend on how it is multiplied out.
     """
-
-    def __init__(self, model: Any, leading: Sequence[Any] = ()) -> None:
-        self.variables = list(leading)
-        self._columns = {id(variable): j for j, variable in enumerate(leading)}
-        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        objective = _objective(model)
-        self.sign = 1.0 if objective.sense == pyo.minimize else -1.0
-        with PauseGC():
-            matrix, sides = self._read_rows()
-            columns, costs, constant = self._terms(objective.expr, objective)
-            low, high, is_integer = _domains(self.variables)
-        matrix.resize((len(self.constraints), len(self.variables)))
-        cost = np.zeros(len(self.variables))
-        cost[columns] = costs
-        self.constant = self.sign * constant
-        self.program = StandardForm.of(
-            self.sign * cost, matrix, *sides, low, high, is_integer=is_integer
-        )
-
-    def load(self, x: Array) -> None:
-        StaleFlagManager.mark_all_as_stale()
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
-        StaleFlagManager.mark_all_as_stale(delayed=True)
-
-    def _read_rows(self) -> tuple[Any, tuple[Array, Array]]:
-        columns: list[int] = []
-        entries: list[float] = []
-        starts, numbers = [0], []
-        for constraint in self.constraints:
-            try:
-                low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-            except (ValueError, TypeError) as error:
-                raise _unreadable(constraint, error) from error
-            own, coefficients, constant = self._terms(body, constraint)
-            columns += own
-            entries += coefficients
-            starts.append(len(columns))
-            numbers.append((*_limits(low, high), constant))
-        shape = len(self.constraints), len(self.variables)
-        matrix = sparse.csr_array((np.array(entries, float), np.array(columns, int), starts), shape)
-        matrix.eliminate_zeros()
-        lows, highs, constants = np.array(numbers, float).reshape(-1, 3).T
-        share = np.where(np.diff(matrix.indptr) == 0, _CONSTANT_ROW, _CANCELLED * (constants != 0))
-        sides = np.array(_opened(lows, highs)) - constants
-        sides[np.abs(sides) <= share * np.maximum(1.0, np.abs(constants))] = 0.0
-        return matrix, (sides[0], sides[1])
-
-    def _terms(self, expression: Any, owner: Any) -> tuple[list[int], Sequence[float], float]:
-        """The columns, the coefficients and the constant of a linear expression."""
-        try:
-            repn = generate_standard_repn(expression, quadratic=False)
-            is_finite = math.isfinite(sum(repn.linear_coefs, repn.constant))
-        except (ValueError, TypeError, ArithmeticError) as error:
-            raise _unreadable(owner, error) from error
-        if repn.nonlinear_expr is not None:
-            raise InputError(
-                f"The {owner.ctype.__name__.lower()} {owner.name!r} is not linear, and only linear "
-                "models can be decomposed. State it with linear constraints, or fix its variables."
-            )
-        if not is_finite:
-            raise _unreadable(owner, "it holds NaN or infinity")
-        known = self._columns
-        for variable in repn.linear_vars:
-            if id(variable) not in known:
-                known[id(variable)] = len(known)
-                self.variables.append(variable)
-        return [known[id(v)] for v in repn.linear_vars], repn.linear_coefs, float(repn.constant)
-
-
-def _objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        names = ", ".join(repr(objective.name) for objective in objectives[:5]) or "none"
-        raise InputError(f"The model needs exactly one active objective, and has {names}.")
-    return objectives[0]
-
-
-def _domains(variables: list[Any]) -> tuple[Array, Array, Any]:
-    numbers = np.array(list(map(_domain, variables)), float).reshape(-1, 3)
-    for j in np.flatnonzero(np.isnan(numbers).any(axis=1)):
-        raise _unreadable(variables[j], "it is fixed without a value, or has NaN as a bound")
-    (low, high), is_integer = _opened(numbers[:, 0], numbers[:, 1]), numbers[:, 2] > 0
-    low[is_integer] = np.ceil(low[is_integer] - 1e-9)
-    high[is_integer] = np.floor(high[is_integer] + 1e-9)
-    return low, high, is_integer
-
-
-def _domain(variable: Any) -> tuple[float, float, bool]:
-    if variable.fixed:
-        return variable.value, variable.value, False
-    is_integer = not variable.is_continuous()
-    if is_integer and not variable.is_integer():
-        raise InputError(
-            f"The variable {variable.name!r} is neither continuous nor integer. "
-            "State its domain with binary variables."
-        )
+    found: dict[int, Any] = {}
+    weights: list[float] = []
     try:
-        return *_limits(*variable.bounds), is_integer
-    except (ValueError, TypeError) as error:
-        raise _unreadable(variable, error) from error
+        terms = expression.args if expression.__class__ in _SUMS else (expression,)
+        constant, size = _add(terms, 1.0, found, weights, 0)
+    except (_NotPlainError, ValueError, TypeError, ArithmeticError):
+        return None
+    if len(found) < len(weights) or not all(weights) or not math.isfinite(sum(weights, constant)):
+        return None
+    return LinearTerms(list(found.values()), weights, constant, size)
 
 
-def _limits(low: float | None, high: float | None) -> tuple[float, float]:
-    return -math.inf if low is None else low, math.inf if high is None else high
+def _add(
+    terms: Any, factor: float, found: dict[int, Any], weights: list[float], depth: int
+) -> tuple[float, float]:
+    """Add the terms' variables and weights. Return their constant and its size, as `combine`."""
+    constant = size = 0.0
+    for term in terms:
+        kind, weight = term.__class__, factor
+        if kind is _TERM:
+            number, term = term.args
+            kind = term.__class__
+            weight *= float(number) if number.__class__ in _NUMBERS else _number(number)
+        if kind in _VARIABLES and not term.fixed:
+            found[id(term)] = term
+            weights.append(weight)
+            continue
+        if kind in _NUMBERS or kind in _PARAMETERS:
+            own, own_size = factor * _number(term), 0.0
+        elif depth < _DEEPEST and len(found) == len(weights):
+            own, own_size = _add(*_inside(term, factor), found, weights, depth + 1)
+        else:
+            raise _NotPlainError
+        if own or own_size:
+            if abs(factor) != 1:
+                raise _NotPlainError
+            if len(terms) == 1:  # A negation or a name adds no rounding.
+                return own, own_size
+            constant += own
+            size += max(own_size, abs(own)) + abs(constant) / 8
+    return constant, size
 
 
-def _opened(low: Array, high: Array) -> tuple[Array, Array]:
-    return np.where(low <= -_INFINITE, -np.inf, low), np.where(high >= _INFINITE, np.inf, high)
+def _inside(node: Any, factor: float) -> tuple[Any, float]:
+    """Return the terms of a sum or a multiple, and the factor that they get."""
+    kind = node.__class__
+    if kind in _SUMS or kind in _NAMED:
+        return node.args, factor
+    if kind is nodes.NegationExpression:
+        return node.args, -factor
+    if kind is nodes.ProductExpression and abs(factor) == 1:
+        return node.args[1:], factor * _number(node.args[0])
+    if kind is nodes.DivisionExpression and abs(factor) == 1:
+        divisor = _number(node.args[1])
+        if 1 / divisor == math.pow(divisor, -1.0):
+            return node.args[:1], factor / divisor
+    raise _NotPlainError
 
 
-def _unreadable(component: Any, cause: object) -> InputError:
-    return InputError(f"Cannot read {component.name!r}: {cause}. Give all its data finite values.")
+def _number(node: Any) -> float:
+    # Calling a parameter without a value would log an error.
+    number = node(exception=False) if node.__class__ in _PARAMETERS else node
+    if number.__class__ not in _NUMBERS:
+        raise _NotPlainError
+    return float(number)

@@ -1,6 +1,7 @@
 """Reduce Pyomo expressions to affine forms in the variables and in nonlinear atoms."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,27 +13,48 @@ from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpressi
 
 from simplex_pyomo.algebra.expressions.atoms import Atoms
 from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, scaled
-from simplex_pyomo.algebra.expressions.operations import UNARY
+from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Unary
 from simplex_pyomo.algebra.reading.branches import UNSUPPORTED, Condition, branch
+from simplex_pyomo.algebra.reading.linear import LinearTerms, plain_terms
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem.inputs import MAX_VARIABLES
 
 MAX_DEPTH = 5000
 
 
-class Graph:
-    """Parameters and fixed variables become numbers. A shared subexpression is read once."""
+class ExpressionReader:
+    """Parameters and fixed variables become numbers. A shared subexpression is read once.
 
-    def __init__(self, frees_fixed: bool = False) -> None:
-        self._frees_fixed = frees_fixed
+    If it reads `for_solver`, it refuses integers and variables past the solver's limit.
+    """
+
+    def __init__(self, for_solver: bool, frees_fixed: bool = False) -> None:
+        self._for_solver, self._frees_fixed = for_solver, frees_fixed
+        self._slots: dict[int, int] = {}
         self.variables: list[Any] = []
         self.fixed: Any = ComponentMap()
         """The fixed variables that were read, with their values."""
         self.atoms = Atoms()
         self._read: dict[int, tuple[Form, Any]] = {}
 
+    def slots(self, variables: Sequence[Any]) -> list[int]:
+        """Return the variables' slots. A new variable gets the next one."""
+        known, found = self._slots, []
+        for variable in variables:
+            if (slot := known.get(id(variable))) is None:
+                if self._for_solver:
+                    self._check(variable)
+                slot = known[id(variable)] = len(known)
+                self.variables.append(variable)
+            found.append(slot)
+        return found
+
+    def form_of(self, terms: LinearTerms) -> Form:
+        weights = dict(zip(self.slots(terms.variables), terms.weights, strict=True))
+        return Form(terms.constant, weights, terms.size, {}, 1)
+
     def read(self, root: Any) -> Form:
-        """Walks with a stack of its own, since models nest deeper than Python recurses."""
+        """Walk with a stack of its own, since models nest deeper than Python recurses."""
         stack: list[tuple[Any, list[Any] | None, int]] = [(root, None, 0)]
         while stack:
             node, children, depth = stack.pop()
@@ -45,6 +67,8 @@ class Graph:
                 )
             if children is not None:
                 form = self._apply(node, [self._read[id(child)][0] for child in children])
+            elif node.__class__ is nodes.LinearExpression and (terms := plain_terms(node)):
+                form = self.form_of(terms)
             elif hasattr(node, "is_expression_type") and node.is_expression_type():
                 children = _children(node)
                 stack.append((node, children, depth))
@@ -55,18 +79,19 @@ class Graph:
             self._read[id(node)] = form, node  # Holding the node keeps its id from being reused.
         return self._read[id(root)][0]
 
+    def _check(self, variable: Any) -> None:
+        if not variable.is_continuous():
+            raise InputError(
+                f"the variable {variable.name!r} is binary or integer, and only continuous ones "
+                "are supported. Fix it, or relax its domain"
+            )
+        if len(self.variables) >= MAX_VARIABLES:
+            raise InputError(f"the model passes the limit of {MAX_VARIABLES} variables here")
+
     def _leaf(self, node: Any) -> Form:
         is_variable = hasattr(node, "is_variable_type") and node.is_variable_type()
         if is_variable and (self._frees_fixed or not node.fixed):
-            if not node.is_continuous() and not node.fixed:
-                raise InputError(
-                    f"the variable {node.name!r} is binary or integer, and only continuous ones "
-                    "are supported. Fix it, or relax its domain"
-                )
-            if len(self.variables) >= MAX_VARIABLES:
-                raise InputError(f"the model passes the limit of {MAX_VARIABLES} variables here")
-            self.variables.append(node)
-            return Form(0.0, {len(self.variables) - 1: 1.0})
+            return Form(0.0, {self.slots([node])[0]: 1.0})
         number = pyo.value(node, exception=False)
         if number is None or not math.isfinite(number):
             raise InputError(f"{str(node)!r} has no finite value. Give it one")
@@ -102,7 +127,9 @@ class Graph:
         name = node.getname()
         if name == "sqrt":
             return atoms.power(forms[0], 0.5)
-        if isinstance(node, nodes.UnaryFunctionExpression) and name in UNARY:
+        if isinstance(node, nodes.UnaryFunctionExpression) and isinstance(
+            OPERATIONS.get(name), Unary
+        ):
             return atoms.apply(name, forms)
         raise InputError(
             f"{name!r} is not supported. Use arithmetic, abs, smooth functions, maximum and minimum"

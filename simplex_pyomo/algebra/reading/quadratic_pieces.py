@@ -35,7 +35,7 @@ class Parabola(NamedTuple):
         )
 
     def steps(self, with_roots: bool) -> list[float]:
-        """The s of its vertex, and those of its roots."""
+        """List the steps s to its vertex and to its roots."""
         value, slope, square = self[:3]
         if not square:
             return [-value / slope] if slope and with_roots else []
@@ -46,8 +46,8 @@ class Parabola(NamedTuple):
         return steps
 
 
-class Pieces:
-    """Raises `NotImplementedError` for forms of another kind."""
+class PiecewiseQuadratic:
+    """Expands forms into parabolas. Forms of another kind raise `NotImplementedError`."""
 
     def __init__(self, forms: Sequence[Form], axis: Form, atoms: Atoms) -> None:
         self._atoms, self._slot = atoms, min(axis.weights)
@@ -60,7 +60,7 @@ class Pieces:
             self.kinks = self.refined(self.kinks, partial(self.at, switch))
 
     def at(self, form: Form, t: float, inside: float) -> Parabola:
-        """The parabola that `form` is around `inside`, expanded at t."""
+        """Find the parabola that `form` is around `inside`, expanded at t."""
         # The axis's first variable stands for all of it, so the others are left out.
         there, here = (
             {
@@ -72,10 +72,10 @@ class Pieces:
         )
         for k in sorted(reachable([form], self._atoms)):
             atom = self._atoms[k]
-            arguments = [_sum(inner, there) for inner in atom.arguments]
+            arguments = [_sum(inner, there) for inner in _operands(atom)]
             deciding = [parabola.value for parabola in arguments]
             there[~k] = _apply(atom, arguments, deciding)
-            here[~k] = _apply(atom, [_sum(inner, here) for inner in atom.arguments], deciding)
+            here[~k] = _apply(atom, [_sum(inner, here) for inner in _operands(atom)], deciding)
         return _sum(form, here)
 
     def refined(
@@ -84,7 +84,7 @@ class Pieces:
         function: Callable[[float, float], Parabola],
         with_roots: bool = True,
     ) -> list[float]:
-        """The knots, and between them the vertices and roots of `function(t, inside)`."""
+        """List the knots, and between them the vertices and roots of `function(t, inside)`."""
         found = list(knots)
         intervals = pairwise([-math.inf, *knots, math.inf])
         for (low, high), inside in zip(intervals, self.insides(knots), strict=True):
@@ -100,7 +100,7 @@ class Pieces:
 
     @staticmethod
     def insides(knots: list[float]) -> list[float]:
-        """A point in each interval that the knots leave."""
+        """Pick a point in each interval that the knots leave."""
         if not knots:
             return [0.0]
         reach = 1 + abs(knots[0]) + abs(knots[-1])
@@ -108,12 +108,14 @@ class Pieces:
 
 
 def _switches(atom: Atom) -> list[Form]:
-    """Forms at whose roots the atom may change its formula."""
-    if atom.operation == "max":
-        return [combine([(1.0, a), (-1.0, b)]) for a, b in combinations(atom.arguments, 2)]
-    if atom.operation == "ramp":
-        return [atom.arguments[0], combine([(1.0, atom.arguments[0])], -1.0)]
-    return list(atom.arguments) if atom.operation == "abs" else []
+    """List the forms at whose roots the atom may change its formula."""
+    if atom.rule.kink:
+        return [combine([(1.0, a), (-1.0, b)]) for a, b in combinations(_operands(atom), 2)]
+    return [combine([(1.0, atom.arguments[0])], -knot) for knot, *_ in atom.rule.parabolas[1:]]
+
+
+def _operands(atom: Atom) -> Sequence[Form]:
+    return atom.rule.kink(atom.arguments) if atom.rule.kink else atom.arguments
 
 
 def _sum(form: Form, known: dict[int, Parabola]) -> Parabola:
@@ -130,16 +132,14 @@ def _sum(form: Form, known: dict[int, Parabola]) -> Parabola:
 
 
 def _apply(atom: Atom, arguments: list[Parabola], deciding: list[float]) -> Parabola:
-    """The arguments' `deciding` values choose the formula."""
+    """Apply the atom's formula, which the operands' `deciding` values choose."""
     u = arguments[0]
-    if atom.operation == "product" or atom.exponent == 2:
+    if atom.is_product or atom.exponent == 2:
         return u.times(arguments[-1])
-    if atom.operation == "max":
+    if atom.rule.kink:
         return arguments[deciding.index(max(deciding))]
-    if atom.operation == "abs":
-        return u.times(Parabola(math.copysign(1.0, deciding[0]), size=1.0))
-    if atom.operation != "ramp":
-        raise NotImplementedError
-    if deciding[0] >= 1:
-        return u._replace(value=u.value - 0.5)
-    return u.times(u).times(Parabola(0.5, size=0.5)) if deciding[0] > 0 else Parabola(0.0)
+    for knot, constant, slope, square in reversed(atom.rule.parabolas):
+        if deciding[0] >= knot:
+            powers = {1: u, 2: u.times(u)} if square else {1: u}
+            return _sum(Form(constant, {1: slope, 2: square}), powers)
+    raise NotImplementedError

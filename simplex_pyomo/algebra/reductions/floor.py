@@ -4,11 +4,21 @@ The set f(x) >= L is not convex, but the optimum is that of max(f, L), provided 
 point has f >= L. Between that point and a minimizer below L lies one with f = L.
 """
 
+import math
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
+from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
 from simplex_pyomo.algebra.convexity.refuting.line import Line
+from simplex_pyomo.algebra.expressions.constraints import Function
+from simplex_pyomo.algebra.expressions.forms import Form, direction
 from simplex_pyomo.algebra.expressions.tape import Tape
-from simplex_pyomo.algebra.reductions.chain import Level, Reduction
+from simplex_pyomo.algebra.reductions.convex_forms import ConvexForms
+from simplex_pyomo.algebra.reductions.definitions import Definitions
+from simplex_pyomo.algebra.reductions.reduction import Duals, Reduction
+from simplex_pyomo.algebra.reductions.sides import Side
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.support import Array
 
@@ -18,49 +28,89 @@ _SHARES = np.array([1.0, 0.999, 0.9, 0.7])
 _MOST_HALVINGS = 200
 
 
-class Floor:
-    """Points x are those of the `Problem`, whose variables are in `slots`."""
+class ObjectiveLimit(NamedTuple):
+    """A side that limits the objective itself: its function is factor x (objective - value)."""
 
-    def __init__(self, reduction: Reduction, level: Level, slots: list[int]) -> None:
-        self.value, self._name = level.value, level.side.function.name
-        self._reduction, self._slots = reduction, slots
-        self._tape = Tape.by_slot(
-            reduction.minimized.forms, reduction.written.atoms, len(reduction.start)
+    function: Function
+    factor: float
+    value: float
+
+
+class DroppedFloor(Reduction):
+    """Takes the limits below the objective out of `sides`. `floor` is the highest of them."""
+
+    def __init__(self, sides: list[Side], definitions: Definitions) -> None:
+        objective = definitions.objective.form
+        found = [_limit(f, objective) if definitions.equalities else None for _, f in sides]
+        limits = [limit for limit in found if limit]
+        self.ceilings = {limit.function.title for limit in limits if limit.factor > 0}
+        ceiling = min((limit.value for limit in limits if limit.factor > 0), default=math.inf)
+        floors = [limit for limit in limits if limit.factor < 0]
+        floor = max(floors, key=lambda limit: limit.value, default=None)
+        self.floor = floor if floor and floor.value <= ceiling else None
+        dropped = {limit.function.title for limit in floors if self.floor}
+        self.sides = [side for side in sides if side.function.title not in dropped]
+
+    def duals_back(self, duals: Duals) -> Duals:
+        if self.floor is None or duals.objective > self.floor.value:
+            return duals
+        return duals._replace(  # On the floor no other limit matters.
+            rows=np.zeros_like(duals.rows),
+            sides={self.floor.function.title: -1 / abs(self.floor.factor)},
+            bounds=np.zeros_like(duals.bounds),
         )
+
+
+class RaisedToFloor(Reduction):
+    """Minimizes max(f, L) in place of f, if a floor L was dropped."""
+
+    def __init__(
+        self, dropped: DroppedFloor, convex: ConvexForms, analysis: ConvexityAnalysis
+    ) -> None:
+        self.floor, self._analysis, self._objective = (
+            dropped.floor,
+            analysis,
+            convex.objective.forms,
+        )
+        self._value = self.floor.value if self.floor else -math.inf
+        self._name = self.floor.function.name if self.floor else None
+        # A ceiling on the objective may be left out, since the way up crosses the floor first.
+        sides = zip(convex.sides, convex.constraints.forms, strict=True)
+        self._constraints = [form for (_, f), form in sides if f.title not in dropped.ceilings]
         self._above: Array | None = None
 
-    def holds_up(self, x: Array, value: float) -> bool:
-        """Whether f is below the floor at the feasible point x. Raises if it may be everywhere."""
-        if value >= self.value:
-            self._above = self._by_slot(x)
-            return False
-        self._point_above(x)
-        return True
+    def above(self, point: Array, value: float) -> float | None:
+        """Return L if f is below it at this feasible point. Raise if it may be so everywhere."""
+        if value >= self._value:
+            self._above = point
+            return None
+        self._point_above(point)
+        return self._value
 
-    def raised(self, x: Array) -> Array:
-        """x, or if f is below the floor there, a feasible point at which it is on the floor."""
-        below = self._by_slot(x)
-        if self._height(below) >= self.value:
-            return x
-        above = self._point_above(x)
+    def point_back(self, point: Array) -> Array:
+        """Move a point at which f is below the floor to a feasible one on the floor."""
+        if self.floor is None or self._height(point) >= self._value:
+            return point
+        below, above = point, self._point_above(point)
         for _ in range(_MOST_HALVINGS):
             middle = (below + above) / 2
             if np.array_equal(middle, below) or np.array_equal(middle, above):
                 break
-            below, above = (middle, above) if self._height(middle) < self.value else (below, middle)
-        return above[self._slots]
+            below, above = (
+                (middle, above) if self._height(middle) < self._value else (below, middle)
+            )
+        return above
 
-    def _by_slot(self, x: Array) -> Array:
-        point = np.zeros(len(self._reduction.start))
-        point[self._slots] = x
-        return point
+    @cached_property
+    def _tape(self) -> Tape:
+        return Tape.by_slot(self._objective, self._analysis.atoms, len(self._analysis.start))
 
     def _height(self, point: Array) -> float:
         return float(self._tape.evaluate(point)[0][0])
 
-    def _point_above(self, x: Array) -> Array:
+    def _point_above(self, point: Array) -> Array:
         if self._above is None:
-            self._above = self._climb(self._by_slot(x))
+            self._above = self._climb(point)
         if self._above is None:
             raise InputError(
                 f"no feasible point was found at which {self._name!r} holds, and that limit on a "
@@ -72,13 +122,9 @@ class Floor:
     @np.errstate(all="ignore")
     def _climb(self, point: Array) -> Array | None:
         """Move to the highest feasible point on one line after another."""
-        reduction, random = self._reduction, np.random.default_rng(0)
-        # A ceiling on the objective may be left out, since the way up crosses the floor first.
-        sides = zip(reduction.sides, reduction.constraints.forms, strict=True)
-        constraints = [form for side, form in sides if not reduction.level(side)]
-        feasible = reduction.examiner.feasible_set(constraints, reduction.minimized.forms)
-        space = feasible.space
-        z, sizes = point[space.free], reduction.examiner.sizes[space.free]
+        feasible = self._analysis.feasible_set(self._constraints, self._objective)
+        space, random = feasible.space, np.random.default_rng(0)
+        z, sizes = point[space.free], self._analysis.sizes[space.free]
         for turn in range(_LINES if len(z) else 0):
             step = sizes * random.normal(size=len(z))
             if turn % 3 == 1:
@@ -95,7 +141,16 @@ class Floor:
             lifted, errors = feasible.lift(points)
             heights = self._tape.enclose(lifted, errors)[0][0]
             heights[~(feasible.admits(lifted, errors) & np.isfinite(heights))] = -np.inf
-            if (heights >= self.value).any():
-                return space.clip(lifted[:, (heights >= self.value).argmax()])
+            if (heights >= self._value).any():
+                return space.clip(lifted[:, (heights >= self._value).argmax()])
             z = points[:, heights.argmax()]
         return None
+
+
+def _limit(function: Function, objective: Form) -> ObjectiveLimit | None:
+    if function.form.weights.keys() != objective.weights.keys():
+        return None
+    (first, key), (other_first, other_key) = direction(function.form), direction(objective)
+    factor = first / other_first
+    value = objective.constant - function.form.constant / factor
+    return ObjectiveLimit(function, factor, value) if key == other_key else None

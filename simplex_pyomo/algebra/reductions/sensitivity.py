@@ -36,7 +36,7 @@ class Gradients:
 def proportions(
     solved: Sequence[Form], written: Sequence[Form], atoms: Sequence[Atom], point: Array
 ) -> Array:
-    """What turns the multiplier of each rewritten constraint into that of the written one."""
+    """Find what turns the multiplier of each rewritten constraint into that of the written one."""
     values, slope_of = Tape.by_slot([*written, *solved], atoms, len(point)).evaluate(point)
     factors = np.empty(len(written))
     for row in range(len(written)):
@@ -53,11 +53,11 @@ def _kinks_near(
 ) -> set[int]:
     pieces: dict[int, Sequence[Form]] = {}
     for k in reachable(forms, atoms):
-        operation, arguments, exponent, depth = atoms[k]
-        if operation == "max":
-            pieces[k] = arguments
-        elif operation == "abs" or (0 < exponent < 1 and depth > 1):  # The latter may be a norm.
-            pieces[k] = [arguments[0], scaled(-1.0, arguments[0])]
+        atom = atoms[k]
+        if atom.rule.kink:
+            pieces[k] = atom.rule.kink(atom.arguments)
+        elif 0 < atom.exponent < 1 and atom.depth > 1:  # It may be a norm.
+            pieces[k] = [atom.arguments[0], scaled(-1.0, atom.arguments[0])]
     tape = Tape.by_slot([form for own in pieces.values() for form in own], atoms, len(point))
     values, errors = (column[:, 0] for column in tape.enclose(point[:, None], reach[:, None]))
     near, first = set(), 0

@@ -12,15 +12,16 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
-from simplex_pyomo.algebra.reading.linear import LinearReading
+from simplex_pyomo.algebra.reading.model import Reading, check_model
+from simplex_pyomo.algebra.reductions.linear_program import linear_program
 from simplex_pyomo.api import Callback
 from simplex_pyomo.decomposition.benders.master import BendersMaster
 from simplex_pyomo.decomposition.driver import Driver, Findings
 from simplex_pyomo.decomposition.lagrangian.dual import LagrangianDual
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.interfaces.pyomo.components import check_model, listed
-from simplex_pyomo.interfaces.pyomo.solution import fill_suffixes
+from simplex_pyomo.interfaces.pyomo.components import listed
+from simplex_pyomo.interfaces.pyomo.solution import fill_suffixes, load_values
 from simplex_pyomo.result import Result
 from simplex_pyomo.settings import Config, Settings, resolve
 from simplex_pyomo.solvers.linear.equilibration import equilibrated
@@ -109,7 +110,7 @@ def benders(
 def price_constraints(model: Any, relax: Any, driver: Driver) -> Decomposition:
     check_model(model)
     constraints = listed(model, relax, pyo.Constraint, "relax")
-    reading = LinearReading(model)
+    reading = Reading(model, linear=True)
     places = {id(constraint): row for row, constraint in enumerate(reading.constraints)}
     rows = [places[id(constraint)] for constraint in constraints if id(constraint) in places]
     if not rows:
@@ -119,14 +120,14 @@ def price_constraints(model: Any, relax: Any, driver: Driver) -> Decomposition:
         )
     title = f"Lagrangian relaxation of {len(rows)} of {len(places)} constraints"
     dual = partial(LagrangianDual, _as_arrays(reading), np.array(rows))
-    return driver.run(dual, title, f"lagrangian {rows}", partial(_loaded, model, reading))
+    return driver.run(dual, title, f"lagrangian {rows}", partial(_loaded, reading))
 
 
 def fix_variables(model: Any, first_stage: Any, driver: Driver) -> Decomposition:
     check_model(model)
     variables = listed(model, first_stage, pyo.Var, "first_stage")
-    reading = LinearReading(model, variables)
-    for j in np.flatnonzero(reading.program.is_integer):
+    reading = Reading(model, linear=True, leading=variables)
+    for j in np.flatnonzero(reading.is_integer):
         raise InputError(
             f"The variable {reading.variables[j].name!r} is integer, and benders needs continuous "
             "ones in both stages. Fix it or relax its domain, or use lagrangian for a bound."
@@ -134,7 +135,7 @@ def fix_variables(model: Any, first_stage: Any, driver: Driver) -> Decomposition
     title = f"Benders decomposition on {len(variables)} of {len(reading.variables)} variables"
     start = np.array([variable.value for variable in variables], float)
     master = partial(BendersMaster, _as_arrays(reading), start)
-    return driver.run(master, title, f"benders {len(variables)}", partial(_loaded, model, reading))
+    return driver.run(master, title, f"benders {len(variables)}", partial(_loaded, reading))
 
 
 def _settings(config: Config, others: dict[str, Any], solver: Any, options: Any) -> Settings:
@@ -143,26 +144,26 @@ def _settings(config: Config, others: dict[str, Any], solver: Any, options: Any)
     return resolve(config, others | named)
 
 
-def _as_arrays(reading: LinearReading) -> LinearModel:
+def _as_arrays(reading: Reading) -> LinearModel:
     return LinearModel(
-        equilibrated(reading.program),
-        reading.constant,
-        reading.sign,
+        equilibrated(linear_program(reading)),
+        reading.objective.form.constant,
+        reading.objective.sign,
         lambda j: reading.variables[j].name,
         lambda i: reading.constraints[i].name,
     )
 
 
-def _loaded(model: Any, reading: LinearReading, found: Findings) -> Decomposition:
+def _loaded(reading: Reading, found: Findings) -> Decomposition:
     """Put the findings into the model, and state them in its own sense."""
-    sign, (_, _, best, bound, _) = reading.sign, found.standing
+    sign, (_, _, best, bound, _) = reading.objective.sign, found.standing
     with PauseGC():  # The collector would scan the whole model again and again.
         if found.solution is not None:
-            reading.load(found.solution)
+            load_values(reading.variables, found.solution)
         rates = [
             (reading.constraints[i], sign * rate + 0.0) for i, rate in found.multipliers.items()
         ]
-        fill_suffixes(model, {"dual": rates})
+        fill_suffixes(reading.model, {"dual": rates})
         values = [] if found.values is None else found.values.tolist()
         return Decomposition(
             sign * bound,

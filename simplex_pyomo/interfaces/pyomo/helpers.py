@@ -10,17 +10,17 @@ from simplex_pyomo.errors import InputError
 
 
 def maximum(*terms: Any) -> Any:
-    """The largest of several expressions, given one by one or as one iterable."""
+    """Take the largest of several expressions, given one by one or as one iterable."""
     return MaxExpression(_listed(terms, "maximum"))
 
 
 def minimum(*terms: Any) -> Any:
-    """The smallest of several expressions, given one by one or as one iterable."""
+    """Take the smallest of several expressions, given one by one or as one iterable."""
     return MinExpression(_listed(terms, "minimum"))
 
 
 def norm(*terms: Any) -> Any:
-    """The Euclidean norm of several expressions, given one by one or as one iterable."""
+    """Take the Euclidean norm of several expressions, given one by one or as one iterable."""
     return pyo.sqrt(sum(term**2 for term in _listed(terms, "norm")))
 
 

@@ -11,7 +11,8 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from simplex_pyomo.algebra.reductions.duals import Duals
+from simplex_pyomo.algebra.translation import ModelDuals
+from simplex_pyomo.support import Array
 
 _WHEN = "They come with the method 'level', from a run that ends at an optimum."
 _MOST_NAMES = 3
@@ -21,7 +22,10 @@ class Loader(SolutionLoader):
     """`values` pairs each variable with its value, and is None if the run found no point."""
 
     def __init__(
-        self, model: Any, values: Iterable[tuple[Any, float]] | None, duals: Duals | None = None
+        self,
+        model: Any,
+        values: Iterable[tuple[Any, float]] | None,
+        duals: ModelDuals | None = None,
     ) -> None:
         self._model, self._duals = model, duals
         self._values = None if values is None else ComponentMap(values)
@@ -54,7 +58,7 @@ class Loader(SolutionLoader):
         fill_suffixes(self._model, {name: _known(self._rates(name)) for name in ("dual", "rc")})
 
     def warn_of_gaps(self) -> None:
-        """One warning, if the model has import suffixes that this solution cannot fill."""
+        """Warn once if the model has import suffixes that this solution cannot fill."""
         names = dict.fromkeys(suffix.local_name for suffix in _import_suffixes(self._model))
         rates = {name: self._rates(name) for name in names}
         sentences = []
@@ -100,6 +104,15 @@ def forget_last_solve(model: Any) -> None:
     """Mark every variable stale and empty the import suffixes."""
     StaleFlagManager.mark_all_as_stale()
     fill_suffixes(model, {})
+
+
+def load_values(variables: Sequence[Any], x: Array) -> None:
+    """Set the free variables, and mark all others stale."""
+    StaleFlagManager.mark_all_as_stale()
+    for variable, value in zip(variables, x.tolist(), strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+    StaleFlagManager.mark_all_as_stale(delayed=True)
 
 
 def fill_suffixes(model: Any, rates: dict[str, list[tuple[Any, float]]]) -> None:

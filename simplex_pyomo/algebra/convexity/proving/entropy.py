@@ -9,13 +9,11 @@ from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms
 from simplex_pyomo.algebra.expressions.forms import Form, proportion, scaled
 from simplex_pyomo.support import ROUNDING
 
-_LOGARITHMS = {"log": 1.0, "log10": 0.4342944819032518}
-
 
 def convex_entropies(
     terms: Mapping[int, float], atoms: Atoms, ranges: Ranges
 ) -> Iterator[list[int]]:
-    """Of the atoms, with these weights, the sets that add up to a convex entropy.
+    """Yield the sets of these weighted atoms that add up to a convex entropy.
 
     u (a log u - the sum of b log v) is convex for affine u, v >= 0 if b >= 0 and a >= the sum of b.
     """
@@ -30,12 +28,10 @@ def convex_entropies(
 
 
 def _split(atom: Atom, atoms: Atoms) -> tuple[Form, Form] | None:
-    """An affine form, and the sum of logarithms that it multiplies."""
-    if atom.operation == "product":
+    """Split a product into an affine form and the sum of logarithms that it multiplies."""
+    if atom.is_product:
         for u, rest in (atom.arguments, atom.arguments[::-1]):
-            if not u.atoms and all(
-                s < 0 and atoms[~s].operation in _LOGARITHMS for s in rest.weights
-            ):
+            if not u.atoms and all(s < 0 and atoms[~s].rule.log_scale for s in rest.weights):
                 return u, rest
     return None
 
@@ -46,7 +42,7 @@ def _is_convex(key: Hashable, terms: list[tuple[Form, Form]], atoms: Atoms, rang
     side = ranges.sign(scaled(1 / first, terms[0][0]))
     for u, logarithms in terms:
         for k in logarithms.atoms:
-            weight = proportion(u)[0] * logarithms.weights[~k] * _LOGARITHMS[atoms[k].operation]
+            weight = proportion(u)[0] * logarithms.weights[~k] * atoms[k].rule.log_scale
             factors = monomial(atoms[k].arguments[0], atoms, ranges, positive=True).factors
             for other, (base, power, nonnegative) in factors.items():
                 if base.atoms or not nonnegative:

@@ -14,7 +14,7 @@ _DEEPEST = 100
 
 
 class Factor(NamedTuple):
-    """|base| ** power."""
+    """A factor stands for |base| ** power."""
 
     base: Form
     power: float
@@ -23,7 +23,7 @@ class Factor(NamedTuple):
 
 
 class Monomial(NamedTuple):
-    """sign x exp(log_scale) x the product of the factors. A sign of 0 is unknown."""
+    """It is sign x exp(log_scale) x the product of the factors. A sign of 0 is unknown."""
 
     sign: int
     log_scale: float
@@ -31,7 +31,7 @@ class Monomial(NamedTuple):
 
 
 def monomial(form: Form, atoms: Atoms, ranges: Ranges, positive: bool = False) -> Monomial:
-    """`positive` says that the form is under a logarithm, which may settle a base's sign."""
+    """Factor a form. One that is `positive`, as under a logarithm, may settle a base's sign."""
     sign, log_scale = 1, 0.0
     factors: dict[Hashable, Factor] = {}
     sides: dict[Hashable, int] = {}
@@ -46,10 +46,10 @@ def monomial(form: Form, atoms: Atoms, ranges: Ranges, positive: bool = False) -
         atom = atoms[part.atoms[0]] if part.is_term and part.atoms else None
         steps += 1
         if atom is not None and steps < _MOST_STEPS and atom.depth < _DEEPEST:
-            if atom.operation == "product":
+            if atom.is_product:
                 waiting += [(inner, power, signed, False) for inner in atom.arguments]
                 continue
-            if atom.operation == "power":
+            if atom.is_power:
                 p = atom.exponent
                 waiting.append((atom.arguments[0], power * p, signed and p % 2 == 1, p % 1 != 0))
                 continue

@@ -21,8 +21,9 @@ _HIGHEST_DEGREE = 16
 def second_derivative(
     form: Form, order: Sequence[int], atoms: Sequence[Atom], slot: int
 ) -> list[Fraction] | None:
-    """Its coefficients along `slot`, lowest first, or None unless `form` is a small polynomial.
+    """Differentiate a small polynomial twice along `slot`. Other forms give None.
 
+    The lowest power comes first.
     `order` has the atoms that `form` depends on, each after those that it reads.
     """
     known = {slot: np.array([Fraction(0), Fraction(1)])}
@@ -33,10 +34,10 @@ def second_derivative(
 
     try:
         for k in order:
-            operation, arguments, exponent, _ = atoms[k]
-            if operation == "power" and exponent in range(2, _HIGHEST_DEGREE + 1):
+            _, arguments, exponent, _ = atoms[k]
+            if exponent in range(2, _HIGHEST_DEGREE + 1):
                 factors = [expanded(arguments[0])] * int(exponent)
-            elif operation == "product":
+            elif atoms[k].is_product:
                 factors = [expanded(argument) for argument in arguments]
             else:
                 return None
@@ -49,7 +50,7 @@ def second_derivative(
 
 
 def signs_between(coefficients: Sequence[Fraction], low: float, high: float) -> tuple[int, int]:
-    """The signs of two bounds on a polynomial, from its Taylor series at the end nearer to 0."""
+    """Find the signs of two bounds on a polynomial, from its series at the end nearer to 0."""
     if not (side := sign_of((low, high))) or not math.isfinite(end := low if side > 0 else high):
         return -1, 1
     series, centre = list(coefficients), Fraction(end)

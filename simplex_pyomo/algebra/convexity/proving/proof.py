@@ -16,10 +16,10 @@ from simplex_pyomo.problem import Space
 
 # Yields the goals that it depends on and is told whether each holds. Models nest deeper than
 # Python recurses, so `Prover` keeps these on a stack of its own.
-Step: TypeAlias = Generator[Goal, Any, Any]
+ProofStep: TypeAlias = Generator[Goal, Any, Any]
 # Sets of atoms that share none, each with the curvature of its terms' sum.
-Findings: TypeAlias = list[tuple[list[int], Curvature]]
-Grouping: TypeAlias = Callable[[dict[int, float], set[int]], Findings]
+GroupCurvatures: TypeAlias = list[tuple[list[int], Curvature]]
+Grouping: TypeAlias = Callable[[dict[int, float], set[int]], GroupCurvatures]
 
 
 class Proof(NamedTuple):
@@ -35,7 +35,7 @@ class Proof(NamedTuple):
 
     @property
     def terms(self) -> list[list[int]]:
-        """The atoms in sets that are each convex alone. With any doubt, they are one set."""
+        """List the atoms in sets that are each convex alone. With any doubt, there is one set."""
         if self.doubts:
             return [self.form.atoms]
         groups = {group[0]: group for group in self.groups}
@@ -65,7 +65,7 @@ class Prover:
                 stack.append(self._holds(goal))
                 answer = None
 
-    def _holds(self, goal: Goal) -> Step:
+    def _holds(self, goal: Goal) -> ProofStep:
         form, sign, power = goal
         if power is None:
             return not (yield from self._sum(form, sign)).doubts
@@ -75,8 +75,8 @@ class Prover:
             self._known[slot, sign, power] = yield from _any(options)
         return self._known[slot, sign, power]
 
-    def _sum(self, form: Form, sign: int) -> Step:
-        """Returns the `Proof` for sign x form."""
+    def _sum(self, form: Form, sign: int) -> ProofStep:
+        """Return the `Proof` for sign x form."""
         terms = {k: sign * form.weights[~k] for k in form.atoms}
         doubts = set()
         for k, weight in terms.items():
@@ -92,7 +92,7 @@ class Prover:
             return other if len(other.doubts) < len(proof.doubts) else proof
         return proof
 
-    def _quadratics(self, terms: dict[int, float], doubts: set[int]) -> Findings:
+    def _quadratics(self, terms: dict[int, float], doubts: set[int]) -> GroupCurvatures:
         members = [k for k in terms if quadratic.is_quadratic(self._atoms[k])]
         if doubts.isdisjoint(members):
             return []
@@ -108,11 +108,11 @@ class Prover:
         restricted = len(space.dependent) and quadratic.is_convex_on(space, [*products.values()])
         return _convex([members] if restricted else settled)
 
-    def _entropies(self, terms: dict[int, float], doubts: set[int]) -> Findings:
+    def _entropies(self, terms: dict[int, float], doubts: set[int]) -> GroupCurvatures:
         doubtful = {k: terms[k] for k in sorted(doubts)}
         return _convex(convex_entropies(doubtful, self._atoms, self._ranges))
 
-    def _univariates(self, terms: dict[int, float], doubts: set[int]) -> Findings:
+    def _univariates(self, terms: dict[int, float], doubts: set[int]) -> GroupCurvatures:
         axes = {self._univariate.axis(k) for k in doubts} - {None}
         groups: dict[Hashable, dict[int, float]] = defaultdict(dict)
         for k, weight in terms.items() if axes else ():
@@ -139,11 +139,11 @@ def _grouped(
     return Proof(form, groups, sorted(doubts), [k for k in concave if k in doubts])
 
 
-def _convex(groups: Iterable[list[int]]) -> Findings:
+def _convex(groups: Iterable[list[int]]) -> GroupCurvatures:
     return [(group, Curvature.CONVEX) for group in groups]
 
 
-def _any(options: Options) -> Step:
+def _any(options: Options) -> ProofStep:
     for goals in options:
         for goal in goals:
             is_affine = goal.power is None and not goal.form.atoms

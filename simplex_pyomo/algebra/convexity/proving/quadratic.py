@@ -38,11 +38,11 @@ class Product(NamedTuple):
 
 
 def is_quadratic(atom: Atom) -> bool:
-    return atom.depth == 1 and (atom.operation == "product" or atom.exponent == 2)
+    return atom.depth == 1 and (atom.is_product or atom.exponent == 2)
 
 
 def is_sum_of_squares(form: Form, atoms: Atoms) -> bool:
-    """Whether `form` is a quadratic that is nowhere negative."""
+    """Say whether `form` is a quadratic that is nowhere negative."""
     if not form.atoms or not all(is_quadratic(atoms[k]) for k in form.atoms):
         return False
     affine = Form(form.constant, {slot: w for slot, w in form.weights.items() if slot >= 0})
@@ -59,7 +59,7 @@ def is_sum_of_squares(form: Form, atoms: Atoms) -> bool:
 
 
 def linked(products: Mapping[int, Product]) -> list[list[int]]:
-    """The keys, in the smallest sets that share no variable."""
+    """Sort the keys into the smallest sets that share no variable."""
     variables = DisjointSet()
     for _, left, right in products.values():
         for slot in (*left.weights, *right.weights):
@@ -72,19 +72,19 @@ def linked(products: Mapping[int, Product]) -> list[list[int]]:
 
 
 def has_squares(products: Sequence[Product]) -> bool:
-    """False if a variable is in just one factor, so that it has a cross term and no square."""
+    """Say whether each variable is in two factors. One that is not has a cross term alone."""
     counts = Counter(slot for _, *pair in products for side in pair for slot in side.weights)
     return min(counts.values()) > 1
 
 
 def convex_blocks(products: Sequence[Product]) -> Array:
-    """For each product, whether it is in a convex block with some that are not convex alone."""
+    """Mark the products that are in a convex block with some that are not convex alone."""
     slopes = _slopes([side for _, *pair in products for side in pair])
     return _in_semidefinite_blocks(products, slopes[::2], slopes[1::2], only_doubtful=True)
 
 
 def is_convex_on(space: Space, products: Sequence[Product]) -> bool:
-    """Whether the sum is convex on the subspace that the equalities leave."""
+    """Say whether the sum is convex on the subspace that the equalities leave."""
     sides = [side for _, *pair in products for side in pair]
     slots = _slots(sides)
     if len(slots) * len(space.free) > _LARGEST_BASIS:
@@ -104,7 +104,7 @@ def _slots(forms: Sequence[Form]) -> list[int]:
 
 
 def _slopes(forms: Sequence[Form]) -> Matrix:
-    """One row for each form, and one column for each slot that they read."""
+    """Make a matrix with a row for each form, and a column for each slot that they read."""
     columns = {slot: column for column, slot in enumerate(_slots(forms))}
     weights = [weight for form in forms for weight in form.weights.values()]
     rows = [row for row, form in enumerate(forms) for _ in form.weights]

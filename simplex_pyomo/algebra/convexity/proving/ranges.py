@@ -7,15 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from simplex_pyomo.algebra.convexity.proving.quadratic import is_sum_of_squares
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms
+from simplex_pyomo.algebra.expressions.atoms import Atoms
 from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
-from simplex_pyomo.algebra.expressions.intervals import (
-    EVERYTHING,
-    Interval,
-    image,
-    multiply,
-    sign_of,
-)
+from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval, multiply, sign_of
 from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.support import ROUNDING, Array
 
@@ -31,23 +25,15 @@ class Ranges:
 
     def of(self, form: Form) -> Interval:
         for k in range(len(self._of_atoms), max(form.atoms, default=-1) + 1):
-            self._of_atoms.append(self._of_atom(self._atoms[k]))
+            atom = self._atoms[k]
+            self._of_atoms.append(atom.rule.image(*map(self._of_sum, atom.arguments)))
         return self._of_sum(form)
 
     def sign(self, form: Form) -> int:
-        """1 if it is nowhere negative, -1 if nowhere positive, and 0 if neither is known."""
+        """Return 1 if it is nowhere negative, -1 if nowhere positive, and 0 if that is unknown."""
         if side := sign_of(self.of(form)):
             return side
         return next((s for s in (1, -1) if is_sum_of_squares(scaled(s, form), self._atoms)), 0)
-
-    def _of_atom(self, atom: Atom) -> Interval:
-        arguments = [self._of_sum(form) for form in atom.arguments]
-        if atom.operation == "product":
-            return multiply(*arguments)
-        if atom.operation not in ("max", "logsumexp"):
-            return image(atom.operation, arguments[0], atom.exponent)
-        lows, highs = zip(*arguments, strict=True)
-        return max(lows), max(highs) + (0.0 if atom.operation == "max" else math.log(len(highs)))
 
     def _of_sum(self, form: Form) -> Interval:
         lows, highs = [form.constant], [form.constant]
@@ -66,23 +52,23 @@ class Ranges:
     @cached_property
     def _of_rows(self) -> dict[Hashable, Interval]:
         found: dict[Hashable, Interval] = {}
-        for form, low, high in self._polyhedron.rows:
-            if form.weights:
-                first, key = direction(form)
-                least, most = sorted((low.value / first, high.value / first))
-                floor, ceiling = found.get(key, EVERYTHING)
-                found[key] = max(least, floor), min(most, ceiling)
+        for slots, weights, low, high in self._polyhedron.rows.each():
+            terms = dict(zip(slots.tolist(), weights.tolist(), strict=True))
+            first, key = direction(Form(0.0, terms))
+            least, most = sorted((low / first, high / first))
+            floor, ceiling = found.get(key, EVERYTHING)
+            found[key] = max(least, floor), min(most, ceiling)
         return found
 
     @cached_property
     def _of_variables(self) -> list[Interval]:
-        """The bounds, tightened by what each row implies given the other variables' bounds."""
+        """Tighten the bounds by what each row implies given the other variables' bounds."""
         low, high = self._polyhedron.low.copy(), self._polyhedron.high.copy()
         sides = [
-            (np.array(list(form.weights)), sign * np.array(list(form.weights.values())), sign * end)
-            for form, floor, ceiling in self._polyhedron.rows
-            for sign, end in ((-1, floor.value), (1, ceiling.value))
-            if form.weights and math.isfinite(end)
+            (slots, sign * weights, sign * end)
+            for slots, weights, floor, ceiling in self._polyhedron.rows.each()
+            for sign, end in ((-1, floor), (1, ceiling))
+            if math.isfinite(end)
         ]
         for _ in range(_PASSES):
             before = np.array([low, high])
@@ -106,7 +92,7 @@ def _implied(weights: Array, bounds: Array, limit: float) -> Array:
 
 
 def _total(terms: list[float], unknown: float) -> float:
-    """A sum that is 0 if it cancels to rounding, and `unknown` if it overflows."""
+    """Add the terms. A sum that cancels to rounding is 0, and one that overflows is `unknown`."""
     size = sum(map(abs, terms))
     if not size < math.inf:
         return unknown

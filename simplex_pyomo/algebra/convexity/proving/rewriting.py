@@ -9,17 +9,11 @@ import numpy as np
 from simplex_pyomo.algebra.convexity.proving.monomials import Monomial, monomial
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
 from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
-from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, scaled, substituted
-from simplex_pyomo.algebra.expressions.intervals import domain, image, shape
-from simplex_pyomo.algebra.expressions.operations import UNARY
+from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, substituted
+from simplex_pyomo.algebra.expressions.operations import Unary
 from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.support import Array
 
-_INVERSES = {
-    "exp": math.log, "log": math.exp, "log10": lambda level: 10**level,
-    "sinh": math.asinh, "asinh": math.sinh, "tanh": math.atanh, "atanh": math.tanh,
-    "tan": math.atan, "atan": math.tan, "asin": math.sin, "acos": math.cos, "acosh": math.cosh,
-}  # fmt: skip
 _MOST_STEPS = 8
 # Keeps a geometric mean's slope finite where a factor is 0. Relative to the variables' sizes.
 _SHIFT = 1e-13
@@ -33,7 +27,7 @@ class Rewriter:
         self._seen: set[int] = set()
 
     def simplified(self, form: Form) -> Form:
-        """Without the variables that their bounds fix and the kinks that are out of reach.
+        """Take out the variables that their bounds fix and the kinks that are out of reach.
 
         The slope of -abs(x) at x = 0 is wrong for x >= 0, and that of -x is right.
         """
@@ -45,7 +39,7 @@ class Rewriter:
         return substituted(form, self._simpler)
 
     def equivalents(self, form: Form) -> Iterator[Form]:
-        """Other functions that are at most 0 on the same set."""
+        """Yield other functions that are at most 0 on the same set."""
         low, high = self._ranges.of(form)
         if low > form.noise or (high <= 0 and self._is_defined(form)):
             yield Form(low if low > 0 else -1.0, {})
@@ -64,20 +58,18 @@ class Rewriter:
 
     def _is_defined(self, form: Form) -> bool:
         for k in reachable([form], self._atoms):
-            operation, arguments, exponent, _ = self._atoms[k]
-            (floor, ceiling), (low, high) = (
-                domain(operation, exponent),
-                self._ranges.of(arguments[0]),
-            )
+            atom = self._atoms[k]
+            (floor, ceiling), (low, high) = atom.rule.domain, self._ranges.of(atom.arguments[0])
             if low < floor or high > ceiling:
                 return False
         return True
 
     def _simplify(self, atom: Atom) -> Form | None:
         arguments = [substituted(form, self._simpler) for form in atom.arguments]
-        if atom.operation == "abs" and (side := self._ranges.sign(arguments[0])):
-            return scaled(side, arguments[0])
-        if atom.operation == "max":
+        if isinstance(rule := atom.rule, Unary):
+            if rule.kink and (side := self._ranges.sign(arguments[0])):
+                return rule.kink(arguments)[side < 0]
+        elif rule.kink:
             ranges = [self._ranges.of(form) for form in arguments]
             best = max(range(len(ranges)), key=ranges.__getitem__)
             arguments = [
@@ -89,47 +81,45 @@ class Rewriter:
                 return arguments[0]
         if arguments == list(atom.arguments):
             return None
-        if atom.operation in UNARY and hasattr(math, atom.operation) and not arguments[0].weights:
-            return fold(lambda numbers: getattr(math, atom.operation)(*numbers), arguments)
+        if isinstance(rule, Unary) and not arguments[0].weights:
+            with np.errstate(all="raise", under="ignore"):
+                return fold(lambda numbers: rule.value(np.array(numbers))[0], arguments)
         return self._atoms.apply(atom.operation, arguments, atom.exponent)
 
     def _inverted(self, form: Form) -> list[Form] | None:
-        """f(u) <= c as a limit on u, for a monotone f, and the limits of the domain of f."""
+        """Restate f(u) <= c as a limit on u, for a monotone f, and add the limits of its domain."""
         if len(form.weights) != 1 or not form.atoms:
             return None
         ((slot, weight),) = form.weights.items()
-        operation, (inner, *_), exponent, _ = self._atoms[~slot]
-        if operation != "power" and operation not in _INVERSES:
+        atom = self._atoms[~slot]
+        rule, inner = atom.rule, atom.arguments[0]
+        if not isinstance(rule, Unary) or rule.inverse is None:
             return None
         level, reach = -form.constant / weight, self._ranges.of(inner)
-        slope = shape(operation, reach, exponent).slope
+        slope = rule.shape(reach)[1]
         branch = (0.0 if reach[0] >= 0 else -math.inf, 0.0 if reach[1] <= 0 else math.inf)
-        least, most = image(operation, branch, exponent)
+        least, most = rule.image(branch)
         if not slope or not least <= level <= most:
             return None
         try:
-            if operation == "power":
-                side = -1 if level < 0 or (exponent % 2 == 0 and reach[1] <= 0) else 1
-                limit = side * abs(level) ** (1 / exponent)
-            else:
-                limit = _INVERSES[operation](level)
+            limit = rule.inverse(level)
         except (ValueError, ArithmeticError):
             return None
+        if atom.is_power and atom.exponent % 2 == 0 and reach[1] <= 0:
+            limit = -limit
         side = slope if weight > 0 else -slope
-        floor, ceiling = domain(operation, exponent)
+        floor, ceiling = rule.domain
         guards = [combine([(-1.0, inner)], floor)] if reach[0] < floor else []
         guards += [combine([(1.0, inner)], -ceiling)] if reach[1] > ceiling else []
         return [combine([(side, inner)], -side * limit), *guards]
 
     def _multiplied_out(self, form: Form) -> list[Form] | None:
-        """u / v <= c as u <= c v, for a v that keeps its sign."""
+        """Restate u / v <= c as u <= c v, for a v that keeps its sign."""
         if len(form.weights) != 1 or not form.atoms:
             return None
         ((slot, weight),) = form.weights.items()
         atom = self._atoms[~slot]
-        for u, rest in (
-            (atom.arguments, atom.arguments[::-1]) if atom.operation == "product" else ()
-        ):
+        for u, rest in (atom.arguments, atom.arguments[::-1]) if atom.is_product else ():
             if rest.is_term and rest.atoms and self._atoms[rest.atoms[0]].exponent == -1:
                 (v,) = self._atoms[rest.atoms[0]].arguments
                 if side := self._ranges.sign(v):
@@ -138,7 +128,7 @@ class Rewriter:
         return None
 
     def _cones(self, form: Form) -> Iterator[Form]:
-        """P <= a monomial of degree d, as P ** (1 / d) <= a geometric mean, for P >= 0."""
+        """Restate 0 <= P <= a monomial of degree d as P ** (1 / d) <= a geometric mean."""
         terms = [Form(0.0, {~k: form.weights[~k]}) for k in form.atoms]
         for term in [term for term in terms if self._ranges.sign(term) < 0][:_MOST_STEPS]:
             found = monomial(term, self._atoms, self._ranges)

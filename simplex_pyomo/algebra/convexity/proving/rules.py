@@ -8,7 +8,8 @@ from simplex_pyomo.algebra.convexity.proving.quadratic import is_sum_of_squares
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
 from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms
 from simplex_pyomo.algebra.expressions.forms import Form, proportion
-from simplex_pyomo.algebra.expressions.intervals import shape
+from simplex_pyomo.algebra.expressions.intervals import EVERYTHING
+from simplex_pyomo.algebra.expressions.operations import Maximum, Unary
 from simplex_pyomo.support import ROUNDING
 
 # Exponents such as 3 and 1/3 multiply to 1 only up to rounding.
@@ -16,7 +17,7 @@ _BELOW_ONE, _ABOVE_ONE = 1 - 2 * ROUNDING, 1 + 2 * ROUNDING
 
 
 class Goal(NamedTuple):
-    """That sign x form is convex; or, given a power, that sign x |form| ** power is."""
+    """A claim that sign x form is convex; or, given a power, that sign x |form| ** power is."""
 
     form: Form
     sign: int
@@ -33,22 +34,22 @@ class Rules:
 
     def for_atom(self, k: int, sign: int) -> Options:
         atom = self._atoms[k]
-        if atom.operation in ("max", "logsumexp"):
+        if isinstance(rule := atom.rule, Maximum):
             if sign > 0 or len(atom.arguments) == 1:
                 yield [Goal(form, sign) for form in atom.arguments]
             return
-        if atom.operation != "product":
-            yield from self._composition(atom, sign)
+        if isinstance(rule, Unary):
+            yield from self._composition(atom, rule, sign)
         if atom.depth == 1:
             return
-        if atom.operation in ("log", "log10"):
+        if rule.log_scale:
             found = monomial(atom.arguments[0], self._atoms, self._ranges, positive=True)
             yield from self._logarithms(list(found.factors.values()), sign)
-        elif atom.operation in ("product", "power"):
+        elif atom.is_product or atom.is_power:
             found = monomial(Form(0.0, {~k: 1.0}), self._atoms, self._ranges)
             if found.sign:
                 yield from self._product(list(found.factors.values()), sign * found.sign)
-        if atom.operation == "product":
+        if atom.is_product:
             for scale, function in (atom.arguments, atom.arguments[::-1]):
                 if self._is_perspective(scale, function, sign):
                     yield []
@@ -57,18 +58,18 @@ class Rules:
         factors = monomial(form, self._atoms, self._ranges).factors.values()
         return self._product([f._replace(power=f.power * power) for f in factors], sign)
 
-    def _composition(self, atom: Atom, sign: int) -> Options:
-        """A convex function of an affine one, or of one whose curvature its slope preserves."""
+    def _composition(self, atom: Atom, rule: Unary, sign: int) -> Options:
+        """Yield the options for a function whose slope preserves its argument's curvature."""
         (inner,) = atom.arguments
-        if atom.depth == 1 and (atom.operation in ("abs", "exp", "ramp") or atom.exponent == 2):
+        if atom.depth == 1 and rule.domain == EVERYTHING and rule.shape(EVERYTHING)[0] > 0:
             yield from [[]] if sign > 0 else []  # The commonest atoms need no ranges.
             return
-        curvature, slope = shape(atom.operation, self._ranges.of(inner), atom.exponent)
+        curvature, slope = rule.shape(self._ranges.of(inner))
         if curvature == sign:
             yield [Goal(inner, sign * slope)] if slope else [Goal(inner, 1), Goal(inner, -1)]
 
     def _product(self, factors: Sequence[Factor], sign: int) -> Options:
-        """Powers, geometric means, reciprocals of products, and quotients such as x^2 / y."""
+        """Yield the options for powers, geometric means, reciprocals and quotients like x^2 / y."""
         rising = [factor for factor in factors if factor.power > 0]
         falling = [factor for factor in factors if factor.power < 0]
         if len(factors) == 1:
@@ -102,14 +103,14 @@ class Rules:
             yield []
 
     def _logarithms(self, factors: Sequence[Factor], sign: int) -> Options:
-        """For the sum of power x log(base)."""
+        """Yield the options for the sum of power x log(base)."""
         goals = []
         for base, power, nonnegative in factors:
             side = sign if power > 0 else -sign
             exponents = self._atoms.exponents(base)
             if exponents is not None and (side > 0 or len(exponents) == 1):
                 goals += [Goal(exponent, side) for exponent in exponents]
-            elif side > 0 and base.is_term and base.atoms and self._is_cosh(base.atoms[0]):
+            elif side > 0 and base.is_term and base.atoms and self._is_log_convex(base.atoms[0]):
                 continue
             elif side < 0 and nonnegative:
                 goals.append(Goal(base, -1))
@@ -117,8 +118,8 @@ class Rules:
                 return
         yield goals
 
-    def _is_cosh(self, k: int) -> bool:
-        return self._atoms[k].operation == "cosh" and self._atoms[k].depth == 1
+    def _is_log_convex(self, k: int) -> bool:
+        return self._atoms[k].rule.is_log_convex and self._atoms[k].depth == 1
 
     def _is_perspective(self, scale: Form, function: Form, sign: int) -> bool:
         """t f(u / t), with t and u affine, has the curvature of f where t is positive."""
@@ -126,17 +127,17 @@ class Rules:
             return False
         ((slot, weight),) = function.weights.items()
         atom, key = self._atoms[~slot], proportion(scale)[1]
-        if atom.operation in ("product", "max", "logsumexp"):
+        if not isinstance(rule := atom.rule, Unary):
             return False
         (inner,) = atom.arguments
         if not all(self._divisor(quotient) == key for quotient in inner.weights):
             return False
-        curvature = shape(atom.operation, self._ranges.of(inner), atom.exponent).curvature
+        curvature = rule.shape(self._ranges.of(inner))[0]
         return curvature * self._ranges.sign(scale) * weight * sign > 0
 
     def _divisor(self, slot: int) -> Hashable | None:
-        """The key of t, if the slot is 1 / t or u / t with t and u affine."""
-        if slot < 0 and self._atoms[~slot].operation == "product":
+        """Return the key of t, if the slot is 1 / t or u / t with t and u affine."""
+        if slot < 0 and self._atoms[~slot].is_product:
             nonlinear = [form for form in self._atoms[~slot].arguments if form.atoms]
             if len(nonlinear) == 1 and nonlinear[0].is_term:
                 (slot,) = nonlinear[0].weights

@@ -13,10 +13,9 @@ from simplex_pyomo.algebra.convexity.proving import polynomials
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
 from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
 from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
-from simplex_pyomo.algebra.expressions.intervals import Interval, image, multiply
-from simplex_pyomo.support import ROUNDING
+from simplex_pyomo.algebra.expressions.intervals import Interval, add, multiply
+from simplex_pyomo.algebra.expressions.operations import Unary, raised
 
-_SMOOTH = ("product", "power", "exp", "log", "log10", "sin", "cos", "sinh", "cosh", "tanh", "atan")
 _DEEPEST = 8
 _MOST_PIECES = 120
 _ZERO, _ONE = (0.0, 0.0), (1.0, 1.0)
@@ -42,17 +41,17 @@ class Univariate:
         self._known: dict[Hashable, Curvature] = {}
 
     def axis(self, k: int) -> Hashable | None:
-        """The key of the one direction along which atom k varies, if it is smooth and has one."""
-        if self._atoms[k].depth > _DEEPEST or self._atoms[k].operation not in _SMOOTH:
+        """Return a key for the one direction along which a smooth atom varies, if it has one."""
+        if self._atoms[k].depth > _DEEPEST or not _has_jets(self._atoms[k]):
             return None
         below = [self._atoms[j] for j in reachable([Form(0.0, {~k: 1.0})], self._atoms)]
-        if any(atom.operation not in _SMOOTH or self._crosses_pole(atom) for atom in below):
+        if any(not _has_jets(atom) or self._crosses_pole(atom) for atom in below):
             return None
         keys = {direction(part)[1] for part in _linear_parts(below)}
         return keys.pop() if len(keys) == 1 else None
 
     def curvature(self, form: Form) -> Curvature:
-        """That of a sum of atoms that share an axis. Alike sums are examined only once."""
+        """Judge a sum of atoms that share an axis. Alike sums are examined only once."""
         order = sorted(reachable([form], self._atoms))
         part = _linear_parts([self._atoms[order[0]]])[0]
         slot = min(part.weights)
@@ -63,7 +62,7 @@ class Univariate:
         return self._known[key]
 
     def _pattern(self, form: Form, order: list[int], slot: int) -> Hashable:
-        """A key that is shared by the same function of any other axis."""
+        """Make a key that is shared by the same function of any other axis."""
         names = {slot: 0} | {~k: ~rank for rank, k in enumerate(order)}
 
         def renamed(inner: Form) -> Hashable:
@@ -76,11 +75,11 @@ class Univariate:
         )
 
     def _bisect(self, form: Form, order: list[int], slot: int, span: Interval) -> Curvature:
-        """Splits the widest pieces first, so that one hard spot cannot hide the rest."""
+        """Split the widest pieces first, so that one hard spot cannot hide the rest."""
         exact = polynomials.second_derivative(form, order, self._atoms, slot)
 
         def second_derivative(low: float, high: float) -> Interval:
-            """Only the signs of the two ends count."""
+            """Enclose it on a piece. Only the signs of the two ends count."""
             if exact is not None:
                 return polynomials.signs_between(exact, low, high)
             return self._enclose(form, order, {slot: Jet((low, high), _ONE, _ZERO)})
@@ -105,7 +104,7 @@ class Univariate:
         return has_pole and atom.depth == 1 and not self._ranges.sign(atom.arguments[0])
 
     def _enclose(self, form: Form, order: list[int], jets: dict[int, Jet]) -> Interval:
-        """The axis's first variable stands for all of it, so the others are left out."""
+        """Enclose the second derivative. The axis's first variable stands for all of it."""
         for k in order:
             atom = self._atoms[k]
             jet = _apply(atom, [_sum(argument, jets) for argument in atom.arguments])
@@ -129,11 +128,9 @@ def _split(low: float, high: float) -> float:
     return (low + high) / 2
 
 
-def _add(*terms: Interval) -> Interval:
-    """Rounded outward, so that cancellation cannot pass for a proof."""
-    low = sum(a - ROUNDING * abs(a) if a < math.inf else 1e300 for a, _ in terms)
-    high = sum(b + ROUNDING * abs(b) if b > -math.inf else -1e300 for _, b in terms)
-    return low, high
+def _has_jets(atom: Atom) -> bool:
+    rule = atom.rule
+    return bool(rule.derivative_ranges) if isinstance(rule, Unary) else atom.is_product
 
 
 def _sum(form: Form, jets: dict[int, Jet]) -> Jet:
@@ -141,48 +138,26 @@ def _sum(form: Form, jets: dict[int, Jet]) -> Jet:
     value, first, second = ([multiply(w, jet[order]) for w, jet in terms] for order in range(3))
     if len(terms) == 1 and not form.atoms:  # Not widened, or 1 - x would cross 0 at x = 1.
         return Jet((value[0][0] + form.constant, value[0][1] + form.constant), first[0], _ZERO)
-    return Jet(_add((form.constant, form.constant), *value), _add(*first), _add(*second))
+    return Jet(add((form.constant, form.constant), *value), add(*first), add(*second))
 
 
 def _apply(atom: Atom, arguments: list[Jet]) -> Jet | None:
-    """None where the atom may have a kink, a pole or a gap in its domain."""
+    """Apply the chain rule, or return None near a kink, a pole or a gap in the domain."""
     u, v = arguments[0], arguments[-1]
-    if atom.operation == "product":
+    if not isinstance(rule := atom.rule, Unary) or rule.derivative_ranges is None:  # A product.
         cross = multiply(u.first, v.first)
-        first = _add(multiply(u.first, v.value), multiply(u.value, v.first))
-        second = _add(multiply(u.second, v.value), cross, cross, multiply(u.value, v.second))
+        first = add(multiply(u.first, v.value), multiply(u.value, v.first))
+        second = add(multiply(u.second, v.value), cross, cross, multiply(u.value, v.second))
         return Jet(multiply(u.value, v.value), first, second)
-    p, (low, high) = atom.exponent, u.value
-    if p % 1 or atom.operation in ("log", "log10"):
-        if high <= 0 or (atom.depth > 1 and low <= 0):
-            return None
-        low = max(low, 0.0)
-    elif p < 0 and atom.depth > 1 and low <= 0 <= high:
+    (least, most), (low, high), is_nested = rule.domain, u.value, atom.depth > 1
+    # An affine argument leaves the domain at one place at most, but a nested one may come back.
+    if math.isfinite(least) and (low if is_nested else high) <= least:
         return None
-    slope, bend = _derivatives(atom.operation, (low, high), p)
-    second = _add(multiply(bend, image("power", u.first, 2)), multiply(slope, u.second))
-    return Jet(image(atom.operation, (low, high), p), multiply(slope, u.first), second)
-
-
-def _derivatives(operation: str, u: Interval, p: float) -> tuple[Interval, Interval]:
-    def times(factor: float, interval: Interval) -> Interval:
-        return multiply((factor, factor), interval)
-
-    def power(base: Interval, exponent: float) -> Interval:
-        return image("power", base, exponent) if exponent else _ONE
-
-    if operation == "power":
-        return times(p, power(u, p - 1)), times(p * (p - 1), power(u, p - 2))
-    if operation in ("log", "log10"):
-        scale = 1.0 if operation == "log" else 1 / math.log(10)
-        return times(scale, power(u, -1)), times(-scale, power(u, -2))
-    value = image(operation, u)
-    if operation == "tanh":
-        slope = power(image("cosh", u), -2)
-        return slope, times(-2, multiply(value, slope))
-    if operation == "atan":
-        slope = power(_add(_ONE, power(u, 2)), -1)
-        return slope, times(-2, multiply(u, power(slope, 2)))
-    partner = {"exp": "exp", "sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}[operation]
-    slope = times(-1 if operation == "cos" else 1, image(partner, u))
-    return slope, times(-1 if operation in ("sin", "cos") else 1, value)
+    if math.isfinite(most) and (high if is_nested else low) >= most:
+        return None
+    if atom.exponent < 0 and is_nested and low <= 0 <= high:
+        return None
+    inside = max(low, least), min(high, most)
+    slope, bend = rule.derivative_ranges(inside)
+    second = add(multiply(bend, raised(u.first, 2)), multiply(slope, u.second))
+    return Jet(rule.image(inside), multiply(slope, u.first), second)

@@ -35,7 +35,7 @@ class FeasibleSet:
         axes = sparse.eye_array(len(space.low), format="csr")[dependent]
         matrix = stacked([rows.matrix[np.flatnonzero(~equal)], axes])
         sides = [rows.high[~equal], space.high[dependent], -rows.low[~equal], -space.low[dependent]]
-        noise = np.array([row.low.noise + row.high.noise for row in polyhedron.rows])[~equal]
+        noise = polyhedron.rows.noise.sum(axis=1)[~equal]
         finite = np.flatnonzero(np.isfinite(limits := np.concatenate(sides)))
         self._matrix, self._limits = _fastest(stacked([matrix, -matrix])[finite]), limits[finite]
         self._absolute = abs(self._matrix)
@@ -47,7 +47,7 @@ class FeasibleSet:
         self.work += 0 if constraints is None else constraints.work
 
     def lift(self, z: Array) -> tuple[Array, Array]:
-        """The points in all the variables, and how far rounding may have moved them."""
+        """Return the points in all the variables, and how far rounding may have moved them."""
         space = self.space
         if space.is_whole:
             return z.copy(), np.zeros(z.shape)
@@ -59,7 +59,7 @@ class FeasibleSet:
         return x, 4 * ROUNDING * errors
 
     def admits(self, x: Array, errors: Array) -> Array:
-        """For each lifted point within the bounds, whether it is feasible."""
+        """Mark the feasible ones among lifted points that are within the bounds."""
         admitted = np.ones(x.shape[1], bool)
         if len(self._limits):
             excess, noise = self._excess(x, errors)
@@ -73,7 +73,7 @@ class FeasibleSet:
         return admitted
 
     def uncertainty(self, x: Array, errors: Array) -> Array:
-        """How far each variable may be outside a constraint that holds only up to rounding."""
+        """Say how far each variable may be outside a constraint that holds only up to rounding."""
         excess, noise = self._excess(x, errors)
         noise += self._noise[:, None]
         rows, points = np.nonzero(excess > -2 * noise)
@@ -90,7 +90,7 @@ class FeasibleSet:
         return errors
 
     def chord(self, z: Array, step: Array) -> tuple[float, float]:
-        """The least and greatest t for which z + t step satisfies the bounds and the rows."""
+        """Find the least and greatest t for which z + t step satisfies the bounds and rows."""
         space, move = self.space, np.zeros(len(self.space.low))
         move[space.free], move[space.dependent] = step, space.coupling @ step
         rates = self._matrix @ move
@@ -101,7 +101,7 @@ class FeasibleSet:
         return reach[rates < 0].max(initial=-1e300), reach[rates > 0].min(initial=1e300)
 
     def point_near(self, z: Array, scales: Array) -> Array | None:
-        """A feasible point, inside if there is room, by projections onto the violated cuts."""
+        """Find a feasible point, inside if there is room, by projections onto the violated cuts."""
         slopes, limits, depth = np.empty((0, len(z))), np.empty(0), 0.5
         z = np.clip(z, self.low, self.high)
         for _ in range(_MOST_PROJECTIONS):
@@ -133,7 +133,7 @@ class FeasibleSet:
         return self._matrix @ x - self._limits[:, None], noise
 
     def _violated(self, z: Array) -> tuple[Array, Array]:
-        """The slopes and excesses of the violated bounds and rows, or else of the constraints."""
+        """Give the slopes and excesses of the violated bounds and rows, or else constraints."""
         x, errors = self.lift(z[:, None])
         excess, noise = (column[:, 0] for column in self._excess(x, errors))
         beyond = np.maximum(z - self.high, self.low - z)
@@ -150,7 +150,7 @@ class FeasibleSet:
 
 
 def _work(matrix: Matrix) -> int:
-    """In units of `Tape.work`. A dense entry costs far less than a sparse one."""
+    """Count in units of `Tape.work`. A dense entry costs far less than a sparse one."""
     return 4 * matrix.nnz if sparse.issparse(matrix) else matrix.size // 20
 
 
@@ -159,7 +159,7 @@ def _fastest(matrix: Matrix) -> Matrix:
 
 
 def _shortest_step(normals: Array, distances: Array) -> Array | None:
-    """The shortest s with normals s + distances <= 0: Lawson and Hanson's least distance."""
+    """Find the shortest s with normals s + distances <= 0, by Lawson and Hanson's method."""
     system = np.vstack([-normals.T, distances])
     target = np.append(np.zeros(normals.shape[1]), 1.0)
     try:

@@ -10,7 +10,7 @@ from simplex_pyomo.support import Array, Indices, positive_or_one
 def least_curvature(
     gradient: Callable[[Array], Array], origin: Array, steps: Array, axes: Indices
 ) -> tuple[float, Array] | None:
-    """The lowest eigenvalue and its direction along `axes`, or None if a slope is not finite.
+    """Find the lowest eigenvalue and its direction along `axes`, if the slopes are finite.
 
     The Hessian is scaled to a unit diagonal, so the answer does not depend on units.
     """

@@ -6,13 +6,13 @@ import numpy as np
 
 from simplex_pyomo.algebra.expressions.atoms import Atoms, with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.tape import Affine
+from simplex_pyomo.algebra.expressions.tape import AffineMap
 from simplex_pyomo.problem import Space
 from simplex_pyomo.support import Array, row_norms
 
 
 class Landmarks:
-    """Those of some forms. Points and lengths are in the free variables of `space`."""
+    """The zeros of some forms' affine arguments, in the free variables of `space`."""
 
     def __init__(self, forms: Sequence[Form], atoms: Atoms, space: Space) -> None:
         arguments = with_arguments(forms, atoms)[len(forms) :]
@@ -20,8 +20,8 @@ class Landmarks:
         self._space, self._slots = space, {slot: slot for slot in range(len(space.low))}
 
     def strides(self, default: Array) -> Array:
-        """How far each variable must move to change some argument by 1."""
-        slopes, steepest = Affine(self._affine, self._slots), np.zeros(len(self._slots))
+        """Say how far each variable must move to change some argument by 1."""
+        slopes, steepest = AffineMap(self._affine, self._slots), np.zeros(len(self._slots))
         np.maximum.at(steepest, slopes.reads[slopes.matrix.indices], np.abs(slopes.matrix.data))
         steepest = steepest[self._space.free]
         return np.where(steepest > 0, 1 / steepest, default)
@@ -29,9 +29,9 @@ class Landmarks:
     def nearest(
         self, origin: Array, scales: Array, count: int, random: np.random.Generator
     ) -> Array:
-        """The point nearest `origin` at which `count` of the arguments are 0, by least squares."""
+        """Find the point nearest `origin` at which `count` of the arguments are 0."""
         chosen = [self._affine[i] for i in random.permutation(len(self._affine))[:count]]
-        arguments = Affine(chosen, self._slots)
+        arguments = AffineMap(chosen, self._slots)
         slopes = self._space.restrict(arguments.slopes(len(self._slots)).toarray()) * scales
         norms = row_norms(slopes)
         matrix, misses = slopes / norms[:, None], arguments(self._space.lift(origin)) / norms

@@ -50,7 +50,7 @@ class Line:
     def scan(
         self, tape: Tape, tested: int, focus: Focus, jitter: float
     ) -> tuple[Witness | None, Array]:
-        """A witness against one of the first `tested` forms, if any, and points worth another look.
+        """Look for a witness against the first `tested` forms, and for points worth another look.
 
         Samples at every scale, then closes in on where the function and its term bend down most,
         and on where the argument is nearest to 0.
@@ -95,7 +95,7 @@ class Line:
         return Samples(t, np.where(usable, values, np.nan), noise)
 
     def _witness(self, tape: Tape, tested: int, samples: Samples) -> Witness | None:
-        """The plainest violation that survives the rounding in the constraints too."""
+        """Pick the plainest violation that survives the rounding in the constraints too."""
         count = len(samples.t)
         strides = [stride for stride in (1, 3, 9, 27, 81) if 2 * stride < count]
         if not strides:
@@ -118,14 +118,14 @@ class Line:
 
 
 def _gaps(t: Array, values: Array, errors: Array) -> tuple[Array, Array]:
-    """How far the middle of each three values is above the chord, and the rounding in that."""
+    """Measure how far the middle of each three values is above the chord, and its rounding."""
     width = t[2] - t[0]
     weights = np.array([(t[1] - t[2]) / width, np.ones_like(width), (t[0] - t[1]) / width])
     return (weights * values).sum(axis=-2), (np.abs(weights) * errors).sum(axis=-2)
 
 
 def _bend(samples: Samples, row: int) -> Array:
-    """Second divided differences, raised by their rounding so that noise attracts nothing."""
+    """Take second divided differences, raised by their rounding so that noise attracts nothing."""
     t, values, noise = samples.t, samples.values[row], 2 * _MARGIN * samples.errors[row]
     before, after, raised = t[1:-1] - t[:-2], t[2:] - t[1:-1], values + noise
     chords = (after * raised[:-2] + before * raised[2:]) / (before + after)

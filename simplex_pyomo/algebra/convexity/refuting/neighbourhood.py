@@ -35,7 +35,7 @@ def slice_around(slots: Sequence[int], low: Array, high: Array, rows: Rows) -> S
 
 
 def _inside(low: Array, high: Array, rows: Rows) -> Array | None:
-    """A feasible point with room in every inequality, so that the slice through it is not flat."""
+    """Find a point with room in every inequality, so that the slice through it is not flat."""
     room = (abs(rows.matrix).sum(axis=1) * (rows.low < rows.high))[:, None]
     constraints = [
         LinearConstraint(sparse.hstack([rows.matrix, room]), ub=rows.high),

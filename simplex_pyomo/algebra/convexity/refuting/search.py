@@ -32,8 +32,8 @@ class Suspect(NamedTuple):
     term: Form
 
 
-class Search:
-    """Seeded. Each round takes one suspect, and picks scales, a point and a direction for it."""
+class WitnessSearch:
+    """Each round takes one suspect, and picks seeded scales, a point and a direction for it."""
 
     def __init__(
         self, forms: Sequence[Form], atoms: Atoms, feasible: FeasibleSet, start: Array, sizes: Array
@@ -92,7 +92,7 @@ class Search:
         return None
 
     def _bending_part(self, row: int, origin: Array, step: Array) -> Form | None:
-        """The terms of a function that change along a line, if there are others that do not.
+        """Pick the terms of a function that change along a line, if others do not.
 
         The others cannot bend it, but the rounding in a large one would hide the bend.
         """
@@ -105,14 +105,14 @@ class Search:
         return _terms_of(form, changing) if is_defined else None
 
     def _in_full(self, witness: Witness) -> Witness:
-        """The witness with the values of the whole function."""
+        """Restate the witness with the values of the whole function."""
         tape = Tape.by_slot([self._whole[witness.row]], self._atoms, len(self._slots))
         values = tape.enclose(witness.points, np.zeros_like(witness.points))[0][0]
         chord = witness.chord + float(values[1] - witness.values[1])
         return witness._replace(values=values, chord=chord)
 
     def _plan(self, suspects: Sequence[Suspect]) -> tuple[list[Form], list[Focus]]:
-        """The functions followed by the forms that guide the search, and each round's focus."""
+        """List the functions, then the forms that guide the search, and each round's focus."""
         work = self._tape.work + self._feasible.work + 10 * len(self._forms)
         order = self._random.permutation(len(suspects))
         forms, plan = list(self._forms), []
@@ -135,7 +135,7 @@ class Search:
 
     @cached_property
     def anchors(self) -> list[Array]:
-        """Feasible points: near the start, near the model's landmarks, and away from the bounds."""
+        """Find feasible points near the start, near the landmarks, and away from the bounds."""
         low, high, sizes = self._feasible.low, self._feasible.high, self._sizes
         if not len(low):
             return []
@@ -154,7 +154,7 @@ class Search:
         return found
 
     def _scales(self, origin: Array) -> Array:
-        """A length for each variable. With missing or careless bounds, any may be the right one."""
+        """Pick a length for each variable. With missing or careless bounds, any may be right."""
         width = self._feasible.high - self._feasible.low
         choices = [
             self._sizes,
@@ -170,12 +170,12 @@ class Search:
         return np.minimum(np.where(scales > 0, scales, self._sizes) * factors, width)
 
     def _wander(self, origin: Array, scales: Array) -> Array:
-        """A random point, often at a corner or face of the box."""
+        """Pick a random point, often at a corner or face of the box."""
         offset = scales * self._random.normal(size=len(origin)) * self._random.choice([0.3, 1, 5])
         return self._toward(origin, origin + offset)
 
     def _toward(self, origin: Array, target: Array) -> Array:
-        """The feasible point nearest `target` among some on the way there."""
+        """Find the feasible point nearest `target` among some on the way there."""
         feasible = self._feasible
         step = np.clip(target, feasible.low, feasible.high) - origin
         reach = min(feasible.chord(origin, step)[1], 1.0)
@@ -203,13 +203,13 @@ class Search:
         return np.where(origin <= self._feasible.low, np.abs(step), inward)
 
     def _support(self, form: Form) -> Indices:
-        """The free variables that a form depends on."""
+        """List the free variables that a form depends on."""
         space = self._feasible.space
         read = np.isin(np.arange(len(self._slots)), variables_of(form, self._atoms))
         return np.flatnonzero(read[space.free] | space.coupling[read[space.dependent]].any(axis=0))
 
     def _least_curvature(self, row: int, term: Form, origin: Array, scales: Array) -> Array | None:
-        """The direction in which a function bends down most, while the work allowed lasts."""
+        """Find the direction in which a function bends down most, while the work allowed lasts."""
         if self._hessian_work <= 0:
             return None
         space, own = self._feasible.space, self._support(term)
@@ -234,5 +234,5 @@ class Search:
 
 
 def _terms_of(form: Form, slots: Sequence[int]) -> Form:
-    """Some terms of a form, without its constant."""
+    """Take some terms of a form, without its constant."""
     return Form(0.0, {slot: form.weights[slot] for slot in slots}, sizes=form.sizes)
