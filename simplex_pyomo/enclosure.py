@@ -124,7 +124,7 @@ def _report(subproblems: SubproblemRunner, stopped: Status | None) -> None:
 
 
 def _flat(points: ArrayLike, vertices: int | None) -> Flat:
-    """Its coordinates have unit covariance, which undoes any affine map but a rotation."""
+    """Give the points' flat, with unit covariance: that undoes any affine map but a rotation."""
     from simplex_pyomo.methods.paper.min_volume import MinVolume
 
     most = MinVolume.max_dimension + 1

@@ -32,12 +32,12 @@ def attach_result(error: BaseException, result: "Result") -> None:
 
 
 def spelling(name: object) -> str:
-    """The form in which names are compared: letter case, `_` for `-` and padding do not count."""
+    """Give a name as it is compared: letter case, `_` for `-` and padding do not count."""
     return str(name).strip().casefold().replace("-", "_")
 
 
 def choose(name: object, valid: Iterable[str], what: str) -> str:
-    """The valid name that `name` spells, or an error that offers the nearest one."""
+    """Give the valid name that `name` spells, or raise an error that offers the nearest one."""
     names = {spelling(candidate): candidate for candidate in valid}
     if spelling(name) in names:
         return names[spelling(name)]
@@ -50,7 +50,7 @@ def choose(name: object, valid: Iterable[str], what: str) -> str:
 
 
 def show_point(x: Array) -> str:
-    """A point on one line, abridged when it is long."""
+    """Write a point on one line, abridged when it is long."""
     return np.array2string(
         np.ravel(x),
         separator=", ",

@@ -23,7 +23,7 @@ _CONTOUR_GRID = 60
 
 
 def convergence(result: Result, ax: Any = None) -> Any:
-    """The best value and the proven bound against oracle calls, measured from where they end."""
+    """Plot the best value and the proven bound against oracle calls, from where they end."""
     return gap_closing(result.history, result, ax=ax)
 
 
@@ -60,7 +60,7 @@ def gap_closing(records: Sequence[Any], last: Any, sign: float = 1.0, ax: Any = 
 
 
 def volumes(result: Result, ax: Any = None) -> Any:
-    """Each iteration's volume ratio against the bound that Theorem 1 gives for its cut."""
+    """Plot each iteration's volume ratio against the bound that Theorem 1 gives for its cut."""
     ax = ax or _new_axes()
     steps = [record for record in result.history if record.kept]
     iterations = [record.nit for record in steps]
@@ -74,7 +74,7 @@ def volumes(result: Result, ax: Any = None) -> Any:
 
 
 def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) -> Any:
-    """For n = 2: the first `count` simplices and cuts, over the objective's contours.
+    """Draw the first `count` simplices and cuts over the objective's contours, for n = 2.
 
     The run needs `keep_simplices=True`. The contours cost 3,600 calls of the objective.
     """
@@ -102,7 +102,7 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
 
 
 def enclosure(points: ArrayLike, vertices: ArrayLike, ax: Any = None) -> Any:
-    """The paper's figure: points and the smallest simplex around them.
+    """Draw the paper's figure: points and the smallest simplex around them.
 
     Beyond the plane, both are projected on the simplex's two longest axes.
     """
@@ -129,7 +129,7 @@ def enclosure(points: ArrayLike, vertices: ArrayLike, ax: Any = None) -> Any:
 
 
 def overview(problem: Problem, result: Result) -> Figure:
-    """All the plots that apply to a run, side by side."""
+    """Draw all the plots that apply to a run, side by side."""
     panels: list[Callable[[Any], Any]] = [
         lambda ax: convergence(result, ax),
         lambda ax: volumes(result, ax),
@@ -165,7 +165,7 @@ def _contours(ax: Any, problem: Problem, low: Array, high: Array) -> None:
 
 
 def _chord(triangle: Array, cut: Array) -> Array:
-    """Where the cut's line crosses the triangle's edges."""
+    """Give the points where the cut's line crosses the triangle's edges."""
     heights = triangle @ cut[:-1] + cut[-1]
     crossings = [
         triangle[i] + (triangle[j] - triangle[i]) * heights[i] / (heights[i] - heights[j])

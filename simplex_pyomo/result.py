@@ -62,11 +62,11 @@ class Multipliers(NamedTuple):
     """The rate at which the optimum changes with each limit; 0 for one that does not bind."""
 
     linear: list[Array]
-    """For each `LinearConstraint`, a number a row."""
+    """Each `LinearConstraint` has an array here, with a number for each row."""
     oracles: Any
-    """For each constraint oracle g(x) <= 0, as that 0 is raised."""
+    """Each constraint oracle g(x) <= 0 has a number here: the rate as that 0 is raised."""
     bounds: Array
-    """For each variable, shaped like x."""
+    """Each variable has a number here, in an array shaped like x."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ CUTS = ("deep", "central")
 EXPORT_FORMATS = ("txt", "gms", "gms-indexed", "nl", "lp", "json")
 
 Reader: TypeAlias = Callable[[Any, str], Any]
-"""From what a person typed, and the setting's name, to the clean value."""
+"""A reader takes what a person typed and the setting's name, and gives the clean value."""
 
 
 def one_of(*choices: str) -> Reader:
@@ -83,7 +83,7 @@ def _table(value: Any, name: str) -> dict[str, Any]:
 
 
 def declared(default: Any, read: Reader, doc: str) -> Any:
-    """A dataclass field that knows how to read and to document itself."""
+    """Make a dataclass field that knows how to read and to document itself."""
     metadata = {"read": read, "doc": doc}
     if isinstance(default, dict):
         return field(default_factory=dict, metadata=metadata)
@@ -194,7 +194,7 @@ Config: TypeAlias = "str | os.PathLike[str] | Settings | Mapping[str, Any] | Non
 def resolve(
     config: Config, overrides: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
 ) -> Settings:
-    """Keywords override the config, which overrides the defaults. Option tables are merged."""
+    """Merge the settings: keywords override the config, which overrides the defaults."""
     merged = {**vars(Settings()), **(defaults or {}), **_from_config(config)}
     named = named_fields(Settings, overrides, "setting")
     for role, options in OPTIONS_OF.items():
@@ -206,7 +206,7 @@ def resolve(
 
 
 def _from_config(config: Config) -> dict[str, Any]:
-    """The settings that `config` gives, cleaned."""
+    """Give the settings that `config` holds, cleaned."""
     if isinstance(config, Settings):
         return vars(config)
     if config is None or isinstance(config, Mapping):

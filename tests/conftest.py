@@ -6,9 +6,9 @@ from hypothesis import settings
 from simplex_pyomo.settings import METHODS
 
 ON_THE_MODIFICATIONS = (
-    "test_suite.py",
+    "test_published_optima.py",
     "test_steps.py",
-    "test_solvers.py",
+    "test_swapping.py",
     "test_export.py",
     "test_interrupts.py",
 )

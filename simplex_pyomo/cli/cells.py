@@ -18,13 +18,13 @@ _NUMBER = {
 }
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     number: int
     cells: list[str]
 
 
-def decimal_mark(rows: list[Row], columns: list[int], separator: str) -> str:
-    """The mark under which more cells are numbers. 1,234 and 1.234 are numbers under both."""
+def decimal_mark(rows: list[TableRow], columns: list[int], separator: str) -> str:
+    """Give the mark under which more cells are numbers. 1,234 and 1.234 fit both marks."""
     if separator != ";" and not any("," in "".join(row.cells) for row in rows):
         return "."
     marked = [
@@ -47,7 +47,7 @@ def decimal_mark(rows: list[Row], columns: list[int], separator: str) -> str:
     )
 
 
-def read_point(row: Row, columns: list[int], mark: str) -> list[float]:
+def read_point(row: TableRow, columns: list[int], mark: str) -> list[float]:
     if mark == "." and len(row.cells) > columns[-1] and "_" not in "".join(row.cells):
         with suppress(ValueError):  # The usual case, which needs no pattern.
             if math.isfinite(sum(point := [float(row.cells[j]) for j in columns])):
@@ -55,7 +55,7 @@ def read_point(row: Row, columns: list[int], mark: str) -> list[float]:
     return [_value(row, j, mark) for j in columns]
 
 
-def _value(row: Row, column: int, mark: str) -> float:
+def _value(row: TableRow, column: int, mark: str) -> float:
     cell = row.cells[column] if column < len(row.cells) else ""
     if _NUMBER[mark].fullmatch(cell):
         plain = cell.replace("," if mark == "." else ".", "").replace(",", ".")

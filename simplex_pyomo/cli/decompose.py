@@ -85,7 +85,7 @@ def run(
 
 
 def _solution(model: Any) -> dict[str, float]:
-    """The variables that were just loaded."""
+    """Give the values of the variables that were just loaded."""
     import pyomo.environ as pyo
 
     variables = model.component_data_objects(pyo.Var)

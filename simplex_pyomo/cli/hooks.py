@@ -47,7 +47,7 @@ class Hooks:
             raise self._refusal(f"registers {' and '.join(found)}")
 
     def create_model(self) -> Any:
-        """What `pyomo_create_model` returns. It may leave out or rename its two arguments."""
+        """Call `pyomo_create_model`, which may leave out or rename its two arguments."""
         from pyomo.common.collections import Bunch
 
         function = self._script.names[CREATE_MODEL]
@@ -69,7 +69,7 @@ class Hooks:
         return self._script.call(function, **given)
 
     def call(self, name: str, **arguments: Any) -> Any:
-        """What the hook of that name returns, or None if the file has no such hook."""
+        """Give what the hook of that name returns, or None if the file has no such hook."""
         if name not in self:
             return None
         before = self._choices()
@@ -88,7 +88,7 @@ class Hooks:
         return options
 
     def _choices(self) -> dict[str, Any]:
-        """The options by which `pyomo solve` would go on to build another model."""
+        """Give the options by which `pyomo solve` would go on to build another model."""
         options = self._options
         return {
             "data.files": options.data.files.value(),

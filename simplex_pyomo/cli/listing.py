@@ -19,7 +19,7 @@ _TYPESET_WIDTH = 48
 
 
 def algebra(model: Any) -> str:
-    """Equations with their parameters filled in, and the variables' values, as GAMS lists them."""
+    """List the equations with their parameters filled in, and the variables, as GAMS does."""
     objective = next(model.component_data_objects(pyo.Objective))
     lines = [*textwrap.wrap(model.doc, _WIDTH), ""] if model.doc else []
     lines.append(_wrapped(f"{objective.sense.name} {objective.name}:  {_expanded(objective.expr)}"))
@@ -38,7 +38,7 @@ def algebra(model: Any) -> str:
 
 
 def latex(model: Any) -> str:
-    """An `align*` environment, for the package amsmath."""
+    """Write the model as an `align*` environment, for the package amsmath."""
     objective = next(model.component_data_objects(pyo.Objective))
     lines = [rf"\text{{{objective.sense.name}}} \quad & {_broken(_typeset(objective.expr))}"]
     opening = r"\text{subject to} \quad "
@@ -147,7 +147,7 @@ def _symbol(variable: Any) -> str:
 
 
 def _escaped(name: str) -> str:
-    """Names hold only letters, digits, `_` and brackets. Pyomo quotes one that looks numeric."""
+    """Escape a name of letters, digits, `_` and brackets. Pyomo quotes one that looks numeric."""
     return name.replace("'", "").replace("_", r"\_")
 
 
@@ -163,7 +163,7 @@ def _broken(formula: str) -> str:
 
 
 def _pieces(text: str, width: int, measure: Callable[[str], int]) -> list[str]:
-    """Lines that break only before a sign or a relation."""
+    """Break an equation into lines, only ever before a sign or a relation."""
     first, *terms = re.split(r"(?<=\S) (?=(?:[-+=]|<=|\\le) )", text)
     lines = [first]
     for term in terms:

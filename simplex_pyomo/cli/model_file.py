@@ -58,7 +58,7 @@ def load(path: Path, data: Sequence[Path] = (), name: str | None = None) -> Mode
 
 
 def _instance(model: Any, hooks: Hooks, data: Sequence[Path], path: Path) -> Any:
-    """The concrete model, after the steps that `pyomo solve` takes, in its order."""
+    """Build the concrete model by the steps that `pyomo solve` takes, in its order."""
     from simplex_pyomo.cli.data_files import instantiate
 
     hooks.call("pyomo_print_model", model=model)
@@ -107,7 +107,7 @@ def _find(script: Script, hooks: Hooks, name: str | None, has_data: bool) -> Any
 
 
 def _named(script: Script, hooks: Hooks, name: str) -> Any:
-    """The model of that name, or the one that the function of that name returns."""
+    """Give the model of that name, or the one that the function of that name returns."""
     item = script.names[name]
     if name == CREATE_MODEL and callable(item):
         item = hooks.create_model()

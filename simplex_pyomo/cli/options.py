@@ -15,7 +15,7 @@ from simplex_pyomo.settings import Settings
 
 
 def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
-    """One flag for each field of `Settings`, which does the checking."""
+    """Add one flag for each field of `Settings`, which does the checking."""
     parser.add_argument(
         "file", type=Path, help="a Python file with a Pyomo model, problem or points; or a CSV file"
     )
@@ -47,7 +47,7 @@ def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def load_input(options: argparse.Namespace) -> model_file.ModelFile:
-    """What the command's files hold. A flag that does not apply to that is refused."""
+    """Load what the command's files hold, and refuse a flag that does not apply to it."""
     if options.file.suffix.lower() in (*points_file.SUFFIXES, *points_file.WORKBOOKS):
         if options.data or options.model:
             raise InputError(f"{options.file} holds points. Leave out --model and further files.")

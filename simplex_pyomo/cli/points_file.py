@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simplex_pyomo.cli.cells import NUMERIC, Row, decimal_mark, read_point
+from simplex_pyomo.cli.cells import NUMERIC, TableRow, decimal_mark, read_point
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.text_file import read_text
@@ -68,12 +68,12 @@ def _separator(text: str) -> str:
 
 
 def _is_split_by_commas(lines: list[str]) -> bool:
-    """Whether some comma cannot be a decimal one."""
+    """Say whether some comma cannot be a decimal one."""
     return any(re.search(r"\D,|,\D|,\d+[,.]|\.\d+,", line) for line in lines[1:])
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    """Without empty rows, comments, and empty cells at the end of a row."""
+def _rows(text: str, separator: str) -> Iterator[TableRow]:
+    """Split the text, leaving out empty rows, comments, and empty cells at the end of a row."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for raw in reader:
         cells = [
@@ -83,20 +83,20 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells and (not cells[0].startswith("#") or _MISSING.fullmatch(cells[0])):
-            yield Row(reader.line_num, cells)
+            yield TableRow(reader.line_num, cells)
 
 
-def _has_number(row: Row) -> bool:
+def _has_number(row: TableRow) -> bool:
     return any(NUMERIC.fullmatch(cell) for cell in row.cells)
 
 
-def _numbers_the_columns(row: Row) -> bool:
-    """The heading that pandas writes for columns without names."""
+def _numbers_the_columns(row: TableRow) -> bool:
+    """Say whether this is the heading that pandas writes for columns without names."""
     return len(row.cells) > 2 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
 
 
-def _coordinates(heading: list[str], rows: list[Row]) -> list[int]:
-    """The columns, but for those at either end that are empty or hold names and remarks."""
+def _coordinates(heading: list[str], rows: list[TableRow]) -> list[int]:
+    """Choose the columns, but for those at either end that are empty or hold only text."""
     widths = [len(row.cells) for row in rows]
     width = max(widths)
     if widths.count(width) * 2 < len(rows) and len(heading) < width:
@@ -135,15 +135,15 @@ def _are_names(title: str | None, cells: list[str]) -> bool:
     )
 
 
-def _doubt_first_row(points: Array, row: Row) -> None:
-    """Wavelengths above a table of spectra rise, and dwarf it."""
+def _doubt_first_row(points: Array, row: TableRow) -> None:
+    """Warn of a first row that looks like a heading, as wavelengths above spectra do."""
     first, others = points[0], np.abs(points[1:]).max(axis=0, initial=0.0)
     if min(points.shape) > 3 and (np.diff(first) > 0).all() and np.median(first - 2 * others) > 0:
         message = f"Row {row.number} is read as a point. If it is a heading, pass --header."
         warnings.warn(message, stacklevel=2)
 
 
-def _check_commas(heading: list[str], rows: list[Row]) -> None:
+def _check_commas(heading: list[str], rows: list[TableRow]) -> None:
     if len(heading) == 1 and all(len(r.cells) == 2 and r.cells[1].isdigit() for r in rows):
         raise InputError(
             f"row {rows[0].number}: {','.join(rows[0].cells)!r} is two numbers, or one with a "

@@ -22,7 +22,7 @@ _MODEL_NAMES = {"model", "problem", "points"}
 
 
 def is_model(item: Any) -> bool:
-    """Whether it is a whole Pyomo model, told without importing Pyomo."""
+    """Say whether the object is a whole Pyomo model, without importing Pyomo."""
     kinds = {kind.__name__ for kind in type(item).__mro__ if kind.__module__.startswith("pyomo.")}
     if "IBlock" in kinds:
         return item.parent is None
@@ -57,7 +57,7 @@ class Script:
         self._source = _watched(source, self._solves)
 
     def run(self, as_main: bool = False) -> None:
-        """By default as an import, so that workers find the file's functions."""
+        """Run the file, by default as an import, so that workers find its functions."""
         module = ModuleType("__main__" if as_main else self.path.stem)
         module.__file__ = str(self.path.resolve())
         self.names = vars(module)
@@ -83,7 +83,7 @@ class Script:
             raise self.failure(error) from error
 
     def failure(self, error: BaseException) -> InputError:
-        """The error, with the line of this file that it came from."""
+        """Describe the error, with the line of this file that it came from."""
         line = "".join(f", line {number}" for number in self._lines(error)[-1:])
         message = f"{self.path}{line}: {type(error).__name__}: {' '.join(str(error).split())}"
         if isinstance(error, ModuleNotFoundError) and error.name:
@@ -100,7 +100,7 @@ class Script:
         return [frame.lineno or 0 for frame in frames if frame.filename == str(self.path)]
 
     def _go_on_without_solver(self, error: BaseException) -> bool:
-        """Whether only the file's own solver failed, with no other model to be built after it."""
+        """Say whether only the file's own solver failed, with no model left to build."""
         if not (lines := self._lines(error)):
             return False
         failed = [call for call in self._solves if call.lineno <= lines[-1] <= call.end_lineno]
@@ -154,7 +154,7 @@ def _imports_us(node: Any) -> bool:
 
 
 def _defines_model(statement: Any) -> bool:
-    """Whether the statement binds a name that we take for a model, or a hook of `pyomo solve`."""
+    """Say whether the statement binds a model's name, or a hook of `pyomo solve`."""
     assigned = {getattr(target, "id", "") for target in getattr(statement, "targets", ())}
     imported = {getattr(alias, "name", "") for alias in getattr(statement, "names", ())}
     names = {*assigned, *imported, getattr(statement, "name", "")}

@@ -81,7 +81,7 @@ class _Importer:
 
 
 def _hides(folder: str, name: str) -> bool:
-    """Whether the folder's module takes the place of another one of that name."""
+    """Say whether the folder's module takes the place of another one of that name."""
     if name in _NEVER_HIDDEN or BuiltinImporter.find_spec(name) or FrozenImporter.find_spec(name):
         return False
     if name not in sys.modules:
@@ -91,7 +91,7 @@ def _hides(folder: str, name: str) -> bool:
 
 
 def _wants_hidden(importer: dict[str, Any], name: str) -> bool:
-    """Whether the importing module is a library's, or is a file that imports its own name."""
+    """Say whether the importing module is a library's, or imports its own name."""
     if not importer.get("__file__"):
         return False
     path = Path(importer["__file__"])

@@ -83,7 +83,7 @@ class BestSolution:
 
 
 def _digest(model: LinearModel, split: str) -> str:
-    """Every number counts: a few evaluations would miss a change far from their points."""
+    """Digest every number, since a few evaluations would miss a change far from their points."""
     cost, matrix, *limits = model.program[:7]  # The units follow from these.
     digest = hashlib.sha256(f"{split} {matrix.shape}".encode())
     entries = matrix.sorted_indices()

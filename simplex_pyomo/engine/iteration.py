@@ -35,7 +35,7 @@ class Iteration:
 
     @property
     def models(self) -> dict[str, Any]:
-        """This iteration's Pyomo models by name, each holding its solution.
+        """Give this iteration's Pyomo models by name, each holding its solution.
 
         They are live: later iterations reuse them, so `clone()` one to keep it.
         """

@@ -106,7 +106,7 @@ class Grid:
 
 
 def read_experiment(path: Path | None, flags: Mapping[str, Any]) -> tuple[Grid, list[Task]]:
-    """Flags override the TOML file, which overrides the paper's grid."""
+    """Read the grid: flags override the TOML file, which overrides the paper's grid."""
     own = [item.name for item in fields(Grid)]
     given: dict[str, Any] = {}
     for key, value in (read_toml(path) if path else {}).items():

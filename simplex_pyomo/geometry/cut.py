@@ -19,7 +19,7 @@ class Origin(NamedTuple):
 
     source: int
     number: int = 0
-    """Of the call, of the side of a linear row, or of the constraint oracle."""
+    """This is the number of the call, of the side of a linear row, or of the constraint oracle."""
     name: str = ""
     eliminated: Array | None = None
     """The slope along the variables that are not free."""
@@ -36,7 +36,7 @@ class Cut(NamedTuple):
     """The size of the evaluation behind it, which sets how much the oracle's noise can lift it."""
     origin: Origin = Origin(Source.UNKNOWN)
     companions: tuple["Cut", ...] = ()
-    """From the same evaluation: the cuts of a sum's parts, or further feasibility cuts."""
+    """The same evaluation also gave these: cuts of a sum's parts, or further feasibility cuts."""
 
     def heights(self, points: Array) -> Array:
         """l at a simplex's vertices, rounded down so that rounding never removes a point.

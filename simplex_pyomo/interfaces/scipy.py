@@ -36,7 +36,7 @@ def scipy_method(
     callback: Callable[..., object] | None = None,
     **options: Any,
 ) -> Any:
-    """A custom method for `scipy.optimize.minimize`. `jac` must give a subgradient.
+    """Serve as a method for `scipy.optimize.minimize`. `jac` must give a subgradient.
 
     `options` are the fields of `Settings`, or SciPy's `maxiter`, `maxfev` and `disp`; `tol` sets
     both `atol` and `rtol`. Hessians are not used. The `OptimizeResult` has the fields of `Result`,
@@ -90,7 +90,7 @@ def scipy_method(
 
 
 def _has_no_number(given: Any) -> bool:
-    """Whether it holds NaN or infinity. What is no array of numbers is left to the usual checks."""
+    """Say whether an array of numbers holds NaN or infinity."""
     try:
         return not np.isfinite(given).all()
     except (TypeError, ValueError):
@@ -98,7 +98,7 @@ def _has_no_number(given: Any) -> bool:
 
 
 def _known(options: dict[str, Any]) -> dict[str, Any]:
-    """The options under our names. Like SciPy's methods, this only warns of an unknown one."""
+    """Give the options under our names, and only warn of an unknown one, as SciPy does."""
     from scipy.optimize import OptimizeWarning
 
     valid, settings = [*(item.name for item in fields(Settings)), "config", *_SCIPY_NAMES], {}
@@ -113,7 +113,7 @@ def _known(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _for_each_variable(bounds: Any, n: int) -> Any:
-    """An iterator of pairs is read once, and a single pair holds for every variable."""
+    """Give each variable's bounds, from pairs that are read once or from a single pair."""
     if not isinstance(bounds, Iterable):
         return bounds
     pairs = list(bounds)

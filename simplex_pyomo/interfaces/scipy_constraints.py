@@ -49,7 +49,7 @@ class _Limited(oracle.ConstraintBlock):
         return f"{self.label}, entry {entry}, {'lower' if lower else 'upper'} limit"
 
     def rates(self, by_name: Mapping[str, float]) -> Array:
-        """From the multipliers of the sides, each entry's rate with the limit that binds."""
+        """Turn the sides' multipliers into each entry's rate with the limit that binds."""
         rates = np.zeros(self._size)
         for row, side in enumerate(self._sides.tolist()):
             rates[side // 2] += by_name.get(self.name(row), 0.0) * (-1.0 if side % 2 else 1.0)
@@ -94,7 +94,7 @@ class ScipyConstraints:
                 )
 
     def is_on_a_limit(self, x: Array) -> bool:
-        """Whether x is on a bound or an inequality, or past one within the tolerance."""
+        """Say whether x is on a bound or an inequality, or past one within the tolerance."""
         if (((x <= self._low) | (x >= self._high)) & (self._low < self._high)).any():
             return True
         for item in self.constraints:

@@ -72,7 +72,7 @@ class Bundle(Stateful):
             self.owners[self.owners == IMPLIED] = TOTAL
 
     def heights(self, points: Array, level: float) -> Array:
-        """Each cut at a simplex's vertices, rounded down; the objective's measured from `level`."""
+        """Give each cut at the vertices, rounded down; the objective's measured from `level`."""
         constants = self.offsets - np.where(self.owners == CONSTRAINT, 0.0, level)
         noise = ROUNDING * (np.abs(self.slopes) @ np.abs(points).max(axis=0))
         return self.slopes @ points.T + (constants - noise)[:, None]

@@ -17,7 +17,7 @@ class Method(Stateful, ABC):
     """Owns the simplex. It reads the search, and reports back through `Progress`."""
 
     symbol: ClassVar[str]
-    """Its letter in the tables of `reproduce`."""
+    """The tables of `reproduce` name the method by this letter."""
     max_dimension: ClassVar[int]
     has_subproblems: ClassVar[bool] = True
     convexity_patience: ClassVar[int] = 0

@@ -49,7 +49,7 @@ def rounds(subproblems: SubproblemRunner, cloud: Array) -> Iterator[Round]:
 
 
 def starts(cloud: Array) -> Iterator[Array]:
-    """Simplices around the points. The first is the answer if their hull is a simplex."""
+    """Give simplices around the points. The first is the answer if their hull is one."""
     (count, n), rng = cloud.shape, np.random.default_rng(0)
     lifted = np.column_stack([cloud, np.full(count, count**-0.5)])
     yield simplex.fit_facets(cloud[qr(lifted.T, mode="r", pivoting=True)[1][: n + 1]], cloud)
@@ -61,7 +61,7 @@ def starts(cloud: Array) -> Iterator[Array]:
 def _descend(
     subproblems: SubproblemRunner, vertices: Array, cloud: Array, size: int
 ) -> Iterator[tuple[Array, int]]:
-    """Every model has `size` points, so it is compiled once. A failed solve ends the descent."""
+    """Descend until a solve fails. Every model has `size` points, and is compiled once."""
     n = cloud.shape[1]
     support = (tuple(range(1, n + 1)),) * size
     weights = simplex.barycentric(vertices, cloud)

@@ -1,4 +1,4 @@
-"""From a method's name to its class."""
+"""Find the class of a method by its name."""
 
 import importlib
 

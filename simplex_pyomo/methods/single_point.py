@@ -9,7 +9,7 @@ from simplex_pyomo.search.recovery import Certificate
 
 
 class CertifiedPoint(Base):
-    """For a method that would have given data and multipliers. The one cut is the whole proof."""
+    """The one cut is the whole proof, from which data and multipliers are recovered."""
 
     def update(self, query: Query, cut: Cut) -> Progress:
         if cut.is_objective:

@@ -113,7 +113,7 @@ def evaluate(oracle: Oracle, x: Array, name: str) -> Outcome:
 
 
 def as_returned(outcome: Outcome, x: Array) -> Any:
-    """In the plainest form that an oracle may return."""
+    """Give the answer in the plainest form that an oracle may return."""
     if isinstance(outcome, Undefined):
         return next(iter(outcome.cuts.values()), (math.inf, np.zeros(x.shape)))
     slope = outcome.slope.reshape(x.shape)

@@ -46,7 +46,7 @@ class _FiledParcel:
 
 @lru_cache(maxsize=8)
 def _loaded_from(folder: Path) -> dict[Path, Oracle]:
-    """A worker keeps the parts of the few sums that it served last."""
+    """Load the parts on a worker, which keeps those of the few sums that it served last."""
     return {}
 
 

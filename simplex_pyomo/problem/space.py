@@ -84,7 +84,7 @@ class Space:
         noise: Noise,
         origin: Origin = _UNKNOWN,
     ) -> Cut:
-        """The cut from an evaluation at x, which is `point(z)`, lowered by rounding and noise."""
+        """Give the cut from an evaluation at x = `point(z)`, lowered by rounding and noise."""
         value, slope, eliminated = answer.value, answer.slope, None
         size = abs(value) + float(np.abs(slope).dot(self.magnitudes(z)))
         error = ROUNDING * size + noise.at(size)

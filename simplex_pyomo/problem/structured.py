@@ -63,7 +63,7 @@ def switches_of(function: Any, x: Array) -> Switches:
 
 
 def switches_among(values: Array, slopes: Array) -> Switches:
-    """From the largest of some tangents to each of the others."""
+    """Give the differences from the largest of some tangents to each of the others."""
     active = values.argmax()
     return Switches(
         values - values[active], slopes - slopes[active], np.zeros(len(values), np.intp)

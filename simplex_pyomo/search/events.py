@@ -61,7 +61,7 @@ class Restart(NamedTuple):
     confirms: bool = False
     """Whether the region is widened only to confirm that nothing better lies outside."""
     noise: Noise | None = None
-    """By how much to lower the stored cuts, if newly shown noise is the reason."""
+    """The stored cuts are lowered by this much, if newly shown noise is the reason."""
     rescaled_at: int | None = None
     """If the region only changes its shape, this is the new value of `Search.rescaled_at`."""
 

@@ -1,4 +1,4 @@
-"""From the weights that prove a bound to the averaged data and the multipliers."""
+"""Turn the weights that prove a bound into the averaged data and the multipliers."""
 
 import warnings
 from collections import defaultdict
@@ -26,7 +26,7 @@ class Certificate(NamedTuple):
 
 
 def averaged_data(search: Search, certificate: Certificate) -> Any:
-    """A part's entry is None unless every one of its cuts in the proof came with data."""
+    """Average each part's data, or give None if one of its cuts in the proof has none."""
     sums: Data = {}
     covered: dict[str, float] = defaultdict(float)
     for weight, origin in zip(certificate.weights.tolist(), certificate.origins, strict=True):
@@ -43,7 +43,7 @@ def averaged_data(search: Search, certificate: Certificate) -> Any:
 
 
 def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
-    """None if a cut of unknown origin may hide a constraint's share."""
+    """Give the multipliers, or None if a cut of unknown origin may hide a share."""
     is_plain = search.space.is_whole and not (
         search.problem.oracles or search.constraints.rows.count
     )

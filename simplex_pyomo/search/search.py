@@ -96,7 +96,7 @@ class Search(Stateful):
 
     @property
     def gap(self) -> float:
-        """The gap that the method is closing. It may be smaller than the one that is claimed."""
+        """Give the gap that the method is closing. It may be smaller than the one claimed."""
         return self.incumbent.value - self.bounds.current
 
     @property
@@ -114,7 +114,7 @@ class Search(Stateful):
         return self.domain.avoiding(proposal, self.region)
 
     def screen(self, query: Query) -> Cut | Outcome | None:
-        """What is known without calling the objective. If nothing is, the point waits for it."""
+        """Give what is known without calling the objective. If nothing is, the point waits."""
         if query is self.pending:
             return None
         if query.purpose is Purpose.KNOWN:
@@ -187,7 +187,7 @@ class Search(Stateful):
         return None
 
     def _screen_known(self, query: Query) -> Cut | Outcome:
-        """A known point that is not feasible cannot be the incumbent, but its cuts still hold."""
+        """Screen a known point: if it is not feasible, its cuts still hold."""
         x, outcome, lies_in_space = self.known.take()
         if isinstance(outcome, Undefined):
             return self._take_undefined(query, outcome, 0, x) or Undefined(outcome.name)

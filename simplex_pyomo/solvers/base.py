@@ -11,7 +11,7 @@ from simplex_pyomo.support.deadline import Deadline
 from simplex_pyomo.support.standard_form import StandardForm
 
 if TYPE_CHECKING:
-    from simplex_pyomo.solvers.program import Program
+    from simplex_pyomo.solvers.compiling.program import Program
 
 _LARGEST_VIOLATION = 1e-4
 
@@ -38,7 +38,7 @@ class SolverAnswer(NamedTuple):
     point: Array
     multipliers: Array | None = None
     bound: float = -math.inf
-    """For a MILP, what the solver says that no point is below."""
+    """A MILP's solver says that no point is below this value."""
 
 
 class Subproblem(ABC):
@@ -59,7 +59,7 @@ class Subproblem(ABC):
 
     @property
     def family(self) -> str:
-        """The name that it shares with the subproblems that go to the same solver."""
+        """Give the name shared by the subproblems that go to the same solver."""
         return self.name
 
     def set_solution(self, point: Array | None, multipliers: Array | None = None) -> None:
@@ -67,19 +67,19 @@ class Subproblem(ABC):
 
     @abstractmethod
     def arrays(self) -> StandardForm:
-        """For an LP or a separable QP."""
+        """Give the arrays of an LP or a separable QP."""
 
     @abstractmethod
     def program(self) -> "Program":
-        """Values and derivatives, for a general solver."""
+        """Give values and derivatives, for a general solver."""
 
     @abstractmethod
     def model(self, solved: bool = True) -> Any:
-        """The Pyomo model, holding the solution if there is one, otherwise the starting point."""
+        """Give the Pyomo model, holding the solution if there is one, or else the start."""
 
     @abstractmethod
     def point_in_model(self) -> Array:
-        """The values that a Pyomo solver has left in the model."""
+        """Give the values that a Pyomo solver has left in the model."""
 
     def multipliers_in_model(self) -> Array | None:
         """Read the multipliers that a Pyomo solver has left in the model, if it was asked to."""
@@ -87,7 +87,7 @@ class Subproblem(ABC):
 
     @abstractmethod
     def violation(self, x: Array, negligible: float) -> float:
-        """The worst breach of a bound or constraint, relative to its terms unless `negligible`."""
+        """Give the worst breach of a bound or row, relative to its terms unless `negligible`."""
 
 
 class Solver(ABC):
@@ -116,7 +116,7 @@ class Solver(ABC):
         """Raise `InputError` unless the solver starts with its options. A bridge always does."""
 
     def accepts(self, instance: Subproblem) -> bool:
-        """Whether the solver is made for this class of model."""
+        """Say whether the solver is made for this class of model."""
         return True
 
     @abstractmethod
@@ -129,7 +129,7 @@ class Solver(ABC):
 def typed_options(
     given: Mapping[str, Any], kinds: Mapping[str, type], solver: str
 ) -> dict[str, Any]:
-    """The options under their proper names and types, whatever way a person typed them."""
+    """Give the options their proper names and types, however a person typed them."""
     options: dict[str, Any] = {}
     for key, value in given.items():
         name = choose(key, kinds, f"{solver} option")

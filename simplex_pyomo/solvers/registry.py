@@ -1,4 +1,4 @@
-"""From a name to a working solver, or to one message that says what to do instead."""
+"""Turn a name into a working solver, or into one message that says what to do instead."""
 
 import importlib
 import shutil
@@ -54,7 +54,7 @@ class Report(NamedTuple):
 
 
 def open_solver(name: str, options: Mapping[str, Any]) -> Solver:
-    """The solver called `name`, started and with its options checked."""
+    """Start the solver called `name`, and check its options."""
     try:
         return _open(name, options)
     except UnavailableError as error:
@@ -66,8 +66,8 @@ def open_solver(name: str, options: Mapping[str, Any]) -> Solver:
 
 
 def report(name: str) -> Report:
-    """Whether the solver finds the known solution of a tiny model."""
-    from simplex_pyomo.solvers.instance import Instance
+    """Say whether the solver finds the known solution of a tiny model."""
+    from simplex_pyomo.solvers.compiling.instance import Instance
     from simplex_pyomo.solvers.probe import TINY_SOLUTION, tiny_model
 
     try:
@@ -104,12 +104,12 @@ def create_solver(name: str, options: Mapping[str, Any]) -> Solver:
     entry = _entry(name)
     source = entry.source if entry else name
     if entry is None or source.startswith(_PYOMO_PREFIX):
-        from simplex_pyomo.solvers.pyomo_factory import PyomoSolver
+        from simplex_pyomo.solvers.backends.pyomo_factory import PyomoSolver
 
         return PyomoSolver(_pyomo_name(source), options, name)
     module, _, kind = source.partition(".")
     try:
-        bridge = getattr(importlib.import_module(f"{__package__}.{module}"), kind)
+        bridge = getattr(importlib.import_module(f"{__package__}.backends.{module}"), kind)
     except ImportError as error:
         raise UnavailableError(str(error)) from error
     return bridge(options)

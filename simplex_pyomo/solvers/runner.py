@@ -13,7 +13,7 @@ from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
 
 if TYPE_CHECKING:
-    from simplex_pyomo.solvers.instance import Instance
+    from simplex_pyomo.solvers.compiling.instance import Instance
 
 # The solver, options and model of each trial that has passed in this process.
 _passed: set[tuple[str, str, str, bool]] = set()
@@ -53,7 +53,7 @@ class SubproblemRunner(Stateful):
         self._try_out(role, solver, sample)
         if self._settings.export_dir is None:
             return
-        from simplex_pyomo.solvers.export import check_format
+        from simplex_pyomo.solvers.export.files import check_format
 
         check_format(sample, self._settings.export_format)
         try:
@@ -67,7 +67,7 @@ class SubproblemRunner(Stateful):
 
     def instance(self, build: Callable[..., Any], *shape: Hashable) -> "Instance":
         if (build, shape) not in self._instances:
-            from simplex_pyomo.solvers.instance import Instance
+            from simplex_pyomo.solvers.compiling.instance import Instance
 
             self._instances[build, shape] = Instance(build, *shape)
         return self._instances[build, shape]
@@ -83,7 +83,7 @@ class SubproblemRunner(Stateful):
             self._export(instance)
 
     def solve(self, instance: Subproblem, may_be_infeasible: bool = False) -> bool:
-        """Whether the solver delivered a feasible point. If not, the failure is accounted for."""
+        """Say whether the solver delivered a feasible point, and account for it if not."""
         self.note(instance)
         try:
             self._solver_for[instance.name].solve(instance)
@@ -112,7 +112,7 @@ class SubproblemRunner(Stateful):
         )
 
     def failure_note(self) -> str:
-        """A sentence for the final message if most subproblems failed, otherwise ""."""
+        """Give a sentence for the final message if most subproblems failed, or else ""."""
         if 2 * self.failures <= self.solves:
             return ""
         return (
@@ -148,7 +148,7 @@ class SubproblemRunner(Stateful):
         return Path(settings.export_dir or "", f"{name}.{suffix}")
 
     def _export(self, instance: Subproblem) -> None:
-        from simplex_pyomo.solvers.export import write_model
+        from simplex_pyomo.solvers.export.files import write_model
 
         try:
             write_model(

@@ -12,7 +12,7 @@ _LARGEST_RESIDUAL = 0.005
 
 
 def fault(solver: Solver, sample: Subproblem, has_options: bool) -> str:
-    """Why the solver cannot solve `sample`, or "" if it can."""
+    """Say why the solver cannot solve `sample`, or give "" if it can."""
     if not solver.accepts(sample) or (sample.has_integers and not solver.takes_integers):
         return "it is not made for such a model"
     try:
@@ -31,7 +31,7 @@ def fault(solver: Solver, sample: Subproblem, has_options: bool) -> str:
 
 
 def _optimality_residual(sample: Subproblem, x: Array) -> float:
-    """How far the best multipliers are from meeting the Karush-Kuhn-Tucker conditions at x."""
+    """Say how far the best multipliers are from the Karush-Kuhn-Tucker conditions."""
     if sample.is_quadratic_program:  # This way needs no Pyomo.
         form = sample.arrays()
         gradient, jacobian = form.cost + form.curvature * x, dense(form.matrix)

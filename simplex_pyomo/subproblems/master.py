@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.blocks import BlockModel, Index, Rows, Variables
 from simplex_pyomo.support.matrices import Matrix
+from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariables, MatrixModel
 
 # The parts' changes get a little weight in the distance, so that the projection is strictly convex.
 _PART_CURVATURE = 1e-4
@@ -39,13 +39,13 @@ class Cuts(NamedTuple):
 
 def bound_model(
     axes: Index, cuts: Cuts, shares: Array, low: Array, high: Array, doc: str
-) -> BlockModel:
+) -> MatrixModel:
     variables = [
-        Variables("d", "the step from the stability centre", axes, len(low), low, high),
-        Variables("t", "the change of what is minimized", None, 1, cost=1.0),
+        IndexedVariables("d", "the step from the stability centre", axes, len(low), low, high),
+        IndexedVariables("t", "the change of what is minimized", None, 1, cost=1.0),
     ]
     rows = [_cut_rows(cuts, {"d": cuts.slopes, "t": -shares[:, None]})]
-    return _with_parts(BlockModel("bound", doc, "least_value", variables, rows), cuts, True)
+    return _with_parts(MatrixModel("bound", doc, "least_value", variables, rows), cuts, True)
 
 
 def projection_model(
@@ -56,23 +56,25 @@ def projection_model(
     low: Array,
     high: Array,
     doc: str,
-) -> BlockModel:
+) -> MatrixModel:
     """Without a `metric`, u is the scaled step itself and the box bounds it directly."""
     rows = [_cut_rows(cuts, {"u": cuts.slopes})]
     if equalities is not None:
         terms, meaning = {"u": equalities.slopes}, "the linear equalities hold"
         rows.append(
-            Rows(
+            IndexedRows(
                 "equality", meaning, equalities.index, terms, equalities.room, True, equalities.keys
             )
         )
     if metric is None:
-        step = Variables("u", "the step from the stability centre", axes, len(low), low, high)
+        step = IndexedVariables(
+            "u", "the step from the stability centre", axes, len(low), low, high
+        )
     else:
         step, box = _turned_step(axes, metric, low, high)
         rows.append(box)
     variables = [step._replace(curvature=1.0)]
-    return _with_parts(BlockModel("projection", doc, "distance", variables, rows), cuts, False)
+    return _with_parts(MatrixModel("projection", doc, "distance", variables, rows), cuts, False)
 
 
 def proximal_model(
@@ -84,13 +86,13 @@ def proximal_model(
     low: Array,
     high: Array,
     doc: str,
-) -> BlockModel:
+) -> MatrixModel:
     """`cost` is that of t, in the units in which the cuts are given."""
     step, box = _turned_step(axes, metric, low, high)
-    change = Variables("t", "the change of the objective", None, 1, cost=cost)
+    change = IndexedVariables("t", "the change of the objective", None, 1, cost=cost)
     variables = [step._replace(curvature=1.0), change._replace(curvature=_CHANGE_CURVATURE * cost)]
     rows = [_cut_rows(cuts, {"u": cuts.slopes, "t": -shares[:, None]}), box]
-    return BlockModel("proximal", doc, "value_plus_distance", variables, rows)
+    return MatrixModel("proximal", doc, "value_plus_distance", variables, rows)
 
 
 def sample_cuts() -> tuple[Index, Cuts]:
@@ -99,24 +101,30 @@ def sample_cuts() -> tuple[Index, Cuts]:
     return axes, Cuts(axes._replace(name="K"), np.zeros(1, np.intp), np.eye(1), room, None, 0.0)
 
 
-def _turned_step(axes: Index, metric: Array, low: Array, high: Array) -> tuple[Variables, Rows]:
+def _turned_step(
+    axes: Index, metric: Array, low: Array, high: Array
+) -> tuple[IndexedVariables, IndexedRows]:
     directions = Index("A", "axes of the metric", lambda: range(1, len(low) + 1))
-    step = Variables("u", "the step along the axes of the metric", directions, len(low))
-    return step, Rows("box", "the step stays in the box", axes, {"u": metric}, high, floor=low)
+    step = IndexedVariables("u", "the step along the axes of the metric", directions, len(low))
+    return step, IndexedRows(
+        "box", "the step stays in the box", axes, {"u": metric}, high, floor=low
+    )
 
 
-def _cut_rows(cuts: Cuts, terms: dict[str, Matrix]) -> Rows:
+def _cut_rows(cuts: Cuts, terms: dict[str, Matrix]) -> IndexedRows:
     terms = terms if cuts.of_parts is None else {**terms, "r": -cuts.of_parts}
-    return Rows("cut", "no stored cut is exceeded", cuts.index, terms, cuts.room, keys=cuts.keys)
+    return IndexedRows(
+        "cut", "no stored cut is exceeded", cuts.index, terms, cuts.room, keys=cuts.keys
+    )
 
 
-def _with_parts(model: BlockModel, cuts: Cuts, has_t: bool) -> BlockModel:
+def _with_parts(model: MatrixModel, cuts: Cuts, has_t: bool) -> MatrixModel:
     if cuts.of_parts is None:
         return model
     count = cuts.of_parts.shape[1]
     parts = Index("P", "parts of the sum, or groups of them", lambda: range(count))
-    changes = Variables("r", "the change of each part", parts, count)
+    changes = IndexedVariables("r", "the change of each part", parts, count)
     changes = changes if has_t else changes._replace(curvature=_PART_CURVATURE)
     terms = {"r": np.ones((1, count))} | ({"t": -np.ones((1, 1))} if has_t else {})
-    total = Rows("total", "the parts add up", None, terms, np.array([cuts.room_of_total]))
+    total = IndexedRows("total", "the parts add up", None, terms, np.array([cuts.room_of_total]))
     return model._replace(variables=[*model.variables, changes], rows=[*model.rows, total])

@@ -12,13 +12,13 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 
 Support: TypeAlias = tuple[tuple[int, ...], ...]
-"""For each point, the coordinates (from 1) in which it may differ from 0."""
+"""A support lists, for each point, the coordinates (from 1) in which it may differ from 0."""
 
 _SCALING = "The coordinates are those in which the current simplex is the unit simplex."
 
 
 def truncated_support(n: int, kept: int) -> Support:
-    """The corners of a cut unit simplex whose vertices 0..kept-1 stay; vertex 0 is the origin."""
+    """Give the corners of a cut unit simplex that keeps vertices 0..kept-1; 0 is the origin."""
     vertices = [(), *((j,) for j in range(1, kept))]
     return (*vertices, *((*vertex, j) for vertex in vertices for j in range(kept, n + 1)))
 

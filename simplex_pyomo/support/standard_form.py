@@ -31,9 +31,9 @@ class StandardForm(NamedTuple):
     """A solver gets each row, and each variable, as a multiple of its unit."""
     curvature: Array
     keys: Indices | None = None
-    """For a master problem, numbers that identify its rows from one solve to the next."""
+    """These numbers identify a master problem's rows from one solve to the next."""
     cost_terms: Array | None = None
-    """If the costs are differences, the size of the terms that cancelled in each."""
+    """If the costs are differences, these are the sizes of the terms that cancelled in each."""
 
     @classmethod
     def of(cls, cost: Array, matrix: Matrix, *limits: Array, **others: Any) -> "StandardForm":

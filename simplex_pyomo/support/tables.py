@@ -26,7 +26,7 @@ def write_csv(rows: Sequence[Row], path: Path) -> None:
 
 
 def _cell(name: str, value: Any) -> str:
-    """In the paper's notation, a column k... counts iterations and a column T... seconds."""
+    """Format a cell. In the paper's notation, k... counts iterations and T... seconds."""
     return (
         f"{value:.{3 if name.startswith('T') else 1}f}" if isinstance(value, float) else str(value)
     )

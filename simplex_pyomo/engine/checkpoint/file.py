@@ -32,7 +32,7 @@ def target(path: Path) -> Path:
 
 
 def beside(checkpoint: Path, suffix: str) -> Path:
-    """Where a file that belongs to the checkpoint lies: by a link's target, or else by the link."""
+    """Say where a file of the checkpoint lies: by a link's target, or else by the link."""
     by_target, by_link = (
         path.parent / f"{path.name}{suffix}" for path in (target(checkpoint), checkpoint.absolute())
     )
@@ -77,7 +77,7 @@ def write(path: Path, run: dict[str, Any], checkpoint: Path | None = None) -> No
 
 
 def stamp(path: Path) -> bytes:
-    """The start of the file, which differs for each saved state and is empty without a file."""
+    """Give the start of the file, which differs for each saved state, or nothing without one."""
     try:
         with path.open("rb") as file:
             return file.read(_HEADER_BYTES)

@@ -42,7 +42,7 @@ class Journal:
         return {"journal": mark, "latest": history.save(self._records, len(history))}
 
     def chunks(self, saved: dict[str, Any]) -> list[dict[str, Any]]:
-        """The whole history of a checkpoint. Without its journal, the run goes on all the same."""
+        """Read a checkpoint's whole history. Without its journal, the run goes on all the same."""
         mark = saved["journal"]
         lines = (
             self._path.read_bytes()[: mark["bytes"]]

@@ -56,7 +56,7 @@ def _equal(given: Any, stored: Any) -> bool:
 
 
 def _constraints_agree(search: Search) -> bool:
-    """Each constraint is called where it last made a cut, and at the incumbent."""
+    """Check each constraint where it last made a cut, and at the incumbent."""
     constraints, best = search.constraints, search.incumbent.best
     for check in list(constraints.checks.values()):
         known = check.evaluations
@@ -79,7 +79,7 @@ def _room(check: ConvexityCheck, answer: Answer, x: Array) -> float:
 
 
 def _objective_agrees(search: Search) -> bool:
-    """Two calls for a black box. A function of our own is cheap, and repeats all stored ones."""
+    """Check a black box in two calls, and a function of our own at all stored points."""
     check, space, region = search.convexity, search.space, search.region
     known = check.evaluations
     if search.last_infeasible:  # The proof may rest on the domain too.

@@ -12,7 +12,7 @@ from simplex_pyomo.methods.level.labels import Labels
 from simplex_pyomo.methods.level.scaling import FAR, scaled_cuts, scales
 from simplex_pyomo.search import Bound, Scope, Search
 from simplex_pyomo.search.recovery import Certificate
-from simplex_pyomo.solvers.block_instance import BlockInstance
+from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import bound_model, sample_cuts
 from simplex_pyomo.support import Array, Indices, middle
@@ -43,7 +43,7 @@ class BoundProblem:
     def solve(
         self, model: CuttingPlaneModel, low: Array, high: Array, simplex: Array
     ) -> Minimum | None:
-        """The box and the simplex, if there is one, hold every point as good as the incumbent."""
+        """Solve the bound LP. The box and the simplex hold all that is as good as the incumbent."""
         region, scope = self._search.region, self._search.bounds.scope
         found, (floor, ceiling) = self._flat_cut(model), self._widened(low, high)
         if found is None and model.shares.any():
@@ -121,7 +121,7 @@ class BoundProblem:
             self._labels.axes, cuts, shares * (model.owners < 0), floor, ceiling, doc
         )
         is_primal = self._subproblems.gives_multipliers("bound")
-        instance = BlockInstance(blocks if is_primal else blocks.dual())
+        instance = MatrixInstance(blocks if is_primal else blocks.dual())
         if not self._subproblems.solve(instance):
             # Cuts also differ by little at a degenerate vertex, where the box is still too wide.
             return self._minimize(model, low, high, _SAFE) if length < _SAFE / 2 else None
@@ -133,6 +133,6 @@ class BoundProblem:
 
 
 @cache
-def _sample() -> BlockInstance:
+def _sample() -> MatrixInstance:
     (axes, cuts), one = sample_cuts(), np.ones(1)
-    return BlockInstance(bound_model(axes, cuts, one, -one, one, ""))
+    return MatrixInstance(bound_model(axes, cuts, one, -one, one, ""))

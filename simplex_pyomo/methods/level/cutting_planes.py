@@ -52,7 +52,7 @@ class CuttingPlaneModel:
         self.is_objective, is_total = self.owners != CONSTRAINT, self.owners == TOTAL
         self.of_parts = (self.owners >= 0).nonzero()[0]
         self.part_values = np.empty(0)
-        """Each part's model at the centre."""
+        """This is the value of each part's model at the centre."""
         self.reference = 0.0 if incumbent.best is None else incumbent.value
         """The value from which a decrease is measured."""
         self.heights, self.spare = self.values.copy(), 0.0
@@ -63,7 +63,7 @@ class CuttingPlaneModel:
             self.reference = min(self.reference, float(self.values[is_total].max(initial=of_parts)))
         self.heights -= self.reference * is_total
         self.shares = self.is_objective.astype(float)
-        """Each cut's share in what is minimized."""
+        """Each cut has this share in what is minimized."""
         if incumbent.best is None:
             widths = search.region.high - search.region.low
             self.shares = (
@@ -88,7 +88,7 @@ class CuttingPlaneModel:
         return self._origins[self.rows[row]]
 
     def rows_in_use(self, scores: Array) -> Indices:
-        """Where the cuts that score above 0 sit in the bundle; as many as a vertex needs at most.
+        """Give the bundle's rows of the cuts that score above 0, at most a vertex's worth.
 
         An interior-point solver gives weight to all.
         """
@@ -101,7 +101,7 @@ class CuttingPlaneModel:
         return Room(self.shares * violation - self.heights, math.inf)
 
     def room_for_decrease(self, decrease: float, of_oracles: float, of_rows: float) -> Room:
-        """The cuts of constraint oracles, and the linear rows, keep these shares of their slack."""
+        """Give the room of each cut, where constraints keep these shares of their slack."""
         kept_slack = np.where(self.idle < 0, of_rows, of_oracles)
         of_objective = -decrease * (self.owners == TOTAL) - self.heights
         of_cuts = np.where(self.is_objective, of_objective, (kept_slack - 1) * self.heights)

@@ -7,8 +7,8 @@ from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.search import Search
 from simplex_pyomo.support import Indices
-from simplex_pyomo.support.blocks import Index
 from simplex_pyomo.support.labels import distinct_labels
+from simplex_pyomo.support.matrix_model import Index
 
 
 class Labels:
@@ -17,7 +17,7 @@ class Labels:
         self.axes = Index("J", "the free variables", self._variables)
 
     def cuts(self, model: CuttingPlaneModel, rows: Indices | None = None, name: str = "K") -> Index:
-        """All the model's cuts, or some."""
+        """Give the index set of all the model's cuts, or of some."""
 
         def labels() -> list[str]:
             chosen = range(len(model.rows)) if rows is None else rows.tolist()

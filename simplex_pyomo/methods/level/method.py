@@ -46,13 +46,13 @@ class Level(Method):
         self._centre = np.empty(0)
         """The stability centre: the incumbent, or while there is none, the last query."""
         self._reference = self._reach = math.nan
-        """At the last bound LP: the model's value at the centre, and how far it could fall."""
+        """The last bound LP found this value of the model at the centre, and this fall from it."""
         self._at_centre, self._failures = False, 0
         self._fruitless = 0
         self._latest_model: CuttingPlaneModel | None = None
 
     def around_region(self) -> Array:
-        """The metric comes from the simplex, which should then treat all variables alike."""
+        """Give a first simplex that treats all variables alike, since it sets the metric."""
         if not self._regime.has_simplex:
             return np.empty((0, self._n))
         return simplex.at_corner(self.search.region.low, self.search.region.high)
@@ -108,7 +108,7 @@ class Level(Method):
             self._centre = self.search.incumbent.best.z
 
     def _step(self) -> Array | None:
-        """A Newton step if there is one. Else a level step, with a second try at a higher level."""
+        """Take a Newton step if there is one, or else a level step, tried at two levels."""
         if self.search.incumbent.is_inexact and self._has_converged():
             return self._centre  # Its error may be smaller by now.
         known = self._localization()
@@ -128,7 +128,7 @@ class Level(Method):
         return Localization(self._model, self._model_gap, *self._box(), shape)
 
     def _move_centre(self, z: Array, cut: Cut) -> None:
-        """With inexact answers, the centre is where the model is lowest, and not where `fun` is."""
+        """Move the stability centre: for inexact answers, to where the model is lowest."""
         incumbent, self._latest_model = self.search.incumbent, None
         if incumbent.best is None:
             self._centre = z
@@ -149,7 +149,7 @@ class Level(Method):
 
     @property
     def _model_gap(self) -> float:
-        """How far the model can fall from the centre, by the last bound LP. NaN if that failed."""
+        """Say how far the model can fall from the centre, or NaN if the bound LP failed."""
         return self._reach - (self._reference - self._model.reference)
 
     def _gap(self, progress: Progress) -> float:
@@ -212,7 +212,7 @@ class Level(Method):
         )
 
     def _has_converged(self) -> bool:
-        """Whether the model promises less than the tolerance, or the oracle's error, can show."""
+        """Say whether the model promises less than the tolerance or the oracle's error."""
         error = self.search.incumbent.value - self._model.reference
         return self._model_gap <= max(self.search.tolerance.target, 0.05 * error)
 
@@ -226,7 +226,7 @@ class Level(Method):
         return refit(step, cuts.slopes[rows], offsets[rows], region.low, region.high, rounds)
 
     def _box(self) -> tuple[Array, Array]:
-        """The part of the region that the simplex reaches, with the stability centre inside."""
+        """Give the part of the region that the simplex reaches, the stability centre included."""
         region, centre = self.search.region, self._centre
         if not len(self.simplex):
             return region.low, region.high

@@ -32,7 +32,7 @@ class Metric(Stateful):
         self._recent = np.empty((0, 2 * n))
         """[point, slope] of the latest cuts."""
         self._squares = np.zeros((2, n))
-        """For a diagonal metric: fading sums of squared steps and changes of slope."""
+        """A diagonal metric keeps fading sums of squared steps and of changes of slope."""
         self._axes, self._age = np.empty(0), 0
 
     def restart(self) -> None:

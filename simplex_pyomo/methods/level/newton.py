@@ -22,7 +22,7 @@ _LEAST_NEWS, _HARMLESS_RISE = 0.1, 3.0
 
 
 class Forecast(NamedTuple):
-    """For the next query: its rise above `reference` by the cuts, and by the pieces too."""
+    """The cuts, and the pieces too, predict this rise of the next query above `reference`."""
 
     reference: float = math.nan
     of_cuts: float = math.nan

@@ -27,7 +27,7 @@ class QuadraticModel:
         self._roots, self._owners = roots, owners
         self._sums = (owners == np.arange(len(anchors))[:, None]).astype(float)
         self.keys = keys
-        """Of the stored cuts that these pieces supersede."""
+        """These pieces supersede the stored cuts with these keys."""
 
     def __len__(self) -> int:
         return len(self._values)
@@ -41,7 +41,7 @@ class QuadraticModel:
         return self._values - reference + rises, self._slopes + (self._sums * along) @ self._roots
 
     def hessian(self, weights: Array, axes: Array) -> Array:
-        """Of a weighted sum of the pieces, along `axes`."""
+        """Give the Hessian of a weighted sum of the pieces, along `axes`."""
         roots = self._roots @ axes
         return (roots.T * weights[self._owners]) @ roots
 

@@ -11,7 +11,7 @@ from simplex_pyomo.methods.level.scaling import FAR, scaled_cuts, scales
 from simplex_pyomo.methods.level.sizes import Regime
 from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.search import Search
-from simplex_pyomo.solvers.block_instance import BlockInstance
+from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import Cuts, projection_model, sample_cuts
 from simplex_pyomo.support import Array, Indices
@@ -43,7 +43,7 @@ class ProjectionProblem:
         box: tuple[Array, Array],
         may_be_infeasible: bool,
     ) -> Array | None:
-        """The shortest step that leaves the cuts their room. `axes` is a matrix or a diagonal."""
+        """Find the shortest step that leaves the cuts their room. `axes` may be a diagonal."""
         is_diagonal, signs, (low, high) = axes.ndim == 1, self._bundle.equality_signs, box
         slopes = scale_columns(model.slopes, axes) if is_diagonal else model.slopes @ axes
         norms, unit, _ = scales(model, slopes, model.is_objective)
@@ -70,7 +70,7 @@ class ProjectionProblem:
         wanted[equalities] = False
         for _ in range(_ROUNDS):
             chosen = cuts if wanted.all() else self._subset(model, cuts, wanted.nonzero()[0], "K")
-            instance = BlockInstance(
+            instance = MatrixInstance(
                 projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
             )
             if not self._run(instance, may_be_infeasible, stays_switched=parts > 0):
@@ -91,7 +91,7 @@ class ProjectionProblem:
         self._bundle.mark_used(model.rows_in_use(excess + 1e-6))
         return np.minimum(np.maximum((axes * u if is_diagonal else axes @ u) * length, low), high)
 
-    def _run(self, instance: BlockInstance, may_be_infeasible: bool, stays_switched: bool) -> bool:
+    def _run(self, instance: MatrixInstance, may_be_infeasible: bool, stays_switched: bool) -> bool:
         """If one of our two default solvers fails, which is counted, the other gets a try."""
         first = self.default_solver
         if (is_solved := self._subproblems.solve(instance, may_be_infeasible)) or may_be_infeasible:
@@ -118,6 +118,6 @@ class ProjectionProblem:
 
 
 @cache
-def _sample() -> BlockInstance:
+def _sample() -> MatrixInstance:
     (axes, cuts), one = sample_cuts(), np.ones(1)
-    return BlockInstance(projection_model(axes, cuts, None, None, -one, one, ""))
+    return MatrixInstance(projection_model(axes, cuts, None, None, -one, one, ""))

@@ -14,12 +14,12 @@ from simplex_pyomo.methods.level.labels import Labels
 from simplex_pyomo.methods.level.pieces import QuadraticModel
 from simplex_pyomo.methods.level.scaling import FAR, FLATTEST
 from simplex_pyomo.search import Search
-from simplex_pyomo.solvers.block_instance import BlockInstance
+from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import Cuts, proximal_model, sample_cuts
 from simplex_pyomo.support import Array, Indices, positive_or_one
-from simplex_pyomo.support.blocks import Index
 from simplex_pyomo.support.matrices import lengths
+from simplex_pyomo.support.matrix_model import Index
 
 # The rounds end early once the pieces keep this share of what their tangents promised.
 _ROUNDS, _SETTLED = 5, 0.9
@@ -44,7 +44,7 @@ class NewtonStep(NamedTuple):
     decrease: float
     """What the pieces predict for the step. 0 if the centre is their minimum already."""
     axes: Array
-    """Those along which the last round's Hessian is the identity."""
+    """Along these axes, the last round's Hessian is the identity."""
 
     def near(self, step: Array, tolerance: float) -> Array:
         """Another step, so shortened that a cut from its end is within `tolerance` at its start."""
@@ -112,7 +112,7 @@ class ProximalProblem:
     def _round(
         self, tangents: Tangents, axes: Array, low: Array, high: Array, gap: float
     ) -> tuple[Array, Array] | None:
-        """The step `axes` u that minimizes the highest tangent + |u|^2 / 2, and their weights."""
+        """Find the step `axes` u that minimizes the highest tangent + |u|^2 / 2, and weights."""
         slopes, is_objective = tangents.slopes @ axes, tangents.is_objective
         top = np.where(is_objective, tangents.heights, -math.inf).argmax()
         norms, axis_norms = lengths(slopes), lengths(axes)
@@ -131,7 +131,7 @@ class ProximalProblem:
             f"{steepness * length:.3g}. Each row is divided by its steepness."
         )
         metric, cost = axes / axis_norms[:, None], steepness / length
-        instance = BlockInstance(
+        instance = MatrixInstance(
             proximal_model(self._labels.axes, cuts, shares, cost, metric, floor, ceiling, doc)
         )
         if not self._subproblems.solve(instance):
@@ -140,8 +140,8 @@ class ProximalProblem:
         return step, _multipliers(instance)[: len(norms)] * length / norms
 
 
-def _multipliers(instance: BlockInstance) -> Array:
-    """Of the rows' upper limits. Few solvers report them, so they come from the solution."""
+def _multipliers(instance: MatrixInstance) -> Array:
+    """Work out the rows' multipliers from the solution, since few solvers report them."""
     if instance.multipliers is not None:
         return np.maximum(instance.multipliers, 0.0)
     form, x = instance.arrays(), instance.solution
@@ -158,6 +158,6 @@ def _multipliers(instance: BlockInstance) -> Array:
 
 
 @cache
-def _sample() -> BlockInstance:
+def _sample() -> MatrixInstance:
     (axes, cuts), one = sample_cuts(), np.ones(1)
-    return BlockInstance(proximal_model(axes, cuts, one, 1.0, one[:, None], -2 * one, one, ""))
+    return MatrixInstance(proximal_model(axes, cuts, one, 1.0, one[:, None], -2 * one, one, ""))

@@ -8,8 +8,8 @@ from scipy import sparse
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.subproblems.master import Cuts
 from simplex_pyomo.support import Array, Indices, middle, positive_or_one
-from simplex_pyomo.support.blocks import Index
 from simplex_pyomo.support.matrices import Matrix, lengths
+from simplex_pyomo.support.matrix_model import Index
 
 # Limits farther away than this many steps are brought in, to keep the numbers in a solver's range.
 FAR = 1e12
@@ -19,9 +19,9 @@ FLATTEST = 1e-3
 
 class Scales(NamedTuple):
     norms: Array
-    """Each cut's steepness."""
+    """Each cut is divided by its steepness."""
     unit: float
-    """Of t. It gives the cuts in use a share of about 1."""
+    """This unit of t gives the cuts in use a share of about 1."""
     typical: Indices
     """The cuts in use."""
 
@@ -49,7 +49,7 @@ def scaled_cuts(
     shares: Array,
     of_total: float,
 ) -> Cuts:
-    """All the model's cuts. `shares` gives each part's cut its share in that part's change."""
+    """Scale all the model's cuts. `shares` gives each cut its share in its part's change."""
     of_parts = None
     if count := len(model.part_values):
         places = model.of_parts, model.owners[model.of_parts]

@@ -95,7 +95,7 @@ class StepControl(Stateful):
     def lets_bound_wait(
         self, gap: float, nit: int, cuts: int, is_far: bool, is_newton: bool
     ) -> bool:
-        """The bound LP need not run at every call, least of all if it does not set the level."""
+        """Say whether the bound LP can skip this call, as it can if it sets no level."""
         period = bound_period(self._n, cuts)
         if is_far and is_newton:
             period = _NEWTON_LP

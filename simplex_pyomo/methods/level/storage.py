@@ -20,7 +20,7 @@ class CutStore(Bundle):
         n, rows = len(search.space.free), search.constraints.rows
         super().__init__(n, min(40 + 4 * n, _MOST_ENTRIES // n), is_sparse)
         self.equality_signs = np.empty(0)
-        """For each linear row, which come first: 1 or -1 for the sides of an equality, else 0."""
+        """The linear rows come first. The two sides of an equality have 1 and -1 here, others 0."""
         self._first_parts, self._has_varied = Bundle(n, MOST_GROUPS), np.empty(0)
         """The cuts of a sum's parts at its first evaluation, and which have had another slope."""
         if rows.count:

@@ -41,7 +41,7 @@ class CentreMethod(Method):
         return super().restart(event)
 
     def objective_level(self, cut: Cut) -> float:
-        """A deep cut keeps what may beat the incumbent, a central one what may beat the centre."""
+        """Give the value to beat: the incumbent's for a deep cut, or else the centre's."""
         incumbent = self.search.incumbent
         is_central = cut.is_objective and self.search.settings.cut == "central"
         if is_central and incumbent.latest:

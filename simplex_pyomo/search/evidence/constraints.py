@@ -76,7 +76,7 @@ class Constraints(Stateful):
         self._cuts.extend(cuts)
 
     def tighten(self) -> None:
-        """A feasible point is known, so the default tolerance need no longer be generous."""
+        """Tighten the default tolerance, which a known feasible point lets us do."""
         self._share = _TIGHTENED
 
     def forget_cuts(self) -> None:
@@ -107,7 +107,7 @@ class Constraints(Stateful):
         return self.checks[name]
 
     def _default_tolerances(self, z: Array) -> Array:
-        """For each variable; times a constraint's steepness, that is its default tolerance."""
+        """Give each variable a length; a constraint's tolerance is its rise over that."""
         return _RELATIVE_TOLERANCE * self._space.magnitudes(z) + self._floor
 
     def _violated_oracle(self, z: Array) -> Cut | Undefined | None:

@@ -25,7 +25,7 @@ class KnownEvaluations:
         )
 
     def take(self) -> tuple[Array, Outcome, bool]:
-        """The next one, and whether it satisfies the fixed variables and eliminated equalities."""
+        """Give the next evaluation, and whether it meets the fixed variables and equalities."""
         x, outcome = self._waiting.popleft()
         z = x[self._space.free]
         lies_in_space = np.abs(self._space.point(z) - x) <= 1e-13 * self._space.magnitudes(z)

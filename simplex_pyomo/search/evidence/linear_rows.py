@@ -88,6 +88,6 @@ class LinearRows:
         return int(self._row[side])
 
     def rates(self, weights: Array) -> tuple[Array, Array, Array]:
-        """From the sides' weights: the multipliers of rows and of bounds, and the slope in x."""
+        """Turn the sides' weights into multipliers of rows and of bounds, and the slope in x."""
         rates = np.bincount(self._row, -self.signs * weights, self._total).astype(float)
         return rates[: self._given], rates[self._given :], weights @ self._matrix

@@ -44,7 +44,7 @@ class PartCheck(Stateful):
 
     @property
     def are_exact_and_polyhedral(self) -> bool:
-        """Whether every part has given one linear piece at two points, with no sign of noise."""
+        """Say whether every part has given one linear piece twice, without noise."""
         return bool(len(self._repeats) and self._repeats.all())
 
     def _note_pieces(self, x: Array, at_x: Parts, y: Array, at_y: Parts) -> None:

@@ -23,7 +23,7 @@ class Bound(NamedTuple):
     value: float
     scope: Scope
     size: float = 0.0
-    """If the bound is a weighted sum of cuts: that of their sizes, which sets its noise."""
+    """If the bound is a weighted sum of cuts, this same sum of their sizes sets its noise."""
 
 
 class Bounds(Stateful):
@@ -36,7 +36,7 @@ class Bounds(Stateful):
         self._allowed = Noise(math.inf, math.inf)
         """The objective's noise that every cut in use allows for."""
         self.largest_size = self.size = 0.0
-        """Of any cut, and of the cuts behind the bounds."""
+        """These are the size of the largest cut, and that of the cuts behind the bounds."""
 
     def __getitem__(self, scope: int) -> float:
         return self._values[scope]
@@ -53,7 +53,7 @@ class Bounds(Stateful):
                 self._values[scope] = max(self._values[scope], bound.value)
 
     def extend(self) -> None:
-        """The simplex has proved to hold every point as good as the incumbent."""
+        """Extend a bound once the simplex is proven to hold all that beats the incumbent."""
         self.add(Bound(self.current, Scope.EVERYWHERE))
         self.scope = Scope.EVERYWHERE
 
@@ -73,5 +73,5 @@ class Bounds(Stateful):
         return Noise(*(max(new - old, 0.0) for new, old in zip(noise, self._allowed, strict=True)))
 
     def overstatement(self, noise: Noise) -> float:
-        """By how much that part can have lifted a cut, and so the bounds."""
+        """Say by how much that part can have lifted a cut, and so the bounds."""
         return 0.0 if noise == self._allowed else self.unallowed(noise).at(self.largest_size)

@@ -22,7 +22,7 @@ class History:
         self._rows.append(row)
 
     def records(self, bound: float, refuted: bool) -> list[Record]:
-        """The records, without bounds that later evidence of noise or nonconvexity withdrew."""
+        """Give the records, without bounds that later evidence against the oracle withdrew."""
         records = []
         for nit, nfev, fun, shown, ratio, kept, local, *pictures in reversed(self._rows):
             bound = min(bound, shown)

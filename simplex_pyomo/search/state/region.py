@@ -86,7 +86,7 @@ class Region(Stateful):
         return all(self.reach(some).max(initial=0.0) < 1 - 1e-9 for some in points)
 
     def reach(self, points: Array) -> Array:
-        """For each axis, how far the points go toward an open face: 0 at the start, 1 on it."""
+        """Say how far the points go toward each open face: 0 at the start, and 1 on it."""
         offsets = np.atleast_2d(points) - self.start
         down = np.where(np.isinf(self.floor), -offsets.min(axis=0), 0.0)
         up = np.where(np.isinf(self.ceiling), offsets.max(axis=0), 0.0)

@@ -19,7 +19,7 @@ def reached(search: Search, is_iteration: bool) -> Ending | None:
 
 
 def out_of_time(search: Search) -> Ending | None:
-    """Restarts make no iteration and no call, so only the clock can limit them."""
+    """End a run by the clock, the only limit on restarts, which make no call."""
     limit = search.settings.time_limit
     if limit is None or search.seconds < limit:
         return None

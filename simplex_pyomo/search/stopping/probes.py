@@ -30,7 +30,7 @@ def given_point(search: Search) -> Query | None:
 
 
 def test(search: Search) -> Query | None:
-    """The next test of a finished proof: two for the objective, then two for the constraints."""
+    """Give the next test of a finished proof: two of the objective, two of the constraints."""
     if not (search.settings.test_proof and len(search.space.free)):
         return None
     best, number = search.incumbent.best, search.proof_tests
@@ -95,7 +95,7 @@ def _constraint_test(search: Search, number: int) -> Query | None:
 
 
 def _halfway(known: Evaluations, best: Array, gap: float) -> Array | None:
-    """The point halfway to the farthest evaluation whose tangent is nearly active at `best`."""
+    """Give the point halfway to the farthest evaluation whose tangent is nearly active."""
     widths = positive_or_one(np.ptp(np.vstack([known.points, best]), axis=0))
     distances = np.linalg.norm((known.points - best) / widths, axis=1)
     heights = known.tangents_at(best)
@@ -106,7 +106,7 @@ def _halfway(known: Evaluations, best: Array, gap: float) -> Array | None:
 
 
 def _most_suspect(known: Evaluations, best: Evaluation) -> Array | None:
-    """The point between the incumbent and another evaluation where a contradiction is likeliest.
+    """Give the point toward another evaluation where a contradiction is likeliest.
 
     Along each such segment, the values and slopes at its ends fix a cubic. Where that cubic
     contradicts the ends, a smooth function would probably do the same.

@@ -17,7 +17,7 @@ _UNTESTED = " The gap has closed, but the proof has not been tested yet."
 
 
 def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
-    """An ending, an event, a point that has to be evaluated, or None to ask the method for one."""
+    """Give an ending, an event, a point to evaluate, or None to ask the method for one."""
     if search.refutation is not None:
         return Ending(Status.NOT_CONVEX, search.refutation)
     if query := search.pending or search.known.next_query():
@@ -79,7 +79,7 @@ def _without_feasible_point(search: Search) -> Ending | Restart:
 
 
 def _in_open_region(search: Search, z: Array) -> Ending | Restart | Sharpening:
-    """The gap has closed, but only within a box of our own making."""
+    """Judge a run whose gap has closed, but only within a box of our own making."""
     region, previous, tolerance = search.region, search.previous, search.tolerance
     reach = region.reach(z)
     if (reach[region.radius >= region.largest_radius] > 1 / resizing.GROWTH).any():

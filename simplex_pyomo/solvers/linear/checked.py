@@ -78,7 +78,7 @@ class CheckedSolver:
         return self._solve_lp(program, program._replace(**units), stretch * size)  # type: ignore[arg-type]
 
     def _solve_lp(self, program: StandardForm, posed: StandardForm, size: float) -> Solution:
-        """The solver first gets `posed`, and every answer is checked against `program`."""
+        """Hand the solver `posed` first, and check every answer against `program`."""
         best, settled = Solution(), np.zeros(len(program.row_low))
         for number in range(_MOST_SOLVES):
             x, _, duals, *_, failure = self._solver.solve(posed, size)

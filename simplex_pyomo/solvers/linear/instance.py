@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.solvers.block_instance import ArrayInstance
+from simplex_pyomo.solvers.compiling.matrix_instance import ArrayInstance
 from simplex_pyomo.support import Array
-from simplex_pyomo.support.blocks import BlockModel, Index, Rows, Variables
 from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariables, MatrixModel
 from simplex_pyomo.support.standard_form import StandardForm
 
 
@@ -41,15 +41,17 @@ class LinearInstance(ArrayInstance):
     def _arrays(self) -> StandardForm:  # type: ignore[override]
         return self._pose()
 
-    def declaration(self) -> BlockModel:
+    def declaration(self) -> MatrixModel:
         form, (m, n) = self._arrays, self._arrays.matrix.shape
         doc, of_variables, of_rows = self._naming() if self._naming else ("", range(n), range(m))
         columns = Index("J", "the model's variables", lambda: of_variables)
         numbers = form.low, form.high, form.cost, 0.0, form.is_integer
-        variables = Variables("x", "the model's variables", columns, n, *numbers)
+        variables = IndexedVariables("x", "the model's variables", columns, n, *numbers)
         index, meaning = Index("I", "constraints", lambda: of_rows), "the model's constraints"
-        rows = Rows("row", meaning, index, {"x": form.matrix}, form.row_high, floor=form.row_low)
-        return BlockModel(self.name, doc, "cost", [variables], [rows])
+        rows = IndexedRows(
+            "row", meaning, index, {"x": form.matrix}, form.row_high, floor=form.row_low
+        )
+        return MatrixModel(self.name, doc, "cost", [variables], [rows])
 
 
 class KeptInstance(LinearInstance):

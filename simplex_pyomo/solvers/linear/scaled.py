@@ -29,7 +29,7 @@ class SolverChoice(NamedTuple):
 
     @property
     def resolution(self) -> float:
-        """A MILP's bound may be too high by this share of the largest cost, for each unit of x."""
+        """Give the share of the largest cost by which a MILP's bound may err, per unit of x."""
         return 1e-12 if spelling(self.name) == "highs" else 1e-9
 
     @property
@@ -39,7 +39,7 @@ class SolverChoice(NamedTuple):
 
     @property
     def pruning(self) -> float:
-        """The solver discards a branch that would gain less than this share of the objective."""
+        """Give the share of the objective that a branch must gain for the solver to keep it."""
         return 1e-7 if spelling(self.name).endswith("glpk") else 0.0
 
 

@@ -1,0 +1,1 @@
+"""Each file here hands subproblems to one solver or family of solvers."""

@@ -1,0 +1,136 @@
+"""The bridge from a Pyomo model to `cyipopt.Problem`. It needs no program and no ASL library."""
+
+import json
+import logging
+import subprocess
+import sys
+import weakref
+from collections.abc import Mapping
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.solvers.backends.ipopt_options import FILE_OPTION, QUIET, TUNED, checked_options
+from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, SolverAnswer, Subproblem
+from simplex_pyomo.solvers.compiling.compiler import CompiledArrays, CompiledModel
+from simplex_pyomo.solvers.compiling.program import Program
+from simplex_pyomo.support import Array
+from simplex_pyomo.support.deadline import Deadline
+
+_FOR_QUADRATIC = {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
+# Cheaper iterations, with which degenerate LPs would fail now and then.
+# Ordering 6 sets dense rows aside, which makes problem (4) on many points five times as fast.
+FOR_NONLINEAR = {"min_refinement_steps": 0, "mu_oracle": "probing", "mumps_pivot_order": 6}
+_LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}
+_CALLBACKS = (
+    "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian",
+    "hessianstructure",
+)  # fmt: skip
+_SOLVED = (0, 1)  # To the desired and to the acceptable tolerance.
+_AT_LIMIT = (-1, -4, -5, 5)  # Of iterations, of CPU time, of wall time, and our deadline.
+
+_START_SCRIPT = """
+import json, sys, types, cyipopt
+square = types.SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)
+problem = cyipopt.Problem(1, 0, square)
+for option in json.load(sys.stdin).items():
+    problem.add_option(*option)
+sys.exit(problem.solve([1.0])[1]["status"] <= -10)
+"""
+
+# Otherwise cyipopt logs every callback, which is slow and floods a log kept at level INFO.
+cyipopt.set_logging_level(logging.WARNING)
+
+
+class _Relay:
+    """A `cyipopt.Problem` that calls whichever `program` is current.
+
+    Setting one up costs a tenth of a small solve, so it is kept while its bounds stay the same.
+    """
+
+    def __init__(self, program: Program, options: Mapping[str, Any]) -> None:
+        self.program, self.limits = program, _limits(program)
+        owner = weakref.proxy(self)  # A cycle would keep Ipopt's memory until a full collection.
+
+        def forward(name: str) -> Any:
+            return lambda *arguments: getattr(owner.program, name)(*arguments)
+
+        callbacks = SimpleNamespace(
+            intermediate=lambda *progress: owner.intermediate(*progress),
+            **{name: forward(name) for name in _CALLBACKS},
+        )
+        self.problem = cyipopt.Problem(
+            program.n, program.m, callbacks, program.low, program.high,
+            program.row_low, program.row_high,
+        )  # fmt: skip
+        own = _FOR_QUADRATIC if program.compiled.is_quadratic_program else FOR_NONLINEAR
+        for name, value in {**own, **options}.items():
+            self.problem.add_option(name, value)
+
+    def solve(
+        self, program: Program, start: Array, deadline: Deadline
+    ) -> tuple[Array, dict[str, Any]]:
+        self.program = program
+        with np.errstate(all="ignore"), deadline.watched() as self._must_stop:
+            return self.problem.solve(start)
+
+    def intermediate(self, *progress: Any) -> bool:
+        return not self._must_stop()
+
+
+def _limits(program: Program) -> bytes:
+    return np.concatenate([program.low, program.high, program.row_low, program.row_high]).tobytes()
+
+
+class Ipopt(Solver):
+    name = "ipopt"
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self._options = library_options(options)
+        self._relays: dict[CompiledModel, _Relay] = {}
+
+    def version(self) -> str:
+        return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
+
+    def _solve(self, instance: Subproblem) -> SolverAnswer:
+        program = instance.program()
+        relay = self._relays.pop(program.compiled, None)
+        if relay is None or relay.limits != _limits(program):
+            relay = _Relay(program, self._options)
+        x, info = relay.solve(program, instance.start, instance.deadline)
+        if not isinstance(program.compiled, CompiledArrays):  # Those are used once.
+            self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
+        if info["status"] not in _SOLVED:
+            kind = LimitError if info["status"] in _AT_LIMIT else SolveError
+            raise kind(info["status_msg"].decode())
+        return SolverAnswer(x, info["mult_g"] if instance.needs_multipliers else None)
+
+
+def library_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Give all the options for an Ipopt in this process, checked not to crash it."""
+    # Ipopt itself reads no file, so an ipopt.opt that lies in the working folder has no effect.
+    options = {**QUIET, **TUNED, **checked_options(given), FILE_OPTION: ""}
+    libraries = {name: options[name] for name in options if name.split(".")[-1] in _LOAD_LIBRARIES}
+    if libraries and not _starts(tuple(options.items())):
+        raise InputError(
+            f"Ipopt cannot start with {libraries}. Install that library, or leave it out."
+        )
+    return options
+
+
+@cache
+def _starts(options: tuple[tuple[str, Any], ...]) -> bool:
+    """Try the options in a child process: with a library missing, Ipopt may crash outright."""
+    # A tiny problem needs no restoration phase, so the libraries of that get a solve of their own.
+    own = dict(options)
+    restoration = {name.split(".")[-1]: value for name, value in options if "." in name}
+    trials = [own, own | restoration] if _LOAD_LIBRARIES & set(restoration) else [own]
+    command = [sys.executable, "-c", _START_SCRIPT]
+    return not any(
+        subprocess.run(command, input=json.dumps(trial).encode(), capture_output=True).returncode
+        for trial in trials
+    )

@@ -1,0 +1,1 @@
+"""These modules turn the statement of a subproblem into the arrays that solvers read."""

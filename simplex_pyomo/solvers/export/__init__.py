@@ -1,0 +1,1 @@
+"""These modules write subproblems as Pyomo models and as files."""

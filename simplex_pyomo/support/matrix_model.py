@@ -1,0 +1,137 @@
+"""An LP or a separable QP, declared once as named matrix blocks.
+
+A solver's arrays, a readable Pyomo model and the LP's dual are all derived from the declaration.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.support.matrices import Matrix
+from simplex_pyomo.support.numerics import Array, Indices
+from simplex_pyomo.support.standard_form import StandardForm
+
+
+class Index(NamedTuple):
+    """A named set. Its members' labels are worked out only if someone reads the model."""
+
+    name: str
+    doc: str
+    labels: Callable[[], Sequence[Any]]
+
+
+class IndexedVariables(NamedTuple):
+    """Each variable adds cost x + curvature x^2 / 2 to the objective. The index may be None."""
+
+    name: str
+    doc: str
+    index: Index | None  # type: ignore[assignment]
+    size: int
+    low: Array | float = -np.inf
+    high: Array | float = np.inf
+    cost: Array | float = 0.0
+    curvature: Array | float = 0.0
+    is_integer: Any = False
+
+
+class IndexedRows(NamedTuple):
+    """The sum over `terms` of matrix x variables is at most `limit`, or equal to it."""
+
+    name: str
+    doc: str
+    index: Index | None  # type: ignore[assignment]
+    terms: dict[str, Matrix]
+    limit: Array
+    is_equality: bool = False
+    keys: Indices | None = None
+    """Nonnegative numbers that identify rows from one solve to the next, for a warm start."""
+    floor: Array | None = None
+    """Lower limits, if the rows have two sides."""
+
+
+class MatrixModel(NamedTuple):
+    name: str
+    doc: str
+    objective: str
+    variables: list[IndexedVariables]
+    rows: list[IndexedRows]
+    maximizes: bool = False
+
+    def slices(self) -> dict[str, slice]:
+        """Give the columns of each block of variables, and the rows of each block of rows."""
+        found = {}
+        for sizes in (
+            {v.name: v.size for v in self.variables},
+            {r.name: len(r.limit) for r in self.rows},
+        ):
+            start = 0
+            for name, size in sizes.items():
+                found[name], start = slice(start, start + size), start + size
+        return found
+
+    def standard_form(self, places: dict[str, slice]) -> StandardForm:
+        n, m = sum(v.size for v in self.variables), sum(len(rows.limit) for rows in self.rows)
+        columns, row_low, keys = np.empty((4, n)), np.full(m, -np.inf), -1 - np.arange(m)
+        for block in self.variables:
+            for column, values in zip(columns, block[4:8], strict=True):
+                column[places[block.name]] = values
+        for number, rows in enumerate(self.rows):
+            place = places[rows.name]
+            if rows.is_equality or rows.floor is not None:
+                row_low[place] = rows.limit if rows.floor is None else rows.floor
+            own = keys[place] + place.start - (number << 32)
+            keys[place] = own if rows.keys is None else rows.keys
+        low, high, cost, curvature = columns
+        row_high = np.concatenate([rows.limit for rows in self.rows])
+        matrix, cost = self._matrix(places, (m, n)), -cost if self.maximizes else cost
+        return StandardForm.of(
+            cost, matrix, row_low, row_high, low, high, curvature=curvature, keys=keys
+        )
+
+    def dual(self) -> "MatrixModel":
+        """Give a minimizing LP's dual, whose variables `mu_NAME` are multipliers of rows NAME."""
+        variables = [
+            IndexedVariables(
+                f"mu_{rows.name}", f"multipliers of: {rows.doc}", rows.index, len(rows.limit),
+                low=-np.inf if rows.is_equality else 0.0, cost=-rows.limit,
+            )
+            for rows in self.rows
+        ]  # fmt: skip
+        balances = []
+        for block in self.variables:
+            terms = {
+                f"mu_{r.name}": r.terms[block.name].T for r in self.rows if block.name in r.terms
+            }
+            for side, sign, limit in (("low", 1.0, block.low), ("high", -1.0, block.high)):
+                if np.isfinite(limit).all():
+                    name, doc = f"{block.name}_at_{side}", f"multipliers of the {side} bounds"
+                    variables.append(
+                        IndexedVariables(name, doc, block.index, block.size, 0.0, cost=sign * limit)
+                    )
+                    terms[name] = -sign * sparse.eye_array(block.size, format="csr")
+            doc, limit = (
+                f"the Lagrangian is flat along {block.name}",
+                np.zeros(block.size) - block.cost,
+            )
+            balances.append(IndexedRows(f"flat_{block.name}", doc, block.index, terms, limit, True))
+        return MatrixModel(
+            self.name, f"The dual of: {self.doc}", self.objective, variables, balances, True
+        )
+
+    def _matrix(self, places: dict[str, slice], shape: tuple[int, int]) -> Matrix:
+        terms = [(rows.name, *term) for rows in self.rows for term in rows.terms.items()]
+        if all(isinstance(block, np.ndarray) for _, _, block in terms):
+            matrix = np.zeros(shape)
+            for rows, variables, block in terms:
+                matrix[places[rows], places[variables]] = block
+            return matrix
+        grid = [
+            [
+                sparse.csr_array(rows.terms.get(block.name, (len(rows.limit), block.size)))
+                for block in self.variables
+            ]
+            for rows in self.rows
+        ]
+        return sparse.block_array(grid, format="csr")
