@@ -12,7 +12,7 @@ _NOISE_WIDENING = 4.0
 
 
 def by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
-    gap, wanted = search.incumbent.value - bound, search.tolerance.accepted
+    gap, wanted = search.incumbent.value - bound, search.tolerance.gap
     tolerance = wanted if gap <= wanted else search.tolerance.when_stalled(gap)
     if is_noisy := gap > wanted and search.tolerance.is_noisy(gap):
         widened = min(_NOISE_WIDENING * gap, tolerance if gap <= tolerance else math.inf)

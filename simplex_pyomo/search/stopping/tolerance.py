@@ -60,10 +60,8 @@ class Tolerance(Stateful):
         self._largest_value, self._first_terms = 0.0, math.nan
         self.is_sharpened = False
         """Whether to aim well below the tolerance, to tell a gentle slope from a flat one."""
-        self.accepted = 0.0
-        """A gap that is optimal."""
         self.gap = 0.0
-        """The gap that the search aims at. It is less than `accepted` if a constant inflates f."""
+        """This gap is optimal."""
         self.target = 0.0
         """The search ends at this gap. It is larger than `gap` if precision allows no less."""
         self.is_near_origin = False
@@ -102,12 +100,13 @@ class Tolerance(Stateful):
         self.is_near_origin = self._atol is None and size < _STALLED * of_units
         atol = self._atol
         if atol is None:
-            atol = _RESOLUTION * self._terms + _ORIGIN * of_units + _STALLED * self._least_cost
+            atol = _RESOLUTION * self._terms + _ORIGIN * of_units
             if self._value > 2 * atol:  # A large x may be a mere offset, such as a timestamp.
                 atol = min(atol + 3 * self._noise, _LOOSEST * self._value / 10)
             else:
                 atol = self._beside_the_values_seen(atol)
-        self.gap = self.accepted = atol + self._rtol * self._value
+            atol += _STALLED * self._least_cost
+        self.gap = atol + self._rtol * self._value
         if self._constant:
             self.gap = min(self.gap, max(atol + self._without_constant(), 3 * self._error))
         self.target = max(self.gap, rounding + 3 * self._noise)
@@ -129,7 +128,7 @@ class Tolerance(Stateful):
         return bound
 
     def untested(self, bound: float, largest_size: float) -> float:
-        """A black box may yet turn out to be in single precision. Allow up to its gap for that."""
+        """Lower a bound by up to its gap, since a black box may yet prove single precision."""
         if not (self._gap_reserve and math.isfinite(bound)):
             return bound
         return bound - min(SINGLE_PRECISION * largest_size, max(5 * self.gap, self._best - bound))
@@ -137,13 +136,13 @@ class Tolerance(Stateful):
     def when_stalled(self, gap: float) -> float:
         """Give the gap that counts as optimal once no more digits are to be had.
 
-        It must leave five digits of f, or be mere rounding beside the problem's own size.
+        It must leave five digits of f less its constant, or be rounding beside the problem's size.
         """
         if self._atol is not None:
-            return self.accepted
+            return self.gap
         explained = _STALLED * (self._terms + float(self._effects.sum())) + 30 * self._noise
         of_zero = 0.0 if self.is_noisy(gap) else _STALLED * 100 * self._least_effect()
-        if self._value <= 2 * gap:
+        if (varying := abs(self._best - self._constant)) <= 2 * gap:
             of_zero += _SMOOTH * self._terms + 30 * self._basis[1].absolute
         else:  # Large terms may come from a mere offset, and a large slope from a small unit.
             of_zero = min(of_zero, _STALLED * self._terms)
@@ -151,8 +150,8 @@ class Tolerance(Stateful):
         size = min(
             max(self._size_at_start(), 1e-9 * self._largest_value), _STEEPER * self._flattest
         )
-        five_digits = min(explained, _LOOSEST * self._value)
-        return max(self.accepted, five_digits, min(of_zero, _STALLED * size))
+        five_digits = min(explained, _LOOSEST * varying)
+        return max(self.gap, five_digits, min(of_zero, _STALLED * size))
 
     def spoils_digits(self, error: float) -> bool:
         """Say whether an error leaves f distinct from 0, but with fewer than four digits."""
@@ -170,7 +169,7 @@ class Tolerance(Stateful):
         return vanished if varying <= vanished else self._rtol * varying
 
     def _beside_the_values_seen(self, gap: float) -> float:
-        """A gap around 0 must be tiny beside the first value, or the rounding that x0 has too."""
+        """Cap a gap around 0: it must be tiny beside the first value, or x0's own rounding."""
         inherent = min(10 * _LOOSEST * self._largest_value, _STALLED * self._first_terms)
         return min(gap, max(1e-7 * self._size_at_start(), inherent), _SMOOTH * self._flattest)
 
