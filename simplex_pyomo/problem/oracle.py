@@ -25,6 +25,8 @@ class Composite(ABC):
     """The part of every value that no variable affects, and that `rtol` should not count."""
     least_cost = 0.0
     """If it is known, the smallest of the terms that make up a value. No tolerance may hide it."""
+    starts_well = False
+    """Whether the start is known to be near a minimizer, so that first steps should be short."""
     subproblems: Any = None
     """The `SubproblemRunner` that counts the solves within its calls. The run uses it too."""
     variable_names: list[str] | None = None

@@ -10,6 +10,7 @@ from simplex_pyomo.methods.bundle import TOTAL
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.methods.level.labels import Labels
 from simplex_pyomo.methods.level.scaling import FAR, scaled_cuts, scales
+from simplex_pyomo.methods.level.trust_region import TrustRegion
 from simplex_pyomo.search import Bound, Scope, Search
 from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
@@ -36,7 +37,8 @@ class Minimum(NamedTuple):
 
 
 class BoundProblem:
-    def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
+    def __init__(self, search: Search, subproblems: SubproblemRunner, trust: TrustRegion) -> None:
+        self._trust = trust
         self._search, self._subproblems, self._labels = search, subproblems, Labels(search)
         subproblems.prepare("lp_solver", "highs", _sample())
 
@@ -45,7 +47,8 @@ class BoundProblem:
     ) -> Minimum | None:
         """Solve the bound LP. The box and the simplex hold all that is as good as the incumbent."""
         region, scope = self._search.region, self._search.bounds.scope
-        found, (floor, ceiling) = self._flat_cut(model), self._widened(low, high)
+        floor, ceiling = self._trust.around(model.centre, *self._widened(low, high))
+        found = self._flat_cut(model)
         if found is None and model.shares.any():
             found = self._minimize(model, floor, ceiling)
         if found is None:

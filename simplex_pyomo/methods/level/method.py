@@ -40,8 +40,8 @@ class Level(Method):
         self._regime = Regime.of(n)
         super().__init__(search, subproblems)
         self._cuts = CutStore(search, is_sparse=not self._regime.is_small)
-        self._bound = BoundProblem(search, subproblems)
         self._steps = Steps(self._cuts, search, subproblems)
+        self._bound = BoundProblem(search, subproblems, self._steps.trust)
         self._control = self._steps.control
         self._centre = np.empty(0)
         """The stability centre: the incumbent, or while there is none, the last query."""
@@ -125,7 +125,8 @@ class Level(Method):
 
     def _localization(self) -> Localization:
         shape = self.simplex if self._regime.is_small else None
-        return Localization(self._model, self._model_gap, *self._box(), shape)
+        box = self._steps.trust.around(self._centre, *self._box())
+        return Localization(self._model, self._model_gap, *box, shape)
 
     def _move_centre(self, z: Array, cut: Cut) -> None:
         """Move the stability centre: for inexact answers, to where the model is lowest."""
@@ -236,6 +237,8 @@ class Level(Method):
 
     def _minimum(self) -> Minimum | None:
         found = self._bound.solve(self._model, *self._box(), self.simplex)
+        if self._steps.trust.give_way(-found.change if found else 0.0):
+            found = self._bound.solve(self._model, *self._box(), self.simplex)
         self._reference, self._reach = self._model.reference, -found.change if found else math.nan
         self._control.note_bound()
         if found is not None:

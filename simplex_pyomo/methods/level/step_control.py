@@ -54,12 +54,13 @@ class StepControl(Stateful):
         self._from_value, self._predicted = value, decrease
         return decrease
 
-    def observe(self, value: float | None, has_parts: bool) -> None:
+    def observe(self, value: float | None, has_parts: bool) -> float:
         """Aim further after a serious step, and less far after a null step that overshot.
 
         `value` is None for an infeasible query. A few in a row are normal, and cost no call.
+        Returns the ratio of the actual to the predicted decrease, or NaN if none was predicted.
         """
-        self._misses = self._misses + 1 if value is None else 0
+        self._misses, ratio = self._misses + 1 if value is None else 0, math.nan
         if self._predicted > 0 and (value is not None or self._misses > _FREE_MISSES):
             ratio = -math.inf if value is None else (self._from_value - value) / self._predicted
             share = self.level_parameter
@@ -77,6 +78,7 @@ class StepControl(Stateful):
             elif value is not None:
                 self._adapt_cap(ratio)
         self._predicted = math.nan
+        return ratio
 
     @property
     def has_missed(self) -> bool:

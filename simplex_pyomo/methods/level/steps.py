@@ -14,6 +14,7 @@ from simplex_pyomo.methods.level.proximal import ProximalProblem
 from simplex_pyomo.methods.level.repair import onto_rows
 from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.methods.level.storage import CutStore
+from simplex_pyomo.methods.level.trust_region import TrustRegion
 from simplex_pyomo.search import Purpose, Query, Search
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Stateful
@@ -40,11 +41,12 @@ class Localization(NamedTuple):
 
 
 class Steps(Stateful):
-    STATE = ("control", "newton", "_metric")
+    STATE = ("control", "newton", "trust", "_metric")
 
     def __init__(self, cuts: CutStore, search: Search, subproblems: SubproblemRunner) -> None:
         self._cuts, self._search, n = cuts, search, len(search.space.free)
         self.control, self.newton, self._metric = StepControl(n), NewtonControl(n), Metric(n)
+        self.trust = TrustRegion(search)
         self._projection = ProjectionProblem(cuts, search, subproblems)
         self._proximal = ProximalProblem(search, subproblems, self._projection.default_solver)
         # Pieces need dense algebra. And a Newton step would not see a constraint's curvature.
@@ -63,7 +65,7 @@ class Steps(Stateful):
         has_parts = self._cuts.parts > 0
         self._metric.observe(query.z, cut, search.region, has_parts)
         value = math.inf if query.purpose is Purpose.STEP_BACK else latest.answer.value
-        self.control.observe(value if cut.is_objective else None, has_parts)
+        self.trust.observe(self.control.observe(value if cut.is_objective else None, has_parts))
         is_exact_total = cut.is_objective and not (has_parts or search.incumbent.is_inexact)
         if not (is_exact_total and query.purpose is Purpose.PROPOSED):
             self.newton.distrust()
