@@ -166,6 +166,9 @@ class Settings:
         None, text, "Solves the blocks of `lagrangian` and `benders`. Unset, it is `highs`."
     )
     part_options: Mapping[str, Any] = declared({}, _table, "Options for `part_solver`.")
+    repair: bool = declared(
+        True, switch, "For `lagrangian`: look for a feasible solution at the end."
+    )
     export_dir: str | os.PathLike[str] | None = declared(
         None, _path, "Write every subproblem into this folder."
     )

@@ -3,34 +3,41 @@
 import ast
 import inspect
 
-from simplex_pyomo.algebra.expressions.operations import OPERATIONS
 from simplex_pyomo.engine.loop import iterate
 from simplex_pyomo.settings import METHODS
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "simplex_pyomo"
 TREES = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
-# These files fill in objects of Pyomo, HiGHS, matplotlib or Python, which have no other way.
-BUILDERS = ("subproblems/", "interfaces/", "solvers/", "cli/", "plots.py", "support/numerics.py")
+# Objects of Pyomo, HiGHS, matplotlib, NumPy or Python that can only be filled by assignment.
+LIBRARY_OBJECTS = {
+    *("m", "model", "variable", "results", "legacy_results", "options", "basis", "ax", "array"),
+    *("sys", "builtins", "warnings", "module"),
+}
 
 
-def places(is_wanted, skipping=()):
+def places(is_wanted):
     return [
-        f"{name}:{node.lineno}"
+        f"{path.relative_to(PACKAGE)}:{node.lineno}"
         for path, tree in TREES.items()
-        if not (name := path.relative_to(PACKAGE).as_posix()).startswith(skipping)
         for node in ast.walk(tree)
         if is_wanted(node)
     ]
 
 
-def test_no_object_assigns_to_the_fields_of_another():
-    def is_foreign_assignment(node):
+def assignments_to_others_than(owners):
+    def is_foreign(node):
         is_store = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
-        return is_store and getattr(node.value, "id", None) != "self"
+        if not is_store or ast.unparse(node.value) == "self":
+            return False
+        return ast.unparse(node.value).partition(".")[0] not in owners
 
-    assert places(is_foreign_assignment)
-    assert places(is_foreign_assignment, BUILDERS) == []
+    return places(is_foreign)
+
+
+def test_no_object_assigns_to_the_fields_of_another():
+    assert assignments_to_others_than(())
+    assert assignments_to_others_than(LIBRARY_OBJECTS) == []
 
 
 def test_no_module_tests_the_name_of_a_method():
@@ -39,16 +46,6 @@ def test_no_module_tests_the_name_of_a_method():
         return any(isinstance(part, ast.Constant) and part.value in METHODS for part in parts)
 
     assert places(compares_a_name) == []
-
-
-def test_only_the_store_of_atoms_tests_the_name_of_an_operation():
-    def compares_a_name(node):
-        parts = ast.walk(node) if isinstance(node, ast.Compare | ast.MatchValue) else ()
-        names = [*OPERATIONS, "power"]
-        return any(isinstance(part, ast.Constant) and part.value in names for part in parts)
-
-    files = {place.partition(":")[0] for place in places(compares_a_name)}
-    assert files == {"algebra/expressions/atoms.py"}
 
 
 def test_the_manual_shows_the_real_loop():

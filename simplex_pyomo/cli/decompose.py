@@ -75,6 +75,7 @@ def run(
         "sense": "minimize" if sign > 0 else "maximize",
         "bound": found.bound,
         "objective": found.objective,
+        "gap": found.gap,
         "parts": found.parts,
         "variables": solution,
         "values": {variable.name: value for variable, value in found.values.items()},
@@ -100,6 +101,7 @@ def _summary(content: dict[str, Any], is_dual: bool) -> str:
         "status": content["status"] + solved_dual,
         "objective": "no feasible solution found" if objective is None else f"{objective:.12g}",
         f"{side} bound": f"{content['bound']:.12g}",
+        "gap": f"{content['gap']:.3g}",
         "blocks": content["parts"],
         "oracle calls": f"{result['nfev']} in {result['nit']} iterations",
         "subproblems": f"{result['subproblem_solves']}, of which "

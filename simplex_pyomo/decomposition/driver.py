@@ -18,7 +18,7 @@ from simplex_pyomo.decomposition.blocks.block_sum import (
     Resources,
     UnboundedModelError,
 )
-from simplex_pyomo.decomposition.blocks.listing import describe_blocks
+from simplex_pyomo.decomposition.blocks.listing import describe_blocks, warn_of_poor_split
 from simplex_pyomo.engine.checkpoint.lock import Lock
 from simplex_pyomo.engine.iteration import Iteration, check_callback
 from simplex_pyomo.engine.log import IterationLog, Standing
@@ -80,11 +80,13 @@ class Driver:
         """
         with self._resources() as resources:
             function = self._function = build(resources)
+            warn_of_poor_split(function)
             if self._settings.checkpoint is not None:
                 function.best.keep_beside(Path(self._settings.checkpoint), split)
             if self._settings.verbose:
                 lines = [title, *describe_blocks(function)]
-                self._log = IterationLog(lines, "best feasible", function.model.sign)
+                sign, has_ceiling = function.model.sign, function.has_ceiling
+                self._log = IterationLog(lines, "best feasible", sign, has_ceiling=has_ceiling)
                 self._watchers.append(self._log.note)
             try:
                 return present(self._findings(self._minimize()))
@@ -145,7 +147,7 @@ class Driver:
             _raise_ending(error)
 
     def _unbounded(self, reason: str) -> Result:
-        """A ray shows a model to be unbounded only if it has a feasible solution."""
+        """Conclude from a ray, which shows a model to be unbounded only if it is feasible."""
         function = self._function
         unproven: dict[str, Any] = {"lower_bound": -math.inf, "data": None, "multipliers": None}
         self._so_far = replace(self._so_far, **unproven)
@@ -166,11 +168,14 @@ class Driver:
             watch(self._standing(now))
 
     def _standing(self, now: Iteration | Result) -> Standing:
-        best = self._function.best.value
-        return Standing(now.nit, now.nfev, best, min(self._function.bound(now.lower_bound), best))
+        function, best = self._function, self._function.best.value
+        bound, ceiling = function.bound(now.lower_bound), function.ceiling(now.lower_bound)
+        return Standing(now.nit, now.nfev, best, min(bound, best), ceiling=min(ceiling, best))
 
     def _findings(self, result: Result) -> Findings:
         function, standing = self._function, self._standing(result)
+        solves, failures = function.subproblems.solves, function.subproblems.failures
+        result = replace(result, subproblem_solves=solves, subproblem_failures=failures)
         values, multipliers = None, {}
         if result.status is Status.INFEASIBLE:
             standing = standing._replace(lower_bound=standing.fun)

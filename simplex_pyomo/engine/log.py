@@ -9,7 +9,8 @@ from simplex_pyomo.result import Result
 from simplex_pyomo.search import Search
 from simplex_pyomo.search.stopping import claims
 
-_ROW, _REGION_COLUMNS = "{:>7} {:>7} {:>16} {:>16} {:>9} {:>8}", " {:>16} {:>10}"
+_ROW = "{0:>7} {1:>7} {2:>16} {3:>16} {4:>9} {5:>8}"
+_REGION_COLUMNS, _CEILING_COLUMN = " {6:>16} {7:>10}", " {8:>15}"
 
 
 class Standing(NamedTuple):
@@ -20,6 +21,8 @@ class Standing(NamedTuple):
     fun: float
     lower_bound: float
     region_bound: float = -math.inf
+    ceiling: float = math.inf
+    """No prices lift a Lagrangian bound above this."""
 
     @classmethod
     def of(cls, search: Search) -> "Standing":
@@ -33,15 +36,21 @@ class IterationLog:
     """
 
     def __init__(
-        self, title: Sequence[str], best: str, sign: float = 1.0, in_region: bool = False
+        self,
+        title: Sequence[str],
+        best: str,
+        sign: float = 1.0,
+        in_region: bool = False,
+        has_ceiling: bool = False,
     ) -> None:
-        self._sign, self._row = sign, _ROW + _REGION_COLUMNS * in_region
+        self._sign = sign
+        self._row = _ROW + _REGION_COLUMNS * in_region + _CEILING_COLUMN * has_ceiling
         self._started = self._printed_at = time.monotonic()
         self._printed: tuple[object, ...] = ()
-        side = "lower bound" if sign > 0 else "upper bound"
+        side, move = ("lower bound", "rise") if sign > 0 else ("upper bound", "fall")
         headings = "iter", "calls", best, side, "gap", "seconds", "region bound", "region gap"
         print(f"simplex-pyomo, {title[0]}", *title[1:], sep="\n")
-        print(self._row.format(*headings), flush=True)
+        print(self._row.format(*headings, f"bound can {move}"), flush=True)
 
     @classmethod
     def of(cls, search: Search) -> "IterationLog":
@@ -65,7 +74,9 @@ class IterationLog:
         best = f"{sign * now.fun:.9e}" if is_known else ""
         bound, local = (f"{sign * low:.9e}" for low in bounds)
         gap, local_gap = (f"{now.fun - low:.2e}" if is_known else "" for low in bounds)
-        if self._printed != (row := (now.nit, now.nfev, best, bound, gap)):
-            self._printed, self._printed_at = row, time.monotonic()
+        ceiling = now.ceiling if isinstance(now, Standing) else math.inf
+        room = f"{max(ceiling - now.lower_bound, 0.0):.2e}" if math.isfinite(ceiling) else ""
+        if self._printed != (*(row := (now.nit, now.nfev, best, bound, gap)), room):
+            self._printed, self._printed_at = (*row, room), time.monotonic()
             seconds = f"{self._printed_at - self._started:.2f}"
-            print(self._row.format(*row, seconds, local, local_gap), flush=True)
+            print(self._row.format(*row, seconds, local, local_gap, room).rstrip(), flush=True)

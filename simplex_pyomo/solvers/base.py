@@ -54,6 +54,8 @@ class Subproblem(ABC):
     deadline = Deadline()
     cost_scale = 1.0
     """The factor by which the user's costs were multiplied, and so must be an absolute gap."""
+    incumbent: Array | None = None
+    """A feasible point of a MILP, which the solver may start from."""
     solution: Array | None = None
     multipliers: Array | None = None
 

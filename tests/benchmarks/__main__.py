@@ -6,7 +6,17 @@ import sys
 import warnings
 from pathlib import Path
 
-PARTS = ("calls", "sums", "large", "overhead", "scale", "parallel", "benders", "enclosure")
+PARTS = (
+    "calls",
+    "sums",
+    "large",
+    "overhead",
+    "scale",
+    "parallel",
+    "lagrangian",
+    "benders",
+    "enclosure",
+)
 
 if __name__ == "__main__":
     # The matrices are small, so threads in the linear algebra would only add noise.

@@ -239,7 +239,7 @@ def test_ctrl_c_reaches_into_a_block(monkeypatch, threads):
 
     monkeypatch.setattr(Highs, "_run", pressed_while_running)
     with ThreadPoolExecutor(1) as pool:  # Leaving it waits for the worker.
-        found = lagrangian(market_split(), "link", executor=pool if threads else None)
+        found = lagrangian(market_split(), "link", executor=pool if threads else None, repair=False)
     assert found.result.status == "interrupted"
     assert -1e-6 <= found.bound <= 0
 
@@ -258,7 +258,9 @@ def test_ctrl_c_reaches_into_pyomos_highs():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(highspy.Highs, "run", press_in_the_block(highspy.Highs.run))
-        found = lagrangian(market_split(), "link", part_solver="appsi_highs", time_limit=60)
+        found = lagrangian(
+            market_split(), "link", part_solver="appsi_highs", time_limit=60, repair=False
+        )
     assert found.result.status == "interrupted"
 
 

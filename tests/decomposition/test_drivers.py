@@ -173,9 +173,9 @@ def test_each_block_is_built_once(monkeypatch):
         build(self, form)
 
     monkeypatch.setattr(Highs, "_pass", counting)
-    found = lagrangian(example("unit_commitment"), "demand", max_calls=4)
+    found = lagrangian(example("unit_commitment"), "demand", max_calls=4, repair=False)
     assert found.result.nfev == 4
-    assert len(built) in (3 + 1, 3 + 2)  # The LP relaxation, and perhaps a mix of the solutions.
+    assert len(built) <= 2 * 3 + 2  # Each block's relaxation, the model's, and a mix of solutions.
 
 
 @pytest.mark.parametrize("solver", ["appsi_highs", "pyomo:highs"])

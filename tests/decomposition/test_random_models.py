@@ -37,6 +37,8 @@ def assert_agrees(case, found):
     assert case.sign * found.bound <= case.optimum + 1e-9
     if found.objective is not None:
         assert_feasible(case, point(case, lambda x, unused: unused if x.value is None else x.value))
+        assert all(x.value % 1 == 0 for x in case.model.x.values() if x.is_integer() and x.value)
+        assert case.sign * found.objective >= case.optimum - 1e-5
         loaded = [(a, x.value) for a, x in zip(case.cost, case.model.x.values(), strict=True) if a]
         assert case.sign * found.objective == close(7 + sum(a * value for a, value in loaded))
     if status == "optimal":

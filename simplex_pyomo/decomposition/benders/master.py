@@ -33,6 +33,7 @@ class BendersMaster(BlockSum):
         program = self._program = model.program if costs else model.program.without_costs()
         (m, columns), n, self._start = program.matrix.shape, len(start), start
         super().__init__(model, np.arange(m), np.arange(n, columns), resources)
+        self.starts_well = bool(np.isfinite(start).all())
         self._without_costs = partial(BendersMaster, model, start, resources, False)
         technology = program.matrix[:, :n]
         lengths = np.diff(technology.indptr)

@@ -80,6 +80,8 @@ class BlockSum(oracle.Composite):
     """A subclass adds the part that needs no solver, which comes last, and reads the result."""
 
     convexity = Convexity(proven=True)
+    has_ceiling = False
+    """Whether the best bound that the sum can give may fall short of the model's optimum."""
 
     def __init__(
         self, model: LinearModel, rows: Indices, columns: Indices, resources: Resources
@@ -112,6 +114,10 @@ class BlockSum(oracle.Composite):
     @abstractmethod
     def bound(self, lower_bound: float) -> float:
         """Give the bound on sign * objective, when the sum's minimum has this bound."""
+
+    def ceiling(self, lower_bound: float) -> float:
+        """Give the most that the bound can become, when the sum's minimum has this bound."""
+        return math.inf
 
     @abstractmethod
     def conclude(self, result: Result) -> Result:

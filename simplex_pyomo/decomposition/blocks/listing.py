@@ -1,10 +1,13 @@
-"""Describe the blocks that were found, for the head of the log."""
+"""Describe the blocks that were found, and warn if they are no real decomposition."""
 
+import warnings
 from collections import Counter
 
 from simplex_pyomo.decomposition.blocks.block_sum import BlockSum
 
 _MOST_SHAPES = 10
+# A block is too large from this share of the variables and coefficients on.
+_DOMINANT = 0.9
 
 
 def describe_blocks(function: BlockSum) -> list[str]:
@@ -24,6 +27,22 @@ def describe_blocks(function: BlockSum) -> list[str]:
     if len(function.loose):
         lines.append(f"{_counted(len(function.loose), 'block')} of one variable and no constraint")
     return [f"  {line}" for line in lines]
+
+
+def warn_of_poor_split(function: BlockSum) -> None:
+    """Warn if one block is all or nearly all of the model, so that each call solves it anew."""
+    found, starts = function.found, function.model.program.matrix.indptr
+    sizes = [len(columns) + (starts[rows + 1] - starts[rows]).sum() for rows, columns in found]
+    share = max(sizes, default=0) / (sum(sizes) + len(function.loose) or 1)
+    if share < _DOMINANT:
+        return
+    name = function.name(found[sizes.index(max(sizes))])
+    fact = "The named rows or variables split nothing" if len(found) == 1 else "The split is poor"
+    warnings.warn(
+        f"{fact}: {name} holds {share:.0%} of the model, and each call solves all of that. "
+        "Name everything that links the parts of the model, or solve it whole.",
+        stacklevel=5,
+    )
 
 
 def _counted(count: int, noun: str) -> str:

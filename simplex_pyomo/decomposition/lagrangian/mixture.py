@@ -14,7 +14,7 @@ from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.equilibration import equilibrated
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.deadline import Deadline, DeadlineError
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm
 
 _MOST_ENTRIES = 10_000_000
 # The mix is sought after the run, for at least this many seconds even if that is out of time.
@@ -38,8 +38,24 @@ class Mixture:
         if len(kept) > self._most:
             del kept[next(iter(kept))]
 
+    def regret(self, mix: Array, priced_cost: Array) -> Array:
+        """For each variable, say how much dearer its block's best solution with another value is.
+
+        Where no such solution was seen, a block that the mix leaves undecided comes first.
+        """
+        regret = np.full(len(mix), math.inf)
+        for (_, columns), kept in zip(self._blocks, self._kept, strict=True):
+            if not (points := [np.frombuffer(x) for x, is_ray in kept if not is_ray]):
+                continue
+            differs = np.abs(np.array(points) - mix[columns]) > FEASIBLE
+            values = np.dot(points, priced_cost[columns])
+            unseen = np.finfo(float).max if differs.any(axis=1).all() else math.inf
+            dearer = (values - values.min())[:, None]
+            regret[columns] = np.where(differs, dearer, unseen).min(axis=0)
+        return regret
+
     def cheapest(self, deadline: Deadline) -> Array | None:
-        """A value for each of the model's variables, or None if no mix meets the rows."""
+        """Give a value for each of the model's variables, or None if no mix meets the rows."""
         program, loose = self._program, self._loose
         if not all(self._kept):
             return None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
+from simplex_pyomo.errors import spelling
 from simplex_pyomo.problem.answer import Answer, Ray
 from simplex_pyomo.solvers.base import LimitError
 from simplex_pyomo.solvers.linear.certificates import falling_ray, is_infeasible
@@ -18,6 +19,9 @@ from simplex_pyomo.support.standard_form import StandardForm
 
 # A solver may call a block unbounded along a slope that is only rounding. This hides that from it.
 _LENIENCE = 2.0**24
+# After this many fractional relaxations in a row, one is tried only at this share of the calls.
+_MOST_CREDIT, _RECOVERY = 4.0, 0.25
+_WHOLE = 1e-11
 # A MILP that was stopped with nothing to show goes on only until there is a solution.
 _FIRST_SOLUTION = SolverChoice("highs", {"mip_rel_gap": 1e30})
 # Beside a big M, the usual tolerance lets a binary of nearly 0 open what it should close.
@@ -37,6 +41,11 @@ class PricedBlock:
         self._priced = np.unique(usage.indices)
         self._pricing = Checker(usage[self._priced])
         self._solver, self._ray_solver = CheckedSolver(deadline, choice), CheckedSolver(deadline)
+        self._relaxation = CheckedSolver(deadline)
+        # Another solver is the user's choice for every solve.
+        is_worthwhile = program.is_integer.any() and spelling(choice.name) == HIGHS.name
+        self._credit = _MOST_CREDIT if is_worthwhile else -math.inf
+        """How many more fractional relaxations may be wasted before the next whole one."""
 
     def posed(self, point: Array) -> StandardForm:
         prices, cost = point[self._priced], point[-1] * self._program.cost
@@ -45,7 +54,7 @@ class PricedBlock:
 
     def __call__(self, point: Array) -> Reply:
         program = self.posed(point)
-        solution = self._solver.solve(program)
+        solution = self._relaxation_if_whole(program) or self._solver.solve(program)
         if solution.bound == -math.inf and (ray := falling_ray(program, self._ray_solver)):
             return Reply(Ray(ray.fall, self._usage @ ray.direction, ray.direction))
         if fell_back := solution.x is None:
@@ -56,6 +65,19 @@ class PricedBlock:
         error = solution.error if solution.bound > -math.inf else 0.0
         answer = Answer(-float(program.cost @ x), self._usage @ x, error, x)
         return Reply(answer, x, fell_back, solution.bound)
+
+    def _relaxation_if_whole(self, program: StandardForm) -> Solution | None:
+        """Try the LP, which is far cheaper, unless it has mostly been fractional of late."""
+        if self._credit < 1:
+            self._credit += _RECOVERY
+            return None
+        solution = self._relaxation.solve(program.relaxed())
+        x = solution.x
+        if x is None or solution.error or np.abs(x - (whole := program.rounded(x))).max() > _WHOLE:
+            self._credit -= 1
+            return None
+        self._credit = _MOST_CREDIT
+        return solution._replace(x=whole) if program.holds(whole) else None
 
     def _second_opinion(self, program: StandardForm, was_stopped: bool) -> Solution:
         """Ask HiGHS without the user's options. It gives no x only if the block is infeasible."""

@@ -55,6 +55,11 @@ class Decomposition:
     parts: int
     result: Result = field(repr=False)
 
+    @property
+    def gap(self) -> float:
+        """Give the distance between `objective` and `bound`, which is infinite without either."""
+        return math.inf if self.objective is None else abs(self.objective - self.bound)
+
 
 def lagrangian(
     model: Any,
@@ -69,8 +74,8 @@ def lagrangian(
 ) -> Decomposition:
     """Bound an LP or MILP by pricing the constraints that link its blocks.
 
-    The best feasible solution that turns up is loaded into the model. The status `optimal` says
-    that no prices give a better bound; the model's optimum may still be some way from it.
+    The best feasible solution that the setting `repair` finds is loaded into the model. The
+    status `optimal` says that no prices give a better bound, and `gap` how far the solution is.
 
     Args:
         model: A linear Pyomo model.
@@ -156,7 +161,7 @@ def _as_arrays(reading: Reading) -> LinearModel:
 
 def _loaded(reading: Reading, found: Findings) -> Decomposition:
     """Put the findings into the model, and state them in its own sense."""
-    sign, (_, _, best, bound, _) = reading.objective.sign, found.standing
+    sign, best, bound = reading.objective.sign, found.standing.fun, found.standing.lower_bound
     with PauseGC():  # The collector would scan the whole model again and again.
         if found.solution is not None:
             load_values(reading.variables, found.solution)

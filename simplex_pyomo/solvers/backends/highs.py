@@ -39,7 +39,7 @@ _FOR_MILP = {
     "mip_heuristic_run_feasibility_jump": False,  # It costs more than a small MILP's whole solve.
 }
 # Up to this many entries, branching is quicker than presolve and the heuristics that solve MILPs.
-_SMALL = 500
+_SMALL = 5000
 _FOR_SMALL_MILP = {
     "presolve": "off",
     "mip_heuristic_run_rins": False,
@@ -100,6 +100,9 @@ class Highs(Solver):
     def _solve(self, instance: Subproblem) -> SolverAnswer:
         highs, form = self._highs, instance.arrays()
         is_warm, self._basis = self._load(form, instance.has_integers), None
+        start = self._start if instance.incumbent is None else instance.incumbent
+        if start is not None and instance.has_integers:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         if "mip_abs_gap" in self._options:
             highs.setOptionValue("mip_abs_gap", instance.cost_scale * self._options["mip_abs_gap"])
         seconds = min(self._options.get("time_limit", math.inf), instance.deadline.seconds_left)
@@ -124,7 +127,7 @@ class Highs(Solver):
         if not instance.has_integers:
             self._basis = None if form.keys is None else highs.getBasis()
             return SolverAnswer(point, -np.fromiter(found.row_dual, float))
-        self._start, info = found, highs.getInfo()
+        self._start, info = point, highs.getInfo()
         # Some options skip the search, and leave a meaningless bound.
         return SolverAnswer(
             point, None, info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
@@ -141,8 +144,6 @@ class Highs(Solver):
             self._start = None
             self._pass(form)
         self._form = form
-        if self._start is not None:
-            self._highs.setSolution(self._start)
         if form.keys is None:
             return False
         keys = form.keys.tolist()

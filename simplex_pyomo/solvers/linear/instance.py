@@ -64,7 +64,8 @@ class KeptInstance(LinearInstance):
         self.deadline, self.has_integers = deadline, bool(form.is_integer.any())
         self.needs_multipliers = not self.has_integers
 
-    def pose(self, form: StandardForm, cost_scale: float) -> None:
+    def pose(self, form: StandardForm, cost_scale: float, incumbent: Array | None) -> None:
+        self.incumbent = incumbent
         last, self._arrays, self.cost_scale = self._arrays, form, cost_scale
         if self._pyomo is None:
             return

@@ -66,10 +66,11 @@ class ScaledSolver:
         self._choice, self._deadline = choice, deadline
         self._kept: tuple[Solver, KeptInstance] | None = None
 
-    def solve(self, program: StandardForm, size: float) -> Solution:
+    def solve(self, program: StandardForm, size: float, start: Array | None = None) -> Solution:
         """Give the solver's unchecked answer, in the original numbers, with x within its bounds.
 
-        `size` is that of the largest cost in the program's units. Raises `DeadlineError`.
+        `size` is that of the largest cost in the program's units, and `start` a feasible
+        point of a MILP. Raises `DeadlineError`.
         """
         self._deadline.check()
         exponent, smallest = math.frexp(size)[1], _MILP if program.is_integer.any() else _LP
@@ -80,7 +81,7 @@ class ScaledSolver:
             KeptInstance(scaled, self._deadline),
         )
         solver, instance = self._kept
-        instance.pose(scaled, scale)
+        instance.pose(scaled, scale, None if start is None else start / program.units)
         try:
             x, multipliers, bound = solver.solve(instance)
         except SolveError as failure:

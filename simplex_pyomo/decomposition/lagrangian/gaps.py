@@ -1,0 +1,41 @@
+"""Say what a Lagrangian relaxation has shown: how good its bound is, and how good its solution."""
+
+import math
+from dataclasses import replace
+
+from simplex_pyomo.decomposition.best_solution import BestSolution
+from simplex_pyomo.result import Result, Status
+from simplex_pyomo.support import ROUNDING
+
+# The proven bound may fall short of the dual's value by this share, for the solver's tolerances.
+_SHORTFALL = 1e-6
+
+
+def as_proven(result: Result, bound: float, constant: float, least_cost: float) -> Result:
+    """Withdraw `optimal` if the checker has passed much less than the dual's best value."""
+    shortfall = -result.fun - bound
+    allowed = _SHORTFALL * (abs(result.fun + constant) + least_cost)
+    allowed += result.gap + 100 * ROUNDING * abs(constant)
+    if not result.success or shortfall <= allowed:
+        return result
+    message = (
+        f"At the best prices, the blocks' answers prove a bound that is {shortfall:.2g} weaker "
+        "than their values. The bound is valid. Give the variables bounds, or scale the model."
+    )
+    return replace(result, status=Status.PRECISION_LIMIT, message=message)
+
+
+def with_both_gaps(result: Result, best: BestSolution, sign: float) -> Result:
+    """State the two gaps apart: what better prices could gain, and what the solution lacks."""
+    better, worse = ("rise", "above") if sign > 0 else ("fall", "below")
+    of_solution = "No feasible solution was found."
+    if best.x is not None:
+        gap = max(best.value - best.bound, 0.0)
+        share = f" ({gap / abs(best.bound):.2%})" if gap < abs(best.bound) < math.inf else ""
+        of_solution = f"The best solution is {gap:.3g}{share} {worse} the bound."
+    sentences = [result.message]
+    if result.success:  # Its first sentence would call the dual's own gap "the gap".
+        room = max(-result.lower_bound - best.bound, 0.0)
+        of_bound = f"Better prices could make the bound {better} by at most {room:.2g}."
+        sentences = [of_bound, *result.message.split(". ", 1)[1:]]
+    return replace(result, message=" ".join([*sentences, of_solution]))
