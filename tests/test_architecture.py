@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+from collections import Counter
 
 from simplex_pyomo.engine.loop import iterate
 from simplex_pyomo.settings import METHODS
@@ -14,6 +15,8 @@ LIBRARY_OBJECTS = {
     *("m", "model", "variable", "results", "legacy_results", "options", "basis", "ax", "array"),
     *("sys", "builtins", "warnings", "module"),
 }
+# The readers of MPS and LP files fill in the record that they return.
+DRAFTS = {"self._file"}
 
 
 def places(is_wanted):
@@ -30,14 +33,15 @@ def assignments_to_others_than(owners):
         is_store = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
         if not is_store or ast.unparse(node.value) == "self":
             return False
-        return ast.unparse(node.value).partition(".")[0] not in owners
+        owner = ast.unparse(node.value)
+        return owner not in owners and owner.partition(".")[0] not in owners
 
     return places(is_foreign)
 
 
 def test_no_object_assigns_to_the_fields_of_another():
     assert assignments_to_others_than(())
-    assert assignments_to_others_than(LIBRARY_OBJECTS) == []
+    assert assignments_to_others_than(LIBRARY_OBJECTS | DRAFTS) == []
 
 
 def test_no_module_tests_the_name_of_a_method():
@@ -50,3 +54,9 @@ def test_no_module_tests_the_name_of_a_method():
 
 def test_the_manual_shows_the_real_loop():
     assert inspect.getsource(iterate) in (ROOT / "docs/architecture.md").read_text()
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -20,12 +20,33 @@ class ModelFile(NamedTuple):
     points: Any = None
 
 
+MATRIX_SUFFIXES = (".mps", ".lp", ".gz")
+
+
+def load_matrix(path: Path, is_decomposed: bool) -> ModelFile:
+    """Read an MPS or LP file. Only a decomposition takes integer variables."""
+    from simplex_pyomo.interfaces.pyomo import read_model
+
+    model = read_model(path)
+    integers = [name for name, variable in model.columns.items() if variable.is_integer()]
+    if integers and not is_decomposed:
+        raise InputError(
+            f"{path} has integer variables, such as {integers[0]!r}, so it must be decomposed. "
+            "Name the rows that link its blocks, as in --relax 'demand*', or the variables that "
+            "do, as in --first-stage 'build*'."
+        )
+    return ModelFile(model=model)
+
+
 def load(path: Path, data: Sequence[Path] = (), name: str | None = None) -> ModelFile:
     """`data` are the files for an abstract model, and `name` picks one of several models."""
     if path.suffix.lower() == ".dat":
         raise InputError(f"{path} is a data file. Put the model's Python file before it.")
-    if path.suffix.lower() in (".gms", ".mod", ".nl", ".lp", ".mps"):
-        raise InputError(f"{path} is not a Python file. Write the model in Pyomo.")
+    if path.suffix.lower() in (".gms", ".mod", ".nl", ".zip", ".bz2", ".xz"):
+        raise InputError(
+            f"{path} is not a Python file. Write the model in Pyomo, or as an MPS or LP file, "
+            "plain or packed by gzip."
+        )
     script = Script(path)
     script.run()
     hooks = Hooks(script, data)

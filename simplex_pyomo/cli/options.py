@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from simplex_pyomo.cli import model_file, points_file
+from simplex_pyomo.cli import decompose, model_file, points_file
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.settings import Settings
 
@@ -17,7 +17,9 @@ from simplex_pyomo.settings import Settings
 def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
     """Add one flag for each field of `Settings`, which does the checking."""
     parser.add_argument(
-        "file", type=Path, help="a Python file with a Pyomo model, problem or points; or a CSV file"
+        "file",
+        type=Path,
+        help="a Python file with a Pyomo model, problem or points; an MPS, LP or CSV file",
     )
     parser.add_argument("data", type=Path, nargs="*", help=".dat files for an AbstractModel")
     parser.add_argument(
@@ -55,7 +57,12 @@ def load_input(options: argparse.Namespace) -> model_file.ModelFile:
         return model_file.ModelFile(points=points)
     if options.header or options.decimal:
         raise InputError("--header and --decimal are for a CSV file. Leave them out.")
-    loaded = model_file.load(options.file, options.data, options.model)
+    if options.file.suffix.lower() not in model_file.MATRIX_SUFFIXES:
+        loaded = model_file.load(options.file, options.data, options.model)
+    elif options.data or options.model:
+        raise InputError(f"{options.file} is a whole model. Leave out --model and further files.")
+    else:
+        loaded = model_file.load_matrix(options.file, decompose.is_wanted(options))
     if options.vertices is not None and loaded.points is None:
         raise InputError(f"--vertices is for points, and {options.file} has none. Leave it out.")
     return loaded

@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 import pytest
 
 import simplex_pyomo as sp
-from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+from simplex_pyomo.interfaces.pyomo import benders, lagrangian, read_model
 from simplex_pyomo.solvers.backends.highs import Highs
 from tests import data, untidy_blocks
 from tests.helpers import MODELS
@@ -160,33 +160,9 @@ def test_constant_in_the_objective_does_not_change_the_solution():
     )
 
 
-def pyomo_copy(path):
-    """An LP file's model, as HiGHS reads it."""
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(path))
-    lp, m = highs.getLp(), pyo.ConcreteModel()
-    bounds = list(zip(lp.col_lower_, lp.col_upper_, strict=True))
-    m.x, m.rows = (
-        pyo.Var(range(lp.num_col_), bounds=lambda _, j: bounds[j]),
-        pyo.Constraint(pyo.Any),
-    )
-    for i, (name, low, high) in enumerate(
-        zip(lp.row_names_, lp.row_lower_, lp.row_upper_, strict=True)
-    ):
-        _, columns, entries = highs.getRowEntries(i)
-        m.rows[name] = (
-            low,
-            sum(a * m.x[j] for j, a in zip(columns.tolist(), entries.tolist(), strict=True)),
-            high,
-        )
-    m.cost = pyo.Objective(expr=lp.offset_ + sum(c * m.x[j] for j, c in enumerate(lp.col_cost_)))
-    return m
-
-
 def test_ray_within_rounding_is_no_error():
-    m = pyomo_copy(data.path("energy/switch-3zone.lp"))
-    found = lagrangian(m, [row for name, row in m.rows.items() if "Zone_Energy_Balance" in name])
+    m = read_model(data.path("energy/switch-3zone.lp"))
+    found = lagrangian(m, "*Zone_Energy_Balance*")
     assert_proves(found, 134733088.43)
 
 

@@ -20,7 +20,7 @@ from simplex_pyomo.decomposition.driver import Driver, Findings
 from simplex_pyomo.decomposition.lagrangian.dual import LagrangianDual
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.interfaces.pyomo.components import listed
+from simplex_pyomo.interfaces.pyomo.names import listed
 from simplex_pyomo.interfaces.pyomo.solution import fill_suffixes, load_values
 from simplex_pyomo.result import Result
 from simplex_pyomo.settings import Config, Settings, resolve

@@ -1,0 +1,80 @@
+"""`read_model`: unpack and decode an MPS or LP file, and turn it into a Pyomo model."""
+
+import gzip
+import os
+import re
+import tempfile
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+
+from simplex_pyomo.errors import InputError
+from simplex_pyomo.interfaces.pyomo.files.lp import restate_lp
+from simplex_pyomo.interfaces.pyomo.files.mps import restate_mps
+from simplex_pyomo.interfaces.pyomo.files.named_model import named_model
+from simplex_pyomo.interfaces.pyomo.files.parsing import parse
+from simplex_pyomo.support.text_file import read_text
+
+_MEGABYTES = 200
+_MOST_REMARKS = 3
+_FORMATS = {".lp": restate_lp, ".mps": restate_mps}
+
+
+def read_model(path: str | os.PathLike[str]) -> Any:
+    """Read an MPS or LP file, gzipped or not, as a concrete Pyomo model.
+
+    The model has `columns` and `rows`, indexed by the file's names, and an `objective`. Their
+    `name`, and the model's `find_component`, use the file's names too.
+
+    Raises:
+        InputError: The file is damaged or too large, or holds more than a linear model with
+            continuous and integer variables.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read_model takes the path of a file, not a {type(path).__name__}.")
+    path = Path(path)
+    try:
+        with tempfile.TemporaryDirectory() as folder, PauseGC():
+            text = _text(path, Path(folder) / "unpacked")
+            suffix = _format(path, text)
+            file = _FORMATS[suffix](text)
+            model = named_model(path.name, file, parse(file, Path(folder) / f"restated{suffix}"))
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    if file.remarks:
+        more = len(file.remarks) - _MOST_REMARKS
+        remarks = file.remarks[:_MOST_REMARKS] + [f"{more} more remarks are left out."] * (more > 0)
+        warnings.warn("\n".join(f"In {path}, {remark}" for remark in remarks), stacklevel=2)
+    return model
+
+
+def _text(path: Path, scratch: Path) -> str:
+    limit = _MEGABYTES << 20
+    try:
+        with path.open("rb") as file:
+            is_packed = file.peek(2).startswith(b"\x1f\x8b")
+            content = (gzip.GzipFile(fileobj=file) if is_packed else file).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"its gzip stream is damaged ({error}). Pack or copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Check the path.") from None
+    if len(content) > limit:
+        raise InputError(f"its text is over the limit of {_MEGABYTES} MB. Write a smaller model.")
+    scratch.write_bytes(content)
+    text = read_text(scratch, "model file", _MEGABYTES)
+    if not text.strip():
+        raise InputError("it is empty. Write or copy it again.")
+    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1f]", text[:1000]):
+        raise InputError("it is not text. Give an MPS or LP file, plain or packed by gzip.")
+    return text
+
+
+def _format(path: Path, text: str) -> str:
+    """Go by the suffix, and without a known one by the content."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in _FORMATS:
+        return suffix
+    return ".mps" if re.search(r"^ROWS\s*$", text, re.IGNORECASE | re.MULTILINE) else ".lp"
