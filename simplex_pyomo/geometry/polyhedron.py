@@ -7,6 +7,7 @@ import numpy as np
 from simplex_pyomo.geometry.cut import Cut
 from simplex_pyomo.support import ROUNDING, Array, equilibrate, row_norms
 from simplex_pyomo.support.checker import Checker
+from simplex_pyomo.support.matrices import nonnegative_fit
 
 # Each round relaxes the cuts by this share of the worst violation. That gives any feasible set an
 # interior, without which rows that cancel would get huge weights.
@@ -44,12 +45,6 @@ def step_into(cuts: Sequence[Cut], start: Array, low: Array, high: Array) -> Arr
 
 def _farkas_weights(slopes: Array, heights: Array) -> Array:
     """Weigh the rows so that their slopes come nearest to 0 and their heights to 1."""
-    from scipy.optimize import nnls
-
     system = np.vstack([slopes.T, heights])
     lengths = row_norms(system.T)  # Cuts that are far from active would dwarf the others.
-    target = np.eye(len(system))[-1]
-    try:
-        return nnls(system / lengths, target, maxiter=50 * len(heights))[0] / lengths
-    except RuntimeError:
-        return np.zeros(len(heights))
+    return nonnegative_fit(system / lengths, np.eye(len(system))[-1]) / lengths

@@ -94,8 +94,6 @@ class Subproblem(ABC):
 
 class Solver(ABC):
     name: str
-    gives_multipliers = False
-    """Whether it reports them even to a subproblem that does not need them."""
     takes_integers = False
     starts_warm = True
     """Whether one solve may affect the next."""

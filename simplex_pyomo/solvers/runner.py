@@ -72,9 +72,6 @@ class SubproblemRunner(Stateful):
             self._instances[build, shape] = Instance(build, *shape)
         return self._instances[build, shape]
 
-    def gives_multipliers(self, model: str) -> bool:
-        return self._solver_for[model].gives_multipliers
-
     def note(self, instance: Subproblem) -> None:
         """Count, show and export a subproblem, whether it is solved here or by a worker."""
         self.solves += 1

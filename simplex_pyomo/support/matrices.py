@@ -1,6 +1,7 @@
 """Operations that work alike on dense arrays and on sparse matrices in CSR form."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,6 +65,16 @@ def least_squares(matrix: Matrix, target: Array) -> Array:
     except RuntimeError:  # It is singular even with damping.
         return np.zeros(n)
     return factors.solve(np.append(np.zeros(n), target))[:n]
+
+
+def nonnegative_fit(matrix: Array, target: Array) -> Array:
+    """Find the x >= 0 that brings matrix x nearest to the target. It is 0 if the search fails."""
+    from scipy.optimize import nnls
+
+    with suppress(RuntimeError, np.linalg.LinAlgError):
+        if matrix.size:
+            return nnls(matrix, target, maxiter=50 * matrix.shape[1])[0]
+    return np.zeros(matrix.shape[1])
 
 
 def _with_entries(matrix: Matrix, entries: Array) -> Matrix:

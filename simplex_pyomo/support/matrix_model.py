@@ -1,6 +1,6 @@
 """An LP or a separable QP, declared once as named matrix blocks.
 
-A solver's arrays, a readable Pyomo model and the LP's dual are all derived from the declaration.
+A solver's arrays and a readable Pyomo model are both derived from the declaration.
 """
 
 from collections.abc import Callable, Sequence
@@ -57,7 +57,6 @@ class MatrixModel(NamedTuple):
     objective: str
     variables: list[IndexedVariables]
     rows: list[IndexedRows]
-    maximizes: bool = False
 
     def slices(self) -> dict[str, slice]:
         """Give the columns of each block of variables, and the rows of each block of rows."""
@@ -85,40 +84,9 @@ class MatrixModel(NamedTuple):
             keys[place] = own if rows.keys is None else rows.keys
         low, high, cost, curvature = columns
         row_high = np.concatenate([rows.limit for rows in self.rows])
-        matrix, cost = self._matrix(places, (m, n)), -cost if self.maximizes else cost
-        return StandardForm.of(
-            cost, matrix, row_low, row_high, low, high, curvature=curvature, keys=keys
-        )
-
-    def dual(self) -> "MatrixModel":
-        """Give a minimizing LP's dual, whose variables `mu_NAME` are multipliers of rows NAME."""
-        variables = [
-            IndexedVariables(
-                f"mu_{rows.name}", f"multipliers of: {rows.doc}", rows.index, len(rows.limit),
-                low=-np.inf if rows.is_equality else 0.0, cost=-rows.limit,
-            )
-            for rows in self.rows
-        ]  # fmt: skip
-        balances = []
-        for block in self.variables:
-            terms = {
-                f"mu_{r.name}": r.terms[block.name].T for r in self.rows if block.name in r.terms
-            }
-            for side, sign, limit in (("low", 1.0, block.low), ("high", -1.0, block.high)):
-                if np.isfinite(limit).all():
-                    name, doc = f"{block.name}_at_{side}", f"multipliers of the {side} bounds"
-                    variables.append(
-                        IndexedVariables(name, doc, block.index, block.size, 0.0, cost=sign * limit)
-                    )
-                    terms[name] = -sign * sparse.eye_array(block.size, format="csr")
-            doc, limit = (
-                f"the Lagrangian is flat along {block.name}",
-                np.zeros(block.size) - block.cost,
-            )
-            balances.append(IndexedRows(f"flat_{block.name}", doc, block.index, terms, limit, True))
-        return MatrixModel(
-            self.name, f"The dual of: {self.doc}", self.objective, variables, balances, True
-        )
+        limits = row_low, row_high, low, high
+        matrix = self._matrix(places, (m, n))
+        return StandardForm.of(cost, matrix, *limits, curvature=curvature, keys=keys)
 
     def _matrix(self, places: dict[str, slice], shape: tuple[int, int]) -> Matrix:
         terms = [(rows.name, *term) for rows in self.rows for term in rows.terms.items()]

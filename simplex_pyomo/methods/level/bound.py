@@ -123,15 +123,11 @@ class BoundProblem:
         blocks = bound_model(
             self._labels.axes, cuts, shares * (model.owners < 0), floor, ceiling, doc
         )
-        is_primal = self._subproblems.gives_multipliers("bound")
-        instance = MatrixInstance(blocks if is_primal else blocks.dual())
+        instance = MatrixInstance(blocks)
         if not self._subproblems.solve(instance):
             # Cuts also differ by little at a degenerate vertex, where the box is still too wide.
             return self._minimize(model, low, high, _SAFE) if length < _SAFE / 2 else None
-        weights = np.maximum(
-            instance.multipliers_of("cut") if is_primal else instance["mu_cut"], 0.0
-        )
-        change = instance.objective() * (1 if is_primal else -1)
+        weights, change = instance.multipliers_of("cut"), instance.objective()
         return weights / norms, change * length * unit, model.rows_in_use(weights)
 
 

@@ -1,13 +1,11 @@
 """Minimize the quadratic pieces and the other cuts, by a few rounds of the proximal QP."""
 
 import math
-from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import nnls
 
 from simplex_pyomo.methods.level.cutting_planes import CLEARANCE, CuttingPlaneModel
 from simplex_pyomo.methods.level.labels import Labels
@@ -25,7 +23,6 @@ from simplex_pyomo.support.matrix_model import Index
 _ROUNDS, _SETTLED = 5, 0.9
 # In tolerances: the least decrease that is worth a call.
 _WORTHWHILE = 0.2
-_BINDING = 1e-5
 _FIRST_PIECE_KEY = 1 << 40
 
 
@@ -137,24 +134,7 @@ class ProximalProblem:
         if not self._subproblems.solve(instance):
             return None
         step = np.minimum(np.maximum(axes @ instance["u"] * length, low), high)
-        return step, _multipliers(instance)[: len(norms)] * length / norms
-
-
-def _multipliers(instance: MatrixInstance) -> Array:
-    """Work out the rows' multipliers from the solution, since few solvers report them."""
-    if instance.multipliers is not None:
-        return np.maximum(instance.multipliers, 0.0)
-    form, x = instance.arrays(), instance.solution
-    assert x is not None
-    values, multipliers = form.matrix @ x, np.zeros(len(form.row_high))
-    near = _BINDING * np.abs(x).max()
-    upper, lower = form.row_high - values <= near, values - form.row_low <= near
-    if count := np.count_nonzero(upper):
-        normals = np.vstack([form.matrix[upper], -form.matrix[lower]])
-        gradient = form.cost + form.curvature * x
-        with suppress(RuntimeError):  # Without weights, the next round merely has no Hessian.
-            multipliers[upper] = nnls(normals.T, -gradient, maxiter=30 * len(normals))[0][:count]
-    return multipliers
+        return step, instance.multipliers_of("cut") * length / norms
 
 
 @cache

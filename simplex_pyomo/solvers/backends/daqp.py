@@ -36,7 +36,6 @@ class Daqp(Solver):
     """Each solve starts from the bounds and rows that were active in the last one."""
 
     name = "daqp"
-    gives_multipliers = True
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._options = typed_options(options, _OPTIONS, "DAQP")

@@ -67,7 +67,7 @@ class Highs(Solver):
     """A master problem is passed anew each time. Any other stays while its matrix is the same."""
 
     name = "highs"
-    gives_multipliers = takes_integers = True
+    takes_integers = True
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._highs = highspy.Highs()

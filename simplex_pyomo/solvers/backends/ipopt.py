@@ -107,7 +107,7 @@ class Ipopt(Solver):
         if info["status"] not in _SOLVED:
             kind = LimitError if info["status"] in _AT_LIMIT else SolveError
             raise kind(info["status_msg"].decode())
-        return SolverAnswer(x, info["mult_g"] if instance.needs_multipliers else None)
+        return SolverAnswer(x, info["mult_g"])
 
 
 def library_options(given: Mapping[str, Any]) -> dict[str, Any]:

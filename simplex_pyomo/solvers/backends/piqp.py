@@ -75,4 +75,4 @@ class Piqp(Solver):
             raise kind(f"its status is {status.name}")
         found, multipliers = solver.result, np.zeros(len(equal))
         multipliers[equal], multipliers[limited] = found.y, found.z_u - found.z_l
-        return SolverAnswer(np.array(found.x), multipliers if instance.needs_multipliers else None)
+        return SolverAnswer(np.array(found.x), multipliers)

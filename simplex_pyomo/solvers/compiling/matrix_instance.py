@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simplex_pyomo.solvers.base import Subproblem
+from simplex_pyomo.solvers.optimality import fitted_multipliers
 from simplex_pyomo.support.matrices import least_squares
 from simplex_pyomo.support.matrix_model import MatrixModel
 from simplex_pyomo.support.numerics import Array
@@ -72,9 +73,11 @@ class MatrixInstance(ArrayInstance):
         return self.solution[self._places[variable]]
 
     def multipliers_of(self, rows: str) -> Array:
-        """Nonnegative for rows that are at most their limit."""
-        assert self.multipliers is not None
-        return self.multipliers[self._places[rows]]
+        """Give the multipliers of rows with upper limits, fitted if the solver gave none."""
+        assert self.solution is not None
+        if self.multipliers is None:
+            self.multipliers = fitted_multipliers(self, self.solution)[0]
+        return np.maximum(self.multipliers[self._places[rows]], 0.0)
 
     def polish(self) -> None:
         """Remove a solver's tolerance from the limits that bind, by a least-squares correction."""
@@ -93,6 +96,6 @@ class MatrixInstance(ArrayInstance):
         return self.set_solution(x)
 
     def objective(self) -> float:
-        """Give the objective's linear part at the solution, negated if the model maximizes."""
+        """Give the objective's linear part at the solution."""
         assert self.solution is not None
         return float(self._arrays.cost @ self.solution)

@@ -22,8 +22,7 @@ class PyomoModel:
             model.add_component(group.name, component)
             self._columns[group.name] = list(component.values())
         self.variables = [variable for own in self._columns.values() for variable in own]
-        sense = pyo.maximize if declared.maximizes else pyo.minimize
-        self._objective = pyo.Objective(expr=0, sense=sense)
+        self._objective = pyo.Objective(expr=0)
         model.add_component(declared.objective, self._objective)
         self.update(declared.variables)
         self.constraints = [pair for rows in declared.rows for pair in self._added(rows)]

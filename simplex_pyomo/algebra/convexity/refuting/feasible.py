@@ -2,14 +2,13 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.algebra.expressions.tape import Tape
 from simplex_pyomo.problem import Space
 from simplex_pyomo.problem.inputs import Rows
 from simplex_pyomo.support import ROUNDING, Array, row_norms
-from simplex_pyomo.support.matrices import Matrix, dense, stacked
+from simplex_pyomo.support.matrices import Matrix, dense, nonnegative_fit, stacked
 
 _FARTHEST = 1e19
 _MOST_PROJECTIONS = 80
@@ -162,8 +161,5 @@ def _shortest_step(normals: Array, distances: Array) -> Array | None:
     """Find the shortest s with normals s + distances <= 0, by Lawson and Hanson's method."""
     system = np.vstack([-normals.T, distances])
     target = np.append(np.zeros(normals.shape[1]), 1.0)
-    try:
-        residual = system @ nnls(system, target)[0] - target
-    except (RuntimeError, np.linalg.LinAlgError):
-        return None
+    residual = system @ nonnegative_fit(system, target) - target
     return -residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
