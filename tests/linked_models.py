@@ -20,7 +20,7 @@ def assignment(name):
         return sum(model.takes[:, job]) == 1
 
     @model.Constraint(model.agents)
-    def load(model, agent):
+    def workload(model, agent):
         return (
             sum(weights[agent][j] * model.takes[agent, j] for j in model.jobs) <= capacities[agent]
         )

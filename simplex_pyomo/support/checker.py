@@ -76,7 +76,11 @@ class Checker:
 
     def __init__(self, matrix: Matrix, blur: float = 0.0) -> None:
         self._by_column, self._sizes = matrix.T.astype(WIDE), abs(matrix.T)
-        self._blur = blur + (matrix.shape[0] + 2) * float(np.finfo(WIDE).eps)
+        self._given_blur, self._roundings = blur, matrix.shape[0] + 2
+
+    @property
+    def _blur(self) -> float:
+        return self._given_blur + self._roundings * _epsilon()
 
     @np.errstate(all="ignore")
     def combine(
@@ -98,3 +102,9 @@ class Checker:
             np.abs(cost) + self._sizes @ sizes,
             self._blur,
         )
+
+
+def _epsilon() -> float:
+    """Measure the precision of sums now. Loading AMPL's solver library cuts it to a double's."""
+    nominal = np.finfo(WIDE).eps
+    return float(nominal if 1 + nominal > 1 else np.finfo(float).eps)

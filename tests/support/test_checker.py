@@ -1,6 +1,8 @@
 """The checker against exact rational arithmetic."""
 
+import ctypes
 import math
+import platform
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -146,3 +148,20 @@ def test_small_slope_toward_a_missing_bound_proves_nothing_beside_a_large_one():
         np.array([-0.04]), 1000.0, np.full(1, np.inf), [0.03, 1e13]
     )
     assert found.least(np.zeros(2), np.full(2, np.inf)) == -math.inf
+
+
+@pytest.mark.skipif(
+    (platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="needs glibc on x86"
+)
+def test_a_library_that_cuts_the_precision_of_long_doubles_only_weakens_the_bound():
+    libm, saved = ctypes.CDLL("libm.so.6"), (ctypes.c_uint16 * 16)()
+    libm.fegetenv(saved)
+    cut = type(saved)(saved[0] & ~0x100, *saved[1:])  # The control word's bits for 53 digits.
+    libm.fesetenv(cut)
+    try:
+        assert 1 + np.finfo(np.longdouble).eps == 1
+        cases = [generate(seed, 0) for seed in (98200, *range(100))]
+        bounds = [combined(case, case.cost).least(case.low, case.high) for case in cases]
+    finally:
+        libm.fesetenv(saved)
+    assert all(b <= exact_least(case, case.cost) for b, case in zip(bounds, cases, strict=True))

@@ -136,7 +136,8 @@ class Tolerance(Stateful):
     def when_stalled(self, gap: float) -> float:
         """Give the gap that counts as optimal once no more digits are to be had.
 
-        It must leave five digits of f less its constant, or be rounding beside the problem's size.
+        It must leave five digits of f, or be mere rounding beside the problem's own size. A constant
+        in f counts only up to that size.
         """
         if self._atol is not None:
             return self.gap
@@ -150,7 +151,7 @@ class Tolerance(Stateful):
         size = min(
             max(self._size_at_start(), 1e-9 * self._largest_value), _STEEPER * self._flattest
         )
-        five_digits = min(explained, _LOOSEST * varying)
+        five_digits = min(explained, _LOOSEST * min(self._value, max(varying, size)))
         return max(self.gap, five_digits, min(of_zero, _STALLED * size))
 
     def spoils_digits(self, error: float) -> bool:
