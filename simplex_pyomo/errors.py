@@ -26,6 +26,22 @@ class SubproblemWarning(UserWarning):
     """A subproblem solver failed and a closed-form step took its place."""
 
 
+class SolveError(Exception):
+    """A solver gave no usable point for this model."""
+
+
+class InfeasibleError(SolveError):
+    """The solver says that the model has no feasible point."""
+
+
+class LimitError(SolveError):
+    """The solver ran out of the iterations or the time that its options allow."""
+
+
+class UnavailableError(InputError):
+    """A solver is missing or cannot start."""
+
+
 def attach_result(error: BaseException, result: "Result") -> None:
     """Let an exception of any class carry the best point so far, as its `result`."""
     vars(error)["result"] = result

@@ -3,9 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from importlib import metadata
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simplex_pyomo.errors import InputError, choose
+from simplex_pyomo.errors import InputError, SolveError, choose
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.deadline import Deadline
 from simplex_pyomo.support.standard_form import StandardForm
@@ -14,22 +15,6 @@ if TYPE_CHECKING:
     from simplex_pyomo.solvers.compiling.program import Program
 
 _LARGEST_VIOLATION = 1e-4
-
-
-class SolveError(Exception):
-    """A solver gave no usable point for this model."""
-
-
-class InfeasibleError(SolveError):
-    """The solver says that the model has no feasible point."""
-
-
-class LimitError(SolveError):
-    """The solver ran out of the iterations or the time that its options allow."""
-
-
-class UnavailableError(InputError):
-    """A solver is missing or cannot start."""
 
 
 class SolverAnswer(NamedTuple):
@@ -119,8 +104,9 @@ class Solver(ABC):
         """Say whether the solver is made for this class of model."""
         return True
 
-    @abstractmethod
-    def version(self) -> str: ...
+    def version(self) -> str:
+        """Give the solver's version. By default it is that of the package with its name."""
+        return metadata.version(self.name)
 
     @abstractmethod
     def _solve(self, instance: Subproblem) -> SolverAnswer: ...

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from simplex_pyomo.errors import InputError, choose, spelling
-from simplex_pyomo.solvers.base import SolveError, Solver, UnavailableError
+from simplex_pyomo.errors import InputError, UnavailableError, choose, spelling
+from simplex_pyomo.solvers.base import Solver
+from simplex_pyomo.solvers.trial import fault, tiny_model
 
 _PYOMO_PREFIX = "pyomo:"
 
@@ -66,9 +65,8 @@ def open_solver(name: str, options: Mapping[str, Any]) -> Solver:
 
 
 def report(name: str) -> Report:
-    """Say whether the solver finds the known solution of a tiny model."""
+    """Say whether the solver solves a tiny model."""
     from simplex_pyomo.solvers.compiling.instance import Instance
-    from simplex_pyomo.solvers.probe import TINY_SOLUTION, tiny_model
 
     try:
         solver = _open(name, {})
@@ -77,20 +75,14 @@ def report(name: str) -> Report:
     instance = Instance(tiny_model)
     if not solver.accepts(instance):
         instance = Instance(tiny_model, True)
-    try:
-        solver.solve(instance)
-        if not np.allclose([*instance["x"], *instance["y"]], TINY_SOLUTION, atol=1e-4):
-            raise SolveError("its answer is wrong")
-    except SolveError as error:
-        return Report(name, False, solver.version(), f"it fails on a tiny model: {error}")
+    if reason := fault(solver, instance, has_options=False):
+        return Report(name, False, solver.version(), f"it fails on a tiny model: {reason}")
     entry = _entry(name)
     return Report(name, True, solver.version(), entry.description if entry else "through Pyomo")
 
 
 def _entry(name: str) -> Entry | None:
-    return next(
-        (entry for known, entry in KNOWN.items() if spelling(known) == spelling(name)), None
-    )
+    return {spelling(known): entry for known, entry in KNOWN.items()}.get(spelling(name))
 
 
 def _open(name: str, options: Mapping[str, Any]) -> Solver:

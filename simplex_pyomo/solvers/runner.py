@@ -5,9 +5,15 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simplex_pyomo.errors import InputError, SubproblemWarning
+from simplex_pyomo.errors import (
+    InfeasibleError,
+    InputError,
+    LimitError,
+    SolveError,
+    SubproblemWarning,
+)
 from simplex_pyomo.settings import OPTIONS_OF, Settings
-from simplex_pyomo.solvers.base import InfeasibleError, LimitError, SolveError, Solver, Subproblem
+from simplex_pyomo.solvers.base import Solver, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
 from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
@@ -61,9 +67,9 @@ class SubproblemRunner(Stateful):
         except OSError as error:
             raise InputError(f"Cannot create export_dir: {error}. Choose another.") from error
 
-    def change_default(self, role: str, default: str, sample: Subproblem) -> None:
+    def change_default(self, role: str, default: str, model: str) -> None:
         """Go on with another solver. The user must not have named one."""
-        self._solver_for[sample.name] = self._open(role, default)
+        self._solver_for[model] = self._open(role, default)
 
     def instance(self, build: Callable[..., Any], *shape: Hashable) -> "Instance":
         if (build, shape) not in self._instances:
@@ -134,7 +140,7 @@ class SubproblemRunner(Stateful):
             )
         _passed.add(trial)
 
-    def _open(self, role: str, name: str) -> "Solver":
+    def _open(self, role: str, name: str) -> Solver:
         self._solvers[role] = open_solver(name, getattr(self._settings, OPTIONS_OF[role]))
         return self._solvers[role]
 
@@ -147,9 +153,8 @@ class SubproblemRunner(Stateful):
     def _export(self, instance: Subproblem) -> None:
         from simplex_pyomo.solvers.export.files import write_model
 
+        model = instance.model(solved=False)
         try:
-            write_model(
-                instance.model(solved=False), self._file(instance), self._settings.export_format
-            )
+            write_model(model, self._file(instance), self._settings.export_format)
         except OSError as error:  # A full disk must not cost the run.
             warnings.warn(f"A subproblem was not exported: {error.strerror}.", stacklevel=2)

@@ -1,8 +1,11 @@
 """Try a solver on a small instance of a model, and verify its answer."""
 
+from typing import Any
+
 import numpy as np
 
-from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, Subproblem
+from simplex_pyomo.errors import LimitError, SolveError
+from simplex_pyomo.solvers.base import Solver, Subproblem
 from simplex_pyomo.solvers.optimality import fitted_multipliers
 
 # A sample's numbers are about 1. This passes a loose tolerance, and no wrong point.
@@ -26,3 +29,17 @@ def fault(solver: Solver, sample: Subproblem, has_options: bool) -> str:
     if not fitted_multipliers(sample, answer.point)[1] <= _LARGEST_RESIDUAL:
         return "it reported success at a point that is not optimal"
     return ""
+
+
+def tiny_model(quadratic: bool = False) -> Any:
+    """Build an LP, or a QP, that shows whether a solver runs at all."""
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel("probe")
+    model.x = pyo.Var(bounds=(0, 5), initialize=4)
+    model.y = pyo.Var(bounds=(0, 5), initialize=4)
+    model.first = pyo.Constraint(expr=model.x + model.y >= 3)
+    model.second = pyo.Constraint(expr=model.y - model.x >= 1)
+    cost = model.x**2 + model.y**2 if quadratic else model.x + 2 * model.y
+    model.cost = pyo.Objective(expr=cost)
+    return model

@@ -12,6 +12,7 @@ the change of the objective, or of the worst violation while no feasible point i
     total of the parts:                  sum_k r_k - t <= room
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariab
 _PART_CURVATURE = 1e-4
 # So does t in the proximal problem, relative to its cost.
 _CHANGE_CURVATURE = 1e-2
+_STEP = "the step from the stability centre"
 
 
 class Cuts(NamedTuple):
@@ -41,7 +43,7 @@ def bound_model(
     axes: Index, cuts: Cuts, shares: Array, low: Array, high: Array, doc: str
 ) -> MatrixModel:
     variables = [
-        IndexedVariables("d", "the step from the stability centre", axes, len(low), low, high),
+        IndexedVariables("d", _STEP, axes, len(low), low, high),
         IndexedVariables("t", "the change of what is minimized", None, 1, cost=1.0),
     ]
     rows = [_cut_rows(cuts, {"d": cuts.slopes, "t": -shares[:, None]})]
@@ -60,17 +62,11 @@ def projection_model(
     """Without a `metric`, u is the scaled step itself and the box bounds it directly."""
     rows = [_cut_rows(cuts, {"u": cuts.slopes})]
     if equalities is not None:
-        terms, meaning = {"u": equalities.slopes}, "the linear equalities hold"
-        rows.append(
-            IndexedRows(
-                "equality", meaning, equalities.index, terms, equalities.room, True, equalities.keys
-            )
-        )
-    if metric is None:
-        step = IndexedVariables(
-            "u", "the step from the stability centre", axes, len(low), low, high
-        )
-    else:
+        index, keys, slopes, room, *_ = equalities
+        meaning = "the linear equalities hold"
+        rows.append(IndexedRows("equality", meaning, index, {"u": slopes}, room, True, keys))
+    step = IndexedVariables("u", _STEP, axes, len(low), low, high)
+    if metric is not None:
         step, box = _turned_step(axes, metric, low, high)
         rows.append(box)
     variables = [step._replace(curvature=1.0)]
@@ -95,10 +91,16 @@ def proximal_model(
     return MatrixModel("proximal", doc, "value_plus_distance", variables, rows)
 
 
-def sample_cuts() -> tuple[Index, Cuts]:
-    """Give one variable and one cut, for a small instance to try a solver on."""
-    axes, room = Index("J", "", lambda: [1]), np.full(1, -0.5)
-    return axes, Cuts(axes._replace(name="K"), np.zeros(1, np.intp), np.eye(1), room, None, 0.0)
+@cache
+def samples() -> dict[str, MatrixModel]:
+    """State each master problem with one variable and one cut, to try a solver on."""
+    axes, one = Index("J", "", lambda: [1]), np.ones(1)
+    cuts = Cuts(axes._replace(name="K"), np.zeros(1, np.intp), np.eye(1), -one / 2, None, 0.0)
+    return {
+        "bound": bound_model(axes, cuts, one, -one, one, ""),
+        "projection": projection_model(axes, cuts, None, None, -one, one, ""),
+        "proximal": proximal_model(axes, cuts, one, 1.0, np.eye(1), -2 * one, one, ""),
+    }
 
 
 def _turned_step(
@@ -106,16 +108,14 @@ def _turned_step(
 ) -> tuple[IndexedVariables, IndexedRows]:
     directions = Index("A", "axes of the metric", lambda: range(1, len(low) + 1))
     step = IndexedVariables("u", "the step along the axes of the metric", directions, len(low))
-    return step, IndexedRows(
-        "box", "the step stays in the box", axes, {"u": metric}, high, floor=low
-    )
+    box = IndexedRows("box", "the step stays in the box", axes, {"u": metric}, high, floor=low)
+    return step, box
 
 
 def _cut_rows(cuts: Cuts, terms: dict[str, Matrix]) -> IndexedRows:
     terms = terms if cuts.of_parts is None else {**terms, "r": -cuts.of_parts}
-    return IndexedRows(
-        "cut", "no stored cut is exceeded", cuts.index, terms, cuts.room, keys=cuts.keys
-    )
+    meaning = "no stored cut is exceeded"
+    return IndexedRows("cut", meaning, cuts.index, terms, cuts.room, keys=cuts.keys)
 
 
 def _with_parts(model: MatrixModel, cuts: Cuts, has_t: bool) -> MatrixModel:

@@ -4,6 +4,7 @@ A solver's arrays and a readable Pyomo model are both derived from the declarati
 """
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,15 +61,8 @@ class MatrixModel(NamedTuple):
 
     def slices(self) -> dict[str, slice]:
         """Give the columns of each block of variables, and the rows of each block of rows."""
-        found = {}
-        for sizes in (
-            {v.name: v.size for v in self.variables},
-            {r.name: len(r.limit) for r in self.rows},
-        ):
-            start = 0
-            for name, size in sizes.items():
-                found[name], start = slice(start, start + size), start + size
-        return found
+        columns = consecutive({block.name: block.size for block in self.variables})
+        return columns | consecutive({rows.name: len(rows.limit) for rows in self.rows})
 
     def standard_form(self, places: dict[str, slice]) -> StandardForm:
         n, m = sum(v.size for v in self.variables), sum(len(rows.limit) for rows in self.rows)
@@ -103,3 +97,9 @@ class MatrixModel(NamedTuple):
             for rows in self.rows
         ]
         return sparse.block_array(grid, format="csr")
+
+
+def consecutive(sizes: dict[str, int]) -> dict[str, slice]:
+    """Place blocks of these sizes one after another in a flat array."""
+    places = starmap(slice, pairwise([0, *accumulate(sizes.values())]))
+    return dict(zip(sizes, places, strict=True))

@@ -9,10 +9,10 @@ import pytest
 from scipy import optimize, special
 
 import simplex_pyomo as sp
+from simplex_pyomo.errors import SolveError
 from simplex_pyomo.solvers.backends import highs
 from simplex_pyomo.solvers.backends.daqp import Daqp
 from simplex_pyomo.solvers.backends.piqp import Piqp
-from simplex_pyomo.solvers.base import SolveError
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.support.matrix_model import IndexedRows, IndexedVariables, MatrixModel
 from tests import suite, workloads

@@ -1,7 +1,6 @@
 """The bound LP: the model's minimum over a box, and the lower bounds that its weights prove."""
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from simplex_pyomo.search import Bound, Scope, Search
 from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.subproblems.master import bound_model, sample_cuts
+from simplex_pyomo.subproblems.master import bound_model, samples
 from simplex_pyomo.support import Array, Indices, middle
 from simplex_pyomo.support.checker import Combination
 from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
@@ -40,7 +39,7 @@ class BoundProblem:
     def __init__(self, search: Search, subproblems: SubproblemRunner, trust: TrustRegion) -> None:
         self._trust = trust
         self._search, self._subproblems, self._labels = search, subproblems, Labels(search)
-        subproblems.prepare("lp_solver", "highs", _sample())
+        subproblems.prepare("lp_solver", "highs", MatrixInstance(samples()["bound"]))
 
     def solve(
         self, model: CuttingPlaneModel, low: Array, high: Array, simplex: Array
@@ -120,18 +119,10 @@ class BoundProblem:
             f"The variables are the stability centre + {length:.3g} * d * the widths of the box. "
             f"A unit of t or r is {unit * length:.3g}. Each cut is divided by its steepness."
         )
-        blocks = bound_model(
-            self._labels.axes, cuts, shares * (model.owners < 0), floor, ceiling, doc
-        )
-        instance = MatrixInstance(blocks)
+        in_t = shares * (model.owners < 0)
+        instance = MatrixInstance(bound_model(self._labels.axes, cuts, in_t, floor, ceiling, doc))
         if not self._subproblems.solve(instance):
             # Cuts also differ by little at a degenerate vertex, where the box is still too wide.
             return self._minimize(model, low, high, _SAFE) if length < _SAFE / 2 else None
         weights, change = instance.multipliers_of("cut"), instance.objective()
         return weights / norms, change * length * unit, model.rows_in_use(weights)
-
-
-@cache
-def _sample() -> MatrixInstance:
-    (axes, cuts), one = sample_cuts(), np.ones(1)
-    return MatrixInstance(bound_model(axes, cuts, one, -one, one, ""))

@@ -1,7 +1,6 @@
 """The projection QP: the shortest step from the stability centre to a level of the model."""
 
 import math
-from functools import cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.search import Search
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.subproblems.master import Cuts, projection_model, sample_cuts
+from simplex_pyomo.subproblems.master import Cuts, projection_model, samples
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
 
@@ -33,7 +32,7 @@ class ProjectionProblem:
             self.default_solver = "ipopt"
         self._may_switch = not (search.settings.solver or search.settings.solver_options)
         self._may_switch &= not has_many_rows
-        subproblems.prepare("solver", self.default_solver, _sample())
+        subproblems.prepare("solver", self.default_solver, MatrixInstance(samples()["projection"]))
 
     def solve(
         self,
@@ -70,9 +69,8 @@ class ProjectionProblem:
         wanted[equalities] = False
         for _ in range(_ROUNDS):
             chosen = cuts if wanted.all() else self._subset(model, cuts, wanted.nonzero()[0], "K")
-            instance = MatrixInstance(
-                projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
-            )
+            stated = projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
+            instance = MatrixInstance(stated)
             if not self._run(instance, may_be_infeasible, stays_switched=parts > 0):
                 return None
             if len(signs):
@@ -107,17 +105,10 @@ class ProjectionProblem:
     def _switch_to(self, name: str) -> None:
         if self._may_switch and name != self.default_solver:
             self.default_solver = name
-            self._subproblems.change_default("solver", name, _sample())
+            self._subproblems.change_default("solver", name, "projection")
 
     def _subset(self, model: CuttingPlaneModel, cuts: Cuts, rows: Indices, name: str) -> Cuts:
         index = self._labels.cuts(model, rows, name)
         of_parts = None if cuts.of_parts is None else cuts.of_parts[rows]
-        return Cuts(
-            index, cuts.keys[rows], cuts.slopes[rows], cuts.room[rows], of_parts, cuts.room_of_total
-        )
-
-
-@cache
-def _sample() -> MatrixInstance:
-    (axes, cuts), one = sample_cuts(), np.ones(1)
-    return MatrixInstance(projection_model(axes, cuts, None, None, -one, one, ""))
+        keys, slopes, room = cuts.keys[rows], cuts.slopes[rows], cuts.room[rows]
+        return Cuts(index, keys, slopes, room, of_parts, cuts.room_of_total)

@@ -1,7 +1,6 @@
 """Minimize the quadratic pieces and the other cuts, by a few rounds of the proximal QP."""
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from simplex_pyomo.methods.level.scaling import FAR, FLATTEST
 from simplex_pyomo.search import Search
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.subproblems.master import Cuts, proximal_model, sample_cuts
+from simplex_pyomo.subproblems.master import Cuts, proximal_model, samples
 from simplex_pyomo.support import Array, Indices, positive_or_one
 from simplex_pyomo.support.matrices import lengths
 from simplex_pyomo.support.matrix_model import Index
@@ -52,7 +51,7 @@ class NewtonStep(NamedTuple):
 class ProximalProblem:
     def __init__(self, search: Search, subproblems: SubproblemRunner, default_solver: str) -> None:
         self._search, self._subproblems, self._labels = search, subproblems, Labels(search)
-        subproblems.prepare("solver", default_solver, _sample())
+        subproblems.prepare("solver", default_solver, MatrixInstance(samples()["proximal"]))
 
     @np.errstate(all="ignore")
     def solve(
@@ -75,9 +74,8 @@ class ProximalProblem:
         def tangents_at(step: Array) -> Tangents:
             own_heights, own_slopes = pieces.tangents(model.centre + step, model.reference)
             every_height = np.concatenate([own_heights, heights + slopes @ step])
-            return Tangents(
-                index, keys, is_objective, np.vstack([own_slopes, slopes]), every_height
-            )
+            every_slope = np.vstack([own_slopes, slopes])
+            return Tangents(index, keys, is_objective, every_slope, every_height)
 
         step, inverse = np.zeros(len(axes)), lapack.dgetri(*lapack.dgetrf(axes)[:2])[0]
         tangents = tangents_at(step)
@@ -128,16 +126,8 @@ class ProximalProblem:
             f"{steepness * length:.3g}. Each row is divided by its steepness."
         )
         metric, cost = axes / axis_norms[:, None], steepness / length
-        instance = MatrixInstance(
-            proximal_model(self._labels.axes, cuts, shares, cost, metric, floor, ceiling, doc)
-        )
-        if not self._subproblems.solve(instance):
+        stated = proximal_model(self._labels.axes, cuts, shares, cost, metric, floor, ceiling, doc)
+        if not self._subproblems.solve(instance := MatrixInstance(stated)):
             return None
         step = np.minimum(np.maximum(axes @ instance["u"] * length, low), high)
         return step, instance.multipliers_of("cut") * length / norms
-
-
-@cache
-def _sample() -> MatrixInstance:
-    (axes, cuts), one = sample_cuts(), np.ones(1)
-    return MatrixInstance(proximal_model(axes, cuts, one, 1.0, one[:, None], -2 * one, one, ""))

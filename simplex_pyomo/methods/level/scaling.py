@@ -1,7 +1,5 @@
 """Bring the cuts of a master problem into a solver's range."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
@@ -17,16 +15,11 @@ FAR = 1e12
 FLATTEST = 1e-3
 
 
-class Scales(NamedTuple):
-    norms: Array
-    """Each cut is divided by its steepness."""
-    unit: float
-    """This unit of t gives the cuts in use a share of about 1."""
-    typical: Indices
-    """The cuts in use."""
+def scales(model: CuttingPlaneModel, slopes: Matrix, shares: Array) -> tuple[Array, float, Indices]:
+    """Give the steepness by which each cut is divided, a unit of t, and the cuts in use.
 
-
-def scales(model: CuttingPlaneModel, slopes: Matrix, shares: Array) -> Scales:
+    That unit gives the cuts in use a share of about 1.
+    """
     norms = lengths(slopes)
     typical = ((shares > 0) & (norms > 0)).nonzero()[0]
     if len(typical):
@@ -38,7 +31,7 @@ def scales(model: CuttingPlaneModel, slopes: Matrix, shares: Array) -> Scales:
         norms[model.of_parts] = np.maximum(norms[model.of_parts], FLATTEST * unit)
     if np.count_nonzero(norms) < len(norms):
         norms = np.where(norms > 0, norms, positive_or_one(unit * shares))
-    return Scales(norms, unit, typical)
+    return norms, unit, typical
 
 
 def scaled_cuts(

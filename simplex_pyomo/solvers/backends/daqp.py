@@ -1,21 +1,13 @@
 """DAQP, a dense dual active-set method, for the QPs of `level`."""
 
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
 
 import daqp
 import numpy as np
 
-from simplex_pyomo.solvers.base import (
-    InfeasibleError,
-    LimitError,
-    SolveError,
-    Solver,
-    SolverAnswer,
-    Subproblem,
-    typed_options,
-)
+from simplex_pyomo.errors import InfeasibleError, LimitError, SolveError
+from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
 from simplex_pyomo.support.matrices import dense
 from simplex_pyomo.support.numerics import Array
 from simplex_pyomo.support.standard_form import StandardForm
@@ -41,9 +33,6 @@ class Daqp(Solver):
         self._options = typed_options(options, _OPTIONS, "DAQP")
         self._of_bounds, self._of_rows = np.empty((2, 0))
         self._keys: list[int] = []
-
-    def version(self) -> str:
-        return metadata.version("daqp")
 
     def accepts(self, instance: Subproblem) -> bool:
         return instance.is_quadratic_program and bool(instance.arrays().curvature.all())
@@ -74,10 +63,9 @@ class Daqp(Solver):
         signs, multipliers = np.sign(start[:n]), start.copy()
         while is_fixed.any() and not is_fixed.all():
             kept = np.concatenate([~is_fixed, np.ones(len(form.row_low), bool)])
+            smaller = form.with_fixed(is_fixed, x)
             try:
-                x[~is_fixed], multipliers[kept] = self._call(
-                    form.with_fixed(is_fixed, x), multipliers[kept], _STRICT
-                )
+                x[~is_fixed], multipliers[kept] = self._call(smaller, multipliers[kept], _STRICT)
             except SolveError:
                 break
             of_bounds = -(form.cost + form.curvature * x + multipliers[n:] @ form.matrix)

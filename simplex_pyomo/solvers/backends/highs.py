@@ -10,16 +10,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from simplex_pyomo.errors import InputError, spelling
-from simplex_pyomo.solvers.base import (
-    InfeasibleError,
-    LimitError,
-    SolveError,
-    Solver,
-    SolverAnswer,
-    Subproblem,
-    typed_options,
-)
+from simplex_pyomo.errors import InfeasibleError, InputError, LimitError, SolveError, spelling
+from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
 from simplex_pyomo.support.deadline import Deadline
 from simplex_pyomo.support.standard_form import StandardForm
 
@@ -129,9 +121,8 @@ class Highs(Solver):
             return SolverAnswer(point, -np.fromiter(found.row_dual, float))
         self._start, info = point, highs.getInfo()
         # Some options skip the search, and leave a meaningless bound.
-        return SolverAnswer(
-            point, None, info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
-        )
+        bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
+        return SolverAnswer(point, None, bound)
 
     def _load(self, form: StandardForm, has_integers: bool) -> bool:
         """Give HiGHS the problem, and return whether it starts from another problem's basis."""

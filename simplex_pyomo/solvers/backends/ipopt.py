@@ -13,9 +13,9 @@ from typing import Any
 import cyipopt
 import numpy as np
 
-from simplex_pyomo.errors import InputError
+from simplex_pyomo.errors import InputError, LimitError, SolveError
 from simplex_pyomo.solvers.backends.ipopt_options import FILE_OPTION, QUIET, TUNED, checked_options
-from simplex_pyomo.solvers.base import LimitError, SolveError, Solver, SolverAnswer, Subproblem
+from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem
 from simplex_pyomo.solvers.compiling.compiler import CompiledArrays, CompiledModel
 from simplex_pyomo.solvers.compiling.program import Program
 from simplex_pyomo.support import Array
@@ -59,14 +59,10 @@ class _Relay:
         def forward(name: str) -> Any:
             return lambda *arguments: getattr(owner.program, name)(*arguments)
 
-        callbacks = SimpleNamespace(
-            intermediate=lambda *progress: owner.intermediate(*progress),
-            **{name: forward(name) for name in _CALLBACKS},
-        )
-        self.problem = cyipopt.Problem(
-            program.n, program.m, callbacks, program.low, program.high,
-            program.row_low, program.row_high,
-        )  # fmt: skip
+        callbacks = SimpleNamespace(**{name: forward(name) for name in _CALLBACKS})
+        callbacks.intermediate = lambda *_: not owner.must_stop()
+        limits = program.low, program.high, program.row_low, program.row_high
+        self.problem = cyipopt.Problem(program.n, program.m, callbacks, *limits)
         own = _FOR_QUADRATIC if program.compiled.is_quadratic_program else FOR_NONLINEAR
         for name, value in {**own, **options}.items():
             self.problem.add_option(name, value)
@@ -75,11 +71,8 @@ class _Relay:
         self, program: Program, start: Array, deadline: Deadline
     ) -> tuple[Array, dict[str, Any]]:
         self.program = program
-        with np.errstate(all="ignore"), deadline.watched() as self._must_stop:
+        with np.errstate(all="ignore"), deadline.watched() as self.must_stop:
             return self.problem.solve(start)
-
-    def intermediate(self, *progress: Any) -> bool:
-        return not self._must_stop()
 
 
 def _limits(program: Program) -> bytes:

@@ -1,22 +1,14 @@
 """PIQP, for the large or sparse QPs of `level`."""
 
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 import piqp
 from scipy import sparse
 
-from simplex_pyomo.solvers.base import (
-    InfeasibleError,
-    LimitError,
-    SolveError,
-    Solver,
-    SolverAnswer,
-    Subproblem,
-    typed_options,
-)
+from simplex_pyomo.errors import InfeasibleError, LimitError, SolveError
+from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
 
 _FAR = 1e10
 _FAILURES = {piqp.PIQP_PRIMAL_INFEASIBLE: InfeasibleError, piqp.PIQP_MAX_ITER_REACHED: LimitError}
@@ -38,9 +30,6 @@ class Piqp(Solver):
             **typed_options(options, kinds, "PIQP"),
         }
 
-    def version(self) -> str:
-        return metadata.version("piqp")
-
     def accepts(self, instance: Subproblem) -> bool:
         return instance.is_quadratic_program
 
@@ -48,23 +37,16 @@ class Piqp(Solver):
         form = instance.arrays()
         matrix, equal = form.matrix, form.row_low == form.row_high
         if isinstance(matrix, np.ndarray):
-            solver, stored, curvature = (
-                piqp.DenseSolver(),
-                np.asfortranarray,
-                np.diag(form.curvature),
-            )
+            solver, stored = piqp.DenseSolver(), np.asfortranarray
+            curvature = np.diag(form.curvature)
         else:
             solver, stored = piqp.SparseSolver(), sparse.csc_matrix
             curvature = sparse.diags_array(form.curvature)
         for name, value in self._options.items():
             setattr(solver.settings, name, value)
         # A limit that is too far to bind would only unsettle an interior-point method.
-        low, high = (
-            np.where(form.low < -_FAR, -np.inf, form.low),
-            np.where(form.high > _FAR, np.inf, form.high),
-        )
-        floor = np.where(form.row_low < -_FAR, -np.inf, form.row_low)
-        ceiling = np.where(form.row_high > _FAR, np.inf, form.row_high)
+        low, floor = (np.where(own < -_FAR, -np.inf, own) for own in (form.low, form.row_low))
+        high, ceiling = (np.where(own > _FAR, np.inf, own) for own in (form.high, form.row_high))
         limited = ~equal & (np.isfinite(floor) | np.isfinite(ceiling))
         solver.setup(
             stored(curvature), form.cost, stored(matrix[equal]), form.row_high[equal],

@@ -21,17 +21,10 @@ from pyomo.common.tee import capture_output
 from pyomo.opt.solver import SystemCallSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from simplex_pyomo.errors import InputError
+from simplex_pyomo.errors import InputError, LimitError, SolveError, UnavailableError
 from simplex_pyomo.solvers.backends.highs import interruptible
-from simplex_pyomo.solvers.base import (
-    LimitError,
-    SolveError,
-    Solver,
-    SolverAnswer,
-    Subproblem,
-    UnavailableError,
-)
-from simplex_pyomo.solvers.probe import tiny_model
+from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem
+from simplex_pyomo.solvers.trial import tiny_model
 from simplex_pyomo.support.deadline import Deadline
 
 # These packages register their solver with Pyomo when they are imported.
@@ -111,10 +104,8 @@ class PyomoSolver(Solver):
             raise KeyboardInterrupt
         point = instance.point_in_model()
         # A MILP that was stopped without a solution still holds its start.
-        is_usable = (
-            instance.has_integers and condition in _AT_LIMIT and instance.arrays().holds(point)
-        )
-        if condition not in _SOLVED and not is_usable:
+        is_stopped = instance.has_integers and condition in _AT_LIMIT
+        if condition not in _SOLVED and not (is_stopped and instance.arrays().holds(point)):
             kind = LimitError if condition in _AT_LIMIT else SolveError
             raise kind(f"its termination condition is {condition!r}")
         bound = self._bound(results.problem) if instance.has_integers else -math.inf

@@ -6,18 +6,12 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy.optimize import Bounds, minimize, nnls
+from scipy.optimize import Bounds, minimize
 
-from simplex_pyomo.solvers.base import (
-    LimitError,
-    SolveError,
-    Solver,
-    SolverAnswer,
-    Subproblem,
-    typed_options,
-)
+from simplex_pyomo.errors import LimitError, SolveError
+from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
 from simplex_pyomo.support import Array
-from simplex_pyomo.support.matrices import dense
+from simplex_pyomo.support.matrices import dense, nonnegative_fit
 
 # "The line search cannot improve": at our tight tolerance, the usual way for SLSQP to finish.
 _NO_DESCENT = 8
@@ -94,14 +88,9 @@ class Nnls(Solver):
         values = matrix @ unconstrained
         excess = np.concatenate([values - high, low - values])
         finite = np.isfinite(excess)
-        step = _shortest_step(np.vstack([matrix, -matrix])[finite] / root, excess[finite])
+        normals, excess = np.vstack([matrix, -matrix])[finite] / root, excess[finite]
+        system = np.vstack([normals.T, excess])
+        active = nonnegative_fit(system, np.eye(len(system))[-1]) > 0
+        # The step follows from the weights too, but loses digits that way when it is long.
+        step = np.linalg.lstsq(normals[active], -excess[active], rcond=1e-14)[0]
         return SolverAnswer(unconstrained + step / root)
-
-
-def _shortest_step(matrix: Array, excess: Array) -> Array:
-    """Find the shortest u with matrix u + excess <= 0."""
-    system = np.vstack([matrix.T, excess])
-    weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=20 * len(excess))
-    active = weights > 0
-    # The step follows from the weights too, but loses digits that way when it is long.
-    return np.linalg.lstsq(matrix[active], -excess[active], rcond=1e-14)[0]

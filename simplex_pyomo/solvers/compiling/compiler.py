@@ -10,6 +10,8 @@ from scipy import sparse
 
 from simplex_pyomo.solvers.compiling.expressions import Coefficients, Evaluator, Fixed, Symbols
 from simplex_pyomo.support import Indices
+from simplex_pyomo.support.matrices import stacked
+from simplex_pyomo.support.matrix_model import consecutive
 from simplex_pyomo.support.standard_form import StandardForm
 
 
@@ -34,17 +36,13 @@ class Pattern(NamedTuple):
         return cls(keys // width, keys % width, slots)
 
 
-def members(model: Any, kind: Any) -> list[Any]:
+def _members(model: Any, kind: Any) -> list[Any]:
     """List the model's variables or parameters, in the order of their flat array."""
     return [data for component in model.component_objects(kind) for data in component.values()]
 
 
 def _slices(model: Any, kind: Any) -> dict[str, slice]:
-    slices, start = {}, 0
-    for component in model.component_objects(kind):
-        slices[component.name] = slice(start, start + len(component))
-        start += len(component)
-    return slices
+    return consecutive({own.name: len(own) for own in model.component_objects(kind)})
 
 
 class CompiledModel:
@@ -54,7 +52,7 @@ class CompiledModel:
     """
 
     def __init__(self, model: Any) -> None:
-        variables, parameters = members(model, pyo.Var), members(model, pyo.Param)
+        variables, parameters = _members(model, pyo.Var), _members(model, pyo.Param)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         (objective,) = model.component_data_objects(pyo.Objective, active=True)
         symbols = Symbols(variables, parameters)
@@ -123,9 +121,8 @@ class CompiledModel:
         first = [(term.row, *term.columns) for term in self.first_derivatives]
         second = [term.columns for term in self.second_derivatives]
         products = self.quadratic.T
-        self.jacobian = Pattern.of(
-            np.vstack([self.linear.T, products[:, :2], products[:, ::2], _pairs(first)]), self.n
-        )
+        entries = np.vstack([self.linear.T, products[:, :2], products[:, ::2], _pairs(first)])
+        self.jacobian = Pattern.of(entries, self.n)
         self.hessian = Pattern.of(np.vstack([products[:, 1:], _pairs(second)]), self.n)
         self.row_starts = np.searchsorted(self.jacobian.rows, np.arange(self.m + 1))
 
@@ -140,9 +137,7 @@ class CompiledArrays(CompiledModel):
 
     def __init__(self, form: StandardForm) -> None:
         self.m, self.n = form.matrix.shape
-        linear = sparse.vstack(
-            [sparse.coo_array(form.matrix), sparse.coo_array(form.cost[None])], "coo"
-        )
+        linear = sparse.coo_array(stacked([form.matrix, form.cost[None]]))
         squared = np.flatnonzero(form.curvature)
         self.low, self.high = Fixed(form.low), Fixed(form.high)
         self.row_low, self.row_high = Fixed(form.row_low), Fixed(form.row_high)

@@ -1,8 +1,9 @@
 """A Pyomo model together with the numbers of one solve."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import count
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,14 +19,6 @@ from simplex_pyomo.support.standard_form import StandardForm
 @lru_cache(maxsize=64)
 def _compiled(build: Callable[..., Any], shape: tuple[Hashable, ...]) -> CompiledModel:
     return CompiledModel(build(*shape))
-
-
-class _View(NamedTuple):
-    """A Pyomo model, and the place in the flat arrays of each of its variables and parameters."""
-
-    model: Any
-    variables: list[tuple[Any, int]]
-    parameters: list[tuple[Any, int]]
 
 
 class Instance(Subproblem):
@@ -45,7 +38,7 @@ class Instance(Subproblem):
         self._program: Program | None = None
         self._used_shape = shape
         self._unused = np.zeros(self.compiled.n, bool)
-        self._view: _View | None = None
+        self._model: Any = None
 
     def use_part(self, shape: tuple[Hashable, ...], **sizes: int) -> None:
         """Be the smaller model `build(*shape)`, without the cost of compiling that.
@@ -54,7 +47,7 @@ class Instance(Subproblem):
         it has of the variables that are shorter. The others are fixed at 0, and never shown.
         """
         if shape != self._used_shape:
-            self._used_shape, self._view, self._program = shape, None, None
+            self._used_shape, self._model, self._program = shape, None, None
         for name, size in sizes.items():
             unused = self._unused[self.compiled.variable_slices[name]]
             unused[:size], unused[size:] = False, True
@@ -97,31 +90,22 @@ class Instance(Subproblem):
         return self._program
 
     def model(self, solved: bool = True) -> Any:
-        if self._view is None:
-            model = self.build(*self._used_shape)
-            self._view = _View(
-                model,
-                _placed(model, pyo.Var, self.compiled.variable_slices),
-                _placed(model, pyo.Param, self.compiled.parameter_slices),
-            )
+        if self._model is None:
+            self._model = self.build(*self._used_shape)
         point = self.solution if solved and self.solution is not None else self.start
-        for variable, place in self._view.variables:
+        for variable, place in self._placed(pyo.Var, self.compiled.variable_slices):
             variable.set_value(float(point[place]), skip_validation=True)
-        for parameter, place in self._view.parameters:
+        for parameter, place in self._placed(pyo.Param, self.compiled.parameter_slices):
             parameter.set_value(float(self._parameters[place]))
-        return self._view.model
+        return self._model
 
     def point_in_model(self) -> Array:
-        assert self._view is not None
-        variables, places = zip(*self._view.variables, strict=True)
         point = np.zeros(self.compiled.n)
-        point[list(places)] = np.array([variable.value for variable in variables], float)
+        for variable, place in self._placed(pyo.Var, self.compiled.variable_slices):
+            point[place] = variable.value
         return point
 
-
-def _placed(model: Any, kind: Any, slices: dict[str, slice]) -> list[tuple[Any, int]]:
-    return [
-        (data, place)
-        for component in model.component_objects(kind)
-        for place, data in enumerate(component.values(), slices[component.name].start)
-    ]
+    def _placed(self, kind: Any, slices: dict[str, slice]) -> Iterator[tuple[Any, int]]:
+        """Pair the model's variables or parameters with their places in the flat array."""
+        for component in self._model.component_objects(kind):
+            yield from zip(component.values(), count(slices[component.name].start))

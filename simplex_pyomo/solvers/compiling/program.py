@@ -85,9 +85,8 @@ class Program:
         if (key := x.tobytes()) != self._last_derivatives[0]:
             _, i, j = self.compiled.quadratic
             others = [self._evaluate(term, x) for term in self.compiled.first_derivatives]
-            entries = np.concatenate(
-                [self._linear, self._quadratic * x[j], self._quadratic * x[i], others]
-            )
+            of_products = self._quadratic * x[j], self._quadratic * x[i]
+            entries = np.concatenate([self._linear, *of_products, others])
             self._last_derivatives = key, _summed(self.compiled.jacobian.slots, entries)
         return self._last_derivatives[1]
 

@@ -20,7 +20,7 @@ def check_format(sample: Subproblem, kind: str) -> None:
             f"The {sample.name} model is nonlinear, which export_format 'lp' cannot hold. "
             "Use 'nl' or 'gms'."
         )
-    if kind == "gms-indexed" and not indexed_gams.has_program(sample.model()):
+    if kind == "gms-indexed" and not hasattr(sample.model(), "gams_program"):
         raise InputError(
             f"The {sample.name} model has no indexed GAMS program; those of the methods "
             "min-volume and minimax do. Use export_format 'gms'."

@@ -11,10 +11,6 @@ from typing import Any
 import pyomo.environ as pyo
 
 
-def has_program(model: Any) -> bool:
-    return hasattr(model, "gams_program")
-
-
 def program_text(model: Any) -> str:
     def content(place: re.Match[str]) -> str:
         component, letters = model.component(place[1]), model.gams_labels[place[1]]

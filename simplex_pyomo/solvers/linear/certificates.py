@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.solvers.base import InfeasibleError
+from simplex_pyomo.errors import InfeasibleError
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.scaled import Solution
 from simplex_pyomo.support import ROUNDING, Array

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.errors import spelling
-from simplex_pyomo.solvers.base import SolveError, Solver
+from simplex_pyomo.errors import SolveError, spelling
+from simplex_pyomo.solvers.base import Solver
 from simplex_pyomo.solvers.linear.instance import KeptInstance
 from simplex_pyomo.solvers.registry import create_solver
 from simplex_pyomo.support import Array

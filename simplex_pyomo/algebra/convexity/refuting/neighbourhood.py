@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from simplex_pyomo.problem import Space
 from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.standard_form import StandardForm
 
 # Eliminating equalities makes them dense, which is allowed up to this many entries.
 MOST_ELIMINATED = 4_000_000
@@ -37,10 +39,8 @@ def slice_around(slots: Sequence[int], low: Array, high: Array, rows: Rows) -> S
 def _inside(low: Array, high: Array, rows: Rows) -> Array | None:
     """Find a point with room in every inequality, so that the slice through it is not flat."""
     room = (abs(rows.matrix).sum(axis=1) * (rows.low < rows.high))[:, None]
-    constraints = [
-        LinearConstraint(sparse.hstack([rows.matrix, room]), ub=rows.high),
-        LinearConstraint(sparse.hstack([rows.matrix, -room]), lb=rows.low),
-    ]
-    bounds = Bounds(np.append(low, 0.0), np.append(high, 1.0))
-    found = milp(np.append(np.zeros(len(low)), -1.0), bounds=bounds, constraints=constraints).x
+    matrix = sparse.block_array([[rows.matrix, room], [-rows.matrix, room]], format="csr")
+    ceilings, cost = np.append(rows.high, -rows.low), np.append(np.zeros(len(low)), -1.0)
+    limits = np.full(len(ceilings), -np.inf), ceilings, np.append(low, 0.0), np.append(high, 1.0)
+    found = ScaledSolver(HIGHS, Deadline()).solve(StandardForm.of(cost, matrix, *limits), 1.0).x
     return None if found is None else found[:-1]
