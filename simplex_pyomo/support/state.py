@@ -14,7 +14,7 @@ class Stateful:
         return {key: v.save() if isinstance(v, Stateful) else v for key, v in values.items()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """Give an attribute that an earlier release did not save keeps its first value."""
+        """Take up a saved state. An attribute that it lacks keeps its first value."""
         for name in self.STATE:
             if (key := name.lstrip("_")) not in saved:
                 continue

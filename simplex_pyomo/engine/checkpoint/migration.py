@@ -1,4 +1,7 @@
-"""Bring a checkpoint of an earlier format up to date."""
+"""Bring a checkpoint of an earlier format up to date.
+
+What that format did not hold is left out, and so keeps the value that a new run starts with.
+"""
 
 import hashlib
 import math
@@ -8,14 +11,8 @@ import numpy as np
 
 from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL
-from simplex_pyomo.methods.level.metric import Metric
-from simplex_pyomo.methods.level.newton import NewtonControl
-from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.search import Evaluations, Scope
-from simplex_pyomo.search.evidence.domain import Domain
-from simplex_pyomo.search.evidence.part_check import PartCheck
-from simplex_pyomo.search.state.incumbent import Incumbent
 
 _CLASSES = {"base": "Base", "min-volume": "MinVolume", "minimax": "Minimax", "level": "Level"}
 
@@ -24,10 +21,8 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
     """Version 1 knew no noise, and its history holds the bound of each moment's region."""
     state, pending, n = run["state"], run["pending"], len(run["problem"]["bounds"])
     tables = {OBJECTIVE: np.empty((0, 2 * n + 1)), **state["evaluations"]}
-    tables = {
-        name: np.column_stack([table, np.zeros(len(table))]) for name, table in tables.items()
-    }
-    checks = {name: {"table": table, "shown": [0.0, 0.0]} for name, table in tables.items()}
+    tables = {name: np.column_stack([rows, np.zeros(len(rows))]) for name, rows in tables.items()}
+    checks = {name: {"table": table} for name, table in tables.items()}
     size = float(Evaluations.of(tables[OBJECTIVE]).sizes().max(initial=0.0))
     # Bounds on variables that equalities eliminate do not matter, so this errs on the safe side.
     is_closed = np.isfinite(run["problem"]["bounds"]).all()
@@ -39,39 +34,25 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
     best, inner = state["best"], state["inner_proof"]
     is_start = state["nit"] == 0 and run["problem"]["x0"] is not None
     everywhere, local = state["global_bound"], max(state["global_bound"], state["lower_bound"])
+    incumbent = {key: state[key] for key in ("first_value", "steepest")}
+    point = best and [best["z"], best["x"], best["value"], best["slope"], 0.0, best["violation"]]
+    # A stall is not taken over, since it may have come from a tolerance that was too loose.
     search = {
         **{name: state[name] for name in ("nit", "nfev")},
-        "last_infeasible": [],
-        "domain": Domain(n).save(),
-        "parts": PartCheck().save(),
-        "stalled": False,  # It may have stalled by a tolerance that was too loose.
         "refutation": run["not_convex"],
-        "proof_tests": 0,
-        "constraint_tests": 0,
-        "tried_origin": False,
         "pending": None if pending is None else [pending[:-1], "start" if is_start else "proposed"],
-        "previous": [inner[key] for key in ("radius", "lower_bound", "best_value")]
-        if inner
-        else [],
+        "previous": [inner["radius"], inner["lower_bound"], inner["best_value"]] if inner else [],
         "region": {"radius": state["radius"]},
-        "incumbent": {
-            **Incumbent(n).save(),
-            "best": best
-            and [*(best[key] for key in ("z", "x", "value", "slope")), 0.0, best["violation"]],
-            "count": state["nfev"],
-            **{key: state[key] for key in ("first_value", "steepest")},
-        },
+        "incumbent": {**incumbent, "best": point, "count": state["nfev"]},
         "bounds": {
             "values": [local if within <= scope else everywhere for within in Scope],
             "scope": scope,
             "allowed": [0.0, 0.0],
             "largest_size": size,
-            "size": 0.0,
         },
         "tolerance": {
             "reference": abs(state["first_value"]),
             "largest_value": size,
-            "first_terms": math.nan,
             "is_sharpened": state["sharpened"],
         },
         "convexity": checks.pop(OBJECTIVE),
@@ -79,9 +60,6 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
             "checks": checks,
             "cuts": state["constraint_cuts"],
             "violation": 0.0 if pending is None else float(pending[-1]),
-            "cuts_are_suspect": False,
-            "share": 1.0,
-            "last_finite": np.empty(0),
         },
     }
     method = {
@@ -98,13 +76,11 @@ def from_version_1(run: dict[str, Any]) -> dict[str, Any]:
         "row_counts": [len(rows)] * bool(len(rows)),
     }
     journal = {"records": 0, "bytes": 0, "sha256": hashlib.sha256().hexdigest()}
+    latest = {"numbers": history, "pictures": state["pictures"]}
     return {
         "settings": run["settings"],
         "problem": run["problem"] | problem,
-        "history": {
-            "journal": journal,
-            "latest": {"numbers": history, "pictures": state["pictures"]},
-        },
+        "history": {"journal": journal, "latest": latest},
         "search": search,
         "method": method,
         "subproblems": counts,
@@ -128,20 +104,15 @@ def _method_state(memory: dict[str, Any], size: float, best: Any) -> dict[str, A
         "origins": [Origin(Source.UNKNOWN)] * count,
     }
     if "pace" not in memory:
-        return {"recent": bundle, "lowest_level": math.inf}
-    n = table.shape[1] - 3
+        return {"recent": bundle}
     share, change, *others = memory["pace"].tolist()
     names = ("level_parameter", "from_value", "predicted", "misses", "milestone", "idle")
+    control = dict(zip(names, [share, *others], strict=True))
     return {
         "cuts": bundle,
-        "steps": {
-            "control": StepControl(n).save() | dict(zip(names, [share, *others], strict=True)),
-            "newton": NewtonControl(n).save(),
-            "metric": Metric(n).save() | {"recent": memory["recent"]},
-        },
+        "steps": {"control": control, "metric": {"recent": memory["recent"]}},
         "centre": (memory["query"][:-1] if best is None else best["z"]) if count else np.empty(0),
         "at_centre": bool(memory["query"][-1]),
         "reach": -change,
         "reference": 0.0 if best is None else best["value"],
-        "failures": 0,
     }
