@@ -60,10 +60,8 @@ def solve(
             "for a Pyomo model use SolverFactory('simplex_imbeddings')."
         )
     check_callback(callback)
-    run = Run.open(
-        CheckedProblem.of(problem), resolve(config, settings), same_x0=False, exclusive=True
-    )
-    with closing(run):
+    checked, resolved = CheckedProblem.of(problem), resolve(config, settings)
+    with closing(Run.open(checked, resolved, same_x0=False, exclusive=True)) as run:
         return _complete(run, callback)
 
 
@@ -78,9 +76,8 @@ def _complete(run: Run, callback: Callback | None) -> Result:
         cause = "the callback" if isinstance(stop, StopIteration) else "Ctrl-C"
         stopped = Ending(Status.INTERRUPTED, f"Stopped by {cause}.")
     except Exception as error:
-        attach_result(
-            error, run.result(Ending(Status.INTERRUPTED, f"Stopped by an error: {error}"))
-        )
+        ending = Ending(Status.INTERRUPTED, f"Stopped by an error: {error}")
+        attach_result(error, run.result(ending))
         if not isinstance(error, OracleError | InputError):
             error.add_note("The best point so far is in this exception's `result`.")
         raise

@@ -24,9 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        )
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
     options, others = parser.parse_known_args(arguments)
     if hasattr(options, "data") and not any(word.startswith("-") for word in others):
         options.data += map(Path, others)  # argparse leaves out data files that follow a flag.

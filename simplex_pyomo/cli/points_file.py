@@ -27,9 +27,8 @@ def read_points(path: Path, header: bool = False, decimal: str | None = None) ->
     """`header` says that the first row of numbers is a heading, and `decimal` is "." or ","."""
     if path.suffix.lower() in WORKBOOKS:
         raise InputError(f"{path} is a workbook. Save the sheet with the points as CSV.")
-    text = unicodedata.normalize("NFKC", read_text(path, "table", megabytes=200)).translate(
-        _TYPOGRAPHY
-    )
+    text = read_text(path, "table", megabytes=200)
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     try:
         separator = _separator(text)
         if separator == decimal:  # Then there is one column.
@@ -129,10 +128,7 @@ def _are_names(title: str | None, cells: list[str]) -> bool:
         return True
     if title == "" and any(cells == [str(i + one) for i in range(len(cells))] for one in (0, 1)):
         return True
-    return not any(
-        NUMERIC.fullmatch(cell) or _MISSING.fullmatch(cell) or _AMOUNT.fullmatch(cell)
-        for cell in cells
-    )
+    return not any(kind.fullmatch(cell) for cell in cells for kind in (NUMERIC, _MISSING, _AMOUNT))
 
 
 def _doubt_first_row(points: Array, row: TableRow) -> None:

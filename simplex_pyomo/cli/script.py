@@ -163,9 +163,8 @@ def _defines_model(statement: Any) -> bool:
 
 def _is_solve(node: Any) -> bool:
     is_call = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "solve"
-    return (
-        is_call and bool(node.args) and not isinstance(node.args[0], ast.Starred | ast.GeneratorExp)
-    )
+    argument = node.args[0] if is_call and node.args else None
+    return argument is not None and not isinstance(argument, ast.Starred | ast.GeneratorExp)
 
 
 def _is_call_at(node: Any, line: int) -> bool:

@@ -17,10 +17,8 @@ class InterruptGuard:
         self._pressed = self._waiting = self._installed = False
 
     def __enter__(self) -> "InterruptGuard":
-        self._installed = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
+        is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        self._installed = is_default and threading.current_thread() is threading.main_thread()
         if self._installed:
             signal.signal(signal.SIGINT, self._handle)
         return self

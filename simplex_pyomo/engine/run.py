@@ -39,16 +39,13 @@ class Run:
         store: Store | None = None,
         saved: dict[str, Any] | None = None,
     ) -> None:
-        self.search = registry.start_search(
-            problem, settings, saved["eliminated"] if saved else None
-        )
+        self.search = registry.start_search(problem, settings, (saved or {}).get("eliminated"))
         own = problem.fun.subproblems if isinstance(problem.fun, Composite) else None
         self.subproblems: SubproblemRunner = own or SubproblemRunner(settings)
         self.method = registry.create(self.search, self.subproblems)
         self._stores = {} if store is None else {store.target: store}
-        self.checkpoint = (
-            None if settings.checkpoint is None else self._store(Path(settings.checkpoint))
-        )
+        path = settings.checkpoint
+        self.checkpoint = None if path is None else self._store(Path(path))
         self._ending: Ending | None = None
         self._loop: Loop | None = None
         if store is not None and saved is not None:

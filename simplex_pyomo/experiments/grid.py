@@ -1,5 +1,6 @@
 """Which runs an experiment consists of. The defaults are the paper's."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from itertools import product
@@ -77,10 +78,8 @@ class Grid:
 
     def __post_init__(self) -> None:
         clean_fields(self)
-        axes = (self.methods, self.solvers, self.cuts, self.n, self.m)
-        runs = self.repeats
-        for axis in axes:
-            runs *= len(axis)
+        axes = self.methods, self.solvers, self.cuts, self.n, self.m
+        runs = self.repeats * math.prod(map(len, axes))
         if runs > _MOST_RUNS or max(self.n) * max(self.m) > _MOST_ENTRIES:
             raise InputError(
                 f"A grid may have {_MOST_RUNS} runs, and n x m up to {_MOST_ENTRIES}. Shrink it."

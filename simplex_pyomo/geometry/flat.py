@@ -26,10 +26,8 @@ def spanned_flat(points: Array, precision: float) -> Flat:
     origin, centred = _centred(points)
     units = positive_or_one(np.abs(points).max(axis=0))
     left, spreads, _ = np.linalg.svd(centred / units, full_matrices=False)
-    kept = left[
-        :,
-        spreads > _ROUNDINGS * precision * np.sqrt(len(points)) + precision * np.sqrt(points.size),
-    ]
+    noise = _ROUNDINGS * precision * np.sqrt(len(points)) + precision * np.sqrt(points.size)
+    kept = left[:, spreads > noise]
     return Flat(origin, kept.T @ centred, kept)
 
 

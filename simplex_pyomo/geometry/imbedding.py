@@ -64,10 +64,8 @@ def refit(
         if lowest.max() > 0:
             return None
         totals = np.add.reduce(heights)
-        smaller = imbed(
-            vertices, heights[:, (totals / (np.abs(totals) - lowest + 1e-300)).argmax()]
-        )
-        if smaller is None:
+        deepest = (totals / (np.abs(totals) - lowest + 1e-300)).argmax()
+        if (smaller := imbed(vertices, heights[:, deepest])) is None:
             break
         vertices, ratio = smaller.vertices, ratio * smaller.ratio
     return Step(vertices, ratio, step.kept)

@@ -34,9 +34,8 @@ class Bundle(Stateful):
 
     def add_rows(self, sides: Indices, slopes: Matrix, offsets: Array) -> None:
         origins = [Origin(Source.ROW, side) for side in sides.tolist()]
-        self._append(
-            slopes, offsets, np.full(len(sides), CONSTRAINT), 0 * offsets, origins, -np.inf
-        )
+        owners = np.full(len(sides), CONSTRAINT)
+        self._append(slopes, offsets, owners, 0 * offsets, origins, -np.inf)
 
     def add(self, cuts: Sequence[Cut], owners: Sequence[int], room: int = 0) -> None:
         """Store the cuts of one evaluation. `room` is how many may stay beyond the capacity."""
@@ -64,9 +63,7 @@ class Bundle(Stateful):
         shares = np.where(self.owners >= 0, 1 / max(self.owners.max(initial=0) + 1, 1), 1.0)
         is_objective = self.owners != CONSTRAINT
         self.offsets -= is_objective * (noise.absolute * shares + noise.relative * self.sizes)
-        stays = np.array(
-            [origin.source in (Source.ROW, Source.DOMAIN) for origin in self.origins], bool
-        )
+        stays = np.isin([origin.source for origin in self.origins], (Source.ROW, Source.DOMAIN))
         self.keep(np.flatnonzero(stays | (is_objective & (keep_parts | (self.owners < 0)))))
         if not keep_parts:
             self.owners[self.owners == IMPLIED] = TOTAL
@@ -90,12 +87,9 @@ class Bundle(Stateful):
 
     def _absorbs(self, cut: Cut, owner: int) -> bool:
         """If a stored cut has the same slope, keep the higher of the two in its place."""
-        for row in np.flatnonzero(
-            self.fingerprints == self._fingerprint(cut.slope, owner)
-        ).tolist():
-            if self.owners[row] == owner and np.array_equal(
-                dense(self.slopes[[row]])[0], cut.slope
-            ):
+        is_alike = self.fingerprints == self._fingerprint(cut.slope, owner)
+        for row in np.flatnonzero(is_alike & (self.owners == owner)).tolist():
+            if np.array_equal(dense(self.slopes[[row]])[0], cut.slope):
                 lacks_data = bool(cut.origin.data) and not self.origins[row].data
                 is_level = cut.offset >= self.offsets[row] - 8 * ROUNDING * cut.size
                 if cut.offset > self.offsets[row] or (lacks_data and is_level):
@@ -125,10 +119,8 @@ class Bundle(Stateful):
         if idle == 0:
             prints[:] = [self._fingerprint(*pair) for pair in zip(slopes, owners, strict=True)]
         keys, self._next_key = self._next_key + np.arange(count), self._next_key + count
-        self.slopes, self.origins = (
-            stacked([self.slopes, self._like(slopes)]),
-            self.origins + origins,
-        )
+        self.slopes = stacked([self.slopes, self._like(slopes)])
+        self.origins = self.origins + origins
         columns = offsets, owners, np.full(count, idle), sizes, keys, prints
         for name, column in zip(_COLUMNS, columns, strict=True):
             setattr(self, name, np.concatenate([getattr(self, name), column]))

@@ -29,9 +29,8 @@ class Method(Stateful, ABC):
 
     def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
         self.search, self.subproblems = search, subproblems
-        self.simplex = (
-            self.around_region() if search.first_simplex is None else search.first_simplex
-        )
+        given = search.first_simplex
+        self.simplex = self.around_region() if given is None else given
 
     def around_region(self) -> Array:
         return simplex.around_box(self.search.region.low, self.search.region.high)

@@ -87,11 +87,8 @@ class CheckedProblem(NamedTuple):
         low, high = np.array(problem.bounds).T.copy()
         linear = list(filter(_is_linear, problem.constraints))
         oracles = [item for item in problem.constraints if not _is_linear(item)]
-        x0, shape = (
-            (None, low.shape)
-            if problem.x0 is None
-            else (np.ravel(problem.x0), np.shape(problem.x0))
-        )
+        x0 = None if problem.x0 is None else np.ravel(problem.x0)
+        shape = np.shape(low if problem.x0 is None else problem.x0)
         counts = [np.shape(item.A)[0] if len(np.shape(item.A)) > 1 else 1 for item in linear]
         return cls(
             problem.fun, x0, problem.simplex, low, high, inputs.read_rows(linear, len(low)),
@@ -100,9 +97,8 @@ class CheckedProblem(NamedTuple):
 
     @classmethod
     def restored(cls, saved: dict[str, Any], fun: Oracle, oracles: list[Any]) -> "CheckedProblem":
-        rows = SimpleNamespace(
-            **dict(zip(("A", "lb", "ub"), saved["linear_constraints"], strict=True))
-        )
+        matrix, low, high = saved["linear_constraints"]
+        rows = SimpleNamespace(A=matrix, lb=low, ub=high)
         problem = Problem(fun, saved["x0"], saved["bounds"], [rows, *oracles], saved["simplex"])
         return cls.of(problem)._replace(shape=tuple(saved["shape"]), row_counts=saved["row_counts"])
 

@@ -33,6 +33,6 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _inert(value: Any) -> Any:
-    """Give a spreadsheet would run text that starts like a formula."""
+    """Quote text that starts like a formula, which a spreadsheet would run."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value

@@ -55,8 +55,8 @@ class ConvexityAnalysis:
 
     def objective(self, function: Function, constraints: Sequence[Form]) -> ConvexityReport:
         """Judge the form to minimize, where the constraints hold."""
-        verdict = self._judge([function], constraints)
-        return verdict._replace(convexity=verdict.convexity._replace(name=function.title))
+        report = self._judge([function], constraints)
+        return report._replace(convexity=report.convexity._replace(name=function.title))
 
     def constraints(self, functions: Sequence[Function]) -> ConvexityReport:
         """Judge the forms to keep at most 0."""
@@ -110,10 +110,8 @@ class ConvexityAnalysis:
     def _is_singular(self, form: Form) -> bool:
         """Say whether the bounds hold a logarithm or a root at 0, where it has no slope."""
         below = (self.atoms[k] for k in reachable([form], self.atoms)) if self._has_pinned else ()
-        return any(
-            atom.rule.domain[0] == 0 and self._ranges.of(atom.arguments[0]) == (0, 0)
-            for atom in below
-        )
+        arguments = (atom.arguments[0] for atom in below if atom.rule.domain[0] == 0)
+        return any(self._ranges.of(argument) == (0, 0) for argument in arguments)
 
     @np.errstate(all="ignore")
     def _judge(self, functions: Sequence[Function], constraints: Sequence[Form]) -> ConvexityReport:

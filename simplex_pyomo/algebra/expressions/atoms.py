@@ -110,3 +110,9 @@ def with_arguments(forms: Sequence[Form], atoms: Sequence[Atom]) -> list[Form]:
 def variables_of(form: Form, atoms: Sequence[Atom]) -> list[int]:
     inner = with_arguments([form], atoms)
     return sorted({slot for part in inner for slot in part.weights if slot >= 0})
+
+
+def linear_parts(forms: Iterable[Form]) -> list[Form]:
+    """Take the terms in the variables from each form that has any."""
+    parts = (Form(0.0, {j: w for j, w in form.weights.items() if j >= 0}) for form in forms)
+    return [part for part in parts if part.weights]

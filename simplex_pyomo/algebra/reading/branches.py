@@ -9,7 +9,7 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from simplex_pyomo.algebra.expressions.atoms import Atoms, with_arguments
+from simplex_pyomo.algebra.expressions.atoms import Atoms, linear_parts, with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form, combine, direction, proportion, scaled
 from simplex_pyomo.algebra.reading.quadratic_pieces import Parabola, PiecewiseQuadratic
 from simplex_pyomo.errors import InputError
@@ -44,11 +44,7 @@ def branch(conditions: Sequence[Condition], then: Form, otherwise: Form, atoms: 
             sign = -math.copysign(1.0, first * other)
             return scaled(sign, atoms.apply("max", [scaled(sign, then), scaled(sign, otherwise)]))
     forms = [then, otherwise, *(own.form for own in conditions)]
-    linear = [
-        Form(0.0, {slot: weight for slot, weight in form.weights.items() if slot >= 0})
-        for form in with_arguments(forms, atoms)
-    ]
-    axes = {direction(form)[1]: form for form in linear if form.weights}
+    axes = {direction(part)[1]: part for part in linear_parts(with_arguments(forms, atoms))}
     if len(axes) > 1:
         raise InputError(UNSUPPORTED)
     (axis,) = axes.values()

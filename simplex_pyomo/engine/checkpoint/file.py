@@ -33,9 +33,8 @@ def target(path: Path) -> Path:
 
 def beside(checkpoint: Path, suffix: str) -> Path:
     """Say where a file of the checkpoint lies: by a link's target, or else by the link."""
-    by_target, by_link = (
-        path.parent / f"{path.name}{suffix}" for path in (target(checkpoint), checkpoint.absolute())
-    )
+    by_target = Path(f"{target(checkpoint)}{suffix}")
+    by_link = Path(f"{checkpoint.absolute()}{suffix}")
     return by_link if by_link.exists() and not by_target.exists() else by_target
 
 

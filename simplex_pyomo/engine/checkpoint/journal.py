@@ -44,11 +44,8 @@ class Journal:
     def chunks(self, saved: dict[str, Any]) -> list[dict[str, Any]]:
         """Read a checkpoint's whole history. Without its journal, the run goes on all the same."""
         mark = saved["journal"]
-        lines = (
-            self._path.read_bytes()[: mark["bytes"]]
-            if mark["bytes"] and self._path.exists()
-            else b""
-        )
+        is_there = mark["bytes"] and self._path.exists()
+        lines = self._path.read_bytes()[: mark["bytes"]] if is_there else b""
         if hashlib.sha256(lines).hexdigest() != mark["sha256"]:
             warnings.warn(
                 f"{self._path} is missing or damaged, so `history` lacks its first "

@@ -66,9 +66,8 @@ class CuttingPlaneModel:
         """Each cut has this share in what is minimized."""
         if incumbent.best is None:
             widths = search.region.high - search.region.low
-            self.shares = (
-                positive_or_one(lengths(scale_columns(self.slopes, widths))) * ~self.is_objective
-            )
+            steepness = positive_or_one(lengths(scale_columns(self.slopes, widths)))
+            self.shares = steepness * ~self.is_objective
             self.heights[self.is_objective] = -math.inf
         else:
             # The incumbent is feasible only within a tolerance, which the model has to allow too.

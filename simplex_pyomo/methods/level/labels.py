@@ -21,9 +21,7 @@ class Labels:
 
         def labels() -> list[str]:
             chosen = range(len(model.rows)) if rows is None else rows.tolist()
-            return distinct_labels(
-                self._cut(model.origin(row), model.owners[row]) for row in chosen
-            )
+            return distinct_labels(self._cut(model.origin(i), model.owners[i]) for i in chosen)
 
         return Index(name, "cuts, by the call or the constraint that gave them", labels)
 

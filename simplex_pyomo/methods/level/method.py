@@ -178,9 +178,8 @@ class Level(Method):
         if gap <= tolerance.target or not self._has_converged():
             return progress
         if incumbent.is_inexact and self._model.reference < incumbent.value - tolerance.target:
-            return progress._replace(
-                stalled=progress.stalled or gap <= 2.5 * incumbent.lasting_error
-            )
+            is_within_error = gap <= 2.5 * incumbent.lasting_error
+            return progress._replace(stalled=progress.stalled or is_within_error)
         if self._model_gap > gap / 2:  # Better cuts can still make up for the solver's tolerance.
             return progress
         # Only rounding across the box holds the bound back. Unless that will do, shrink the box
@@ -207,10 +206,8 @@ class Level(Method):
 
     def _bound_may_wait(self, progress: Progress) -> bool:
         is_far = self._gap(progress) > 5 * self.search.tolerance.target
-        is_newton, nit = self._steps.newton.is_descending, self.search.nit
-        return self._control.lets_bound_wait(
-            self._model_gap, nit, len(self._cuts), is_far, is_newton
-        )
+        is_newton, nit, cuts = self._steps.newton.is_descending, self.search.nit, len(self._cuts)
+        return self._control.lets_bound_wait(self._model_gap, nit, cuts, is_far, is_newton)
 
     def _has_converged(self) -> bool:
         """Say whether the model promises less than the tolerance or the oracle's error."""

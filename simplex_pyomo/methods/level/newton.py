@@ -73,9 +73,8 @@ class NewtonControl(Stateful):
         self._pause = max(self._pause - 1, 0)
         self._is_trusted = abs(rise - of_pieces) < _UNEXPLAINED * (rise - of_cuts)
         if aim == 0:
-            self._is_trusted |= (
-                of_cuts + _LEAST_NEWS * tolerance < rise < _HARMLESS_RISE * tolerance
-            )
+            is_news = rise > of_cuts + _LEAST_NEWS * tolerance
+            self._is_trusted |= is_news and rise < _HARMLESS_RISE * tolerance
         elif aim > 0:
             ratio = -rise / aim
             self._null_steps = 0 if ratio > _SERIOUS else self._null_steps + 1

@@ -112,9 +112,7 @@ class Steps(Stateful):
             of_rows = spare if control.has_missed else clearance
             room = model.room_for_decrease(decrease, spare, of_rows)
         may_be_empty = control.is_bound_stale or control.is_at_minimum
-        may_be_empty |= (
-            0 < gap < search.tolerance.gap
-        )  # Below the tolerance, rounding can empty it.
+        may_be_empty |= 0 < gap < search.tolerance.gap  # Rounding can empty it then.
         may_be_empty |= search.incumbent.best is None and not is_retry  # It may have no interior.
         axes = self._metric.axes(search, known.simplex, model.centre, model.has_parts)
         step = self._projection.solve(model, axes, room, known.limits(clearance), may_be_empty)

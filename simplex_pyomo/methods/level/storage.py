@@ -73,11 +73,8 @@ class CutStore(Bundle):
         self._first_parts.lower(noise, keep_parts)
 
     def save(self) -> dict[str, Any]:
-        return {
-            **super().save(),
-            "first_parts": self._first_parts.save(),
-            "varied": self._has_varied,
-        }
+        own = {"first_parts": self._first_parts.save(), "varied": self._has_varied}
+        return super().save() | own
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)

@@ -59,9 +59,8 @@ class Minimax(CentreMethod):
         changes = slopes @ (lifted - at.x).T
         spread = changes.max(axis=1, initial=0.0)
         reachable = np.flatnonzero(values + spread > 0)
-        nearest = reachable[np.argsort(-values[reachable] / spread[reachable])][
-            : self._switch_count
-        ]
+        order = np.argsort(-values[reachable] / spread[reachable])
+        nearest = reachable[order[: self._switch_count]]
         noise = ROUNDING * (np.abs(slopes[nearest]) @ (np.abs(lifted) + np.abs(at.x)).T)
         changes = changes[nearest] + values[nearest, None] - noise
         leads = np.zeros(len(nearest), bool)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,15 +12,14 @@ from scipy.sparse.csgraph import connected_components
 from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms
 from simplex_pyomo.algebra.expressions.forms import Form
 from simplex_pyomo.problem import Space
-from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
+from simplex_pyomo.support import ROUNDING, Array, positive_or_one
+from simplex_pyomo.support.matrices import Matrix, dense
 
 # A term this small beside the diagonal could hide in the allowance for rounding.
 _HIDDEN = 1e-11
 # Up to this many entries a dense array is the faster one.
 _SMALL = 10_000
 _LARGEST_BASIS = 10_000_000
-
-Matrix: TypeAlias = Array | sparse.csr_array
 
 
 class Product(NamedTuple):
@@ -50,12 +49,9 @@ def is_sum_of_squares(form: Form, atoms: Atoms) -> bool:
     products.append(Product(1.0, affine, Form(1.0, {})))
     # A slot that no variable has stands for the constant 1.
     sides = [
-        Form(0.0, {**side.weights, -1: side.constant} if side.constant else side.weights)
-        for _, *pair in products
-        for side in pair
+        Form(0.0, f.weights | {-1: f.constant}) if f.constant else f for f in _factors(products)
     ]
-    slopes = _slopes(sides)
-    return bool(_in_semidefinite_blocks(products, slopes[::2], slopes[1::2]).all())
+    return bool(_in_semidefinite_blocks(products, _slopes(sides)).all())
 
 
 def linked(products: Mapping[int, Product]) -> list[list[int]]:
@@ -73,19 +69,18 @@ def linked(products: Mapping[int, Product]) -> list[list[int]]:
 
 def has_squares(products: Sequence[Product]) -> bool:
     """Say whether each variable is in two factors. One that is not has a cross term alone."""
-    counts = Counter(slot for _, *pair in products for side in pair for slot in side.weights)
+    counts = Counter(slot for side in _factors(products) for slot in side.weights)
     return min(counts.values()) > 1
 
 
 def convex_blocks(products: Sequence[Product]) -> Array:
     """Mark the products that are in a convex block with some that are not convex alone."""
-    slopes = _slopes([side for _, *pair in products for side in pair])
-    return _in_semidefinite_blocks(products, slopes[::2], slopes[1::2], only_doubtful=True)
+    return _in_semidefinite_blocks(products, _slopes(_factors(products)), only_doubtful=True)
 
 
 def is_convex_on(space: Space, products: Sequence[Product]) -> bool:
     """Say whether the sum is convex on the subspace that the equalities leave."""
-    sides = [side for _, *pair in products for side in pair]
+    sides = _factors(products)
     slots = _slots(sides)
     if len(slots) * len(space.free) > _LARGEST_BASIS:
         return False
@@ -96,7 +91,11 @@ def is_convex_on(space: Space, products: Sequence[Product]) -> bool:
     slopes = _slopes(sides)
     moves = sparse.csr_array(basis) if sparse.issparse(slopes) else basis[:, basis.any(axis=0)]
     slopes = _without_rounding(slopes @ moves, abs(slopes) @ abs(moves))
-    return bool(_in_semidefinite_blocks(products, slopes[::2], slopes[1::2]).all())
+    return bool(_in_semidefinite_blocks(products, slopes).all())
+
+
+def _factors(products: Sequence[Product]) -> list[Form]:
+    return [side for _, *pair in products for side in pair]
 
 
 def _slots(forms: Sequence[Form]) -> list[int]:
@@ -121,9 +120,10 @@ def _without_rounding(matrix: Matrix, sizes: Matrix) -> Matrix:
 
 
 def _in_semidefinite_blocks(
-    products: Sequence[Product], left: Matrix, right: Matrix, only_doubtful: bool = False
+    products: Sequence[Product], slopes: Matrix, only_doubtful: bool = False
 ) -> Array:
     """Blocks are sets of variables that no product links, and each is judged in its own units."""
+    left, right = slopes[::2], slopes[1::2]
     weighted = right * np.array([[product.weight] for product in products])
     matrix, sizes = left.T @ weighted, abs(left).T @ abs(weighted)
     sizes = sizes + sizes.T
@@ -143,16 +143,9 @@ def _in_semidefinite_blocks(
     verdicts = np.full(count + 1, not only_doubtful)
     for block in np.unique(owners[doubtful]).tolist():
         members = np.flatnonzero(blocks == block)
-        verdicts[block] = _is_semidefinite(
-            _part(matrix, members), _part(sizes, members), block in strict
-        )
+        own = np.ix_(members, members)
+        verdicts[block] = _is_semidefinite(dense(matrix[own]), dense(sizes[own]), block in strict)
     return verdicts[owners]
-
-
-def _part(matrix: Matrix, members: Indices) -> Array:
-    if isinstance(matrix, np.ndarray):
-        return matrix[np.ix_(members, members)]
-    return matrix.tocsr()[members][:, members].toarray()
 
 
 def _is_semidefinite(matrix: Array, sizes: Array, strictly: bool) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from simplex_pyomo.algebra.convexity.proving.quadratic import is_sum_of_squares
 from simplex_pyomo.algebra.expressions.atoms import Atoms
 from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
-from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval, multiply, sign_of
+from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval, sign_of, stretch
 from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.support import ROUNDING, Array
 
@@ -44,7 +44,7 @@ class Ranges:
         low, high = _total(lows, -math.inf), _total(highs, math.inf)
         if len(form.weights) > 1 and self._of_rows:
             first, key = direction(form)
-            least, most = multiply((first, first), self._of_rows.get(key, EVERYTHING))
+            least, most = stretch(first, self._of_rows.get(key, EVERYTHING))
             low = max(low, _total([least, form.constant], -math.inf))
             high = min(high, _total([most, form.constant], math.inf))
         return low, high

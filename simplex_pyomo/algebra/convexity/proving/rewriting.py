@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class Rewriter:
             form = form._replace(constant=0.0)
         guards: list[Form] = []
         for _ in range(_MOST_STEPS):
-            step = self._inverted(form) or self._multiplied_out(form)
+            is_one_atom = len(form.weights) == len(form.atoms) == 1
+            step = (self._inverted(form) or self._multiplied_out(form)) if is_one_atom else None
             for candidate in [*self._cones(form), *(step or [])[:1]]:
                 # A cone of this form needs the earlier guards only, but more do no harm.
                 pieces = [candidate, *guards, *(step or [])[1:]]
@@ -72,11 +74,8 @@ class Rewriter:
         elif rule.kink:
             ranges = [self._ranges.of(form) for form in arguments]
             best = max(range(len(ranges)), key=ranges.__getitem__)
-            arguments = [
-                form
-                for i, form in enumerate(arguments)
-                if i == best or ranges[i][1] > ranges[best][0]
-            ]
+            can_win = [i == best or high > ranges[best][0] for i, (_, high) in enumerate(ranges)]
+            arguments = list(compress(arguments, can_win))
             if len(arguments) == 1:
                 return arguments[0]
         if arguments == list(atom.arguments):
@@ -88,8 +87,6 @@ class Rewriter:
 
     def _inverted(self, form: Form) -> list[Form] | None:
         """Restate f(u) <= c as a limit on u, for a monotone f, and add the limits of its domain."""
-        if len(form.weights) != 1 or not form.atoms:
-            return None
         ((slot, weight),) = form.weights.items()
         atom = self._atoms[~slot]
         rule, inner = atom.rule, atom.arguments[0]
@@ -115,8 +112,6 @@ class Rewriter:
 
     def _multiplied_out(self, form: Form) -> list[Form] | None:
         """Restate u / v <= c as u <= c v, for a v that keeps its sign."""
-        if len(form.weights) != 1 or not form.atoms:
-            return None
         ((slot, weight),) = form.weights.items()
         atom = self._atoms[~slot]
         for u, rest in (atom.arguments, atom.arguments[::-1]) if atom.is_product else ():

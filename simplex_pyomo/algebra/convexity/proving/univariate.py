@@ -5,13 +5,13 @@ Each function has a budget of its own, so its verdict does not depend on the res
 
 import math
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from enum import Enum, auto
 from typing import NamedTuple
 
 from simplex_pyomo.algebra.convexity.proving import polynomials
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
+from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, linear_parts, reachable
 from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
 from simplex_pyomo.algebra.expressions.intervals import Interval, add, multiply
 from simplex_pyomo.algebra.expressions.operations import Unary, raised
@@ -47,13 +47,14 @@ class Univariate:
         below = [self._atoms[j] for j in reachable([Form(0.0, {~k: 1.0})], self._atoms)]
         if any(not _has_jets(atom) or self._crosses_pole(atom) for atom in below):
             return None
-        keys = {direction(part)[1] for part in _linear_parts(below)}
+        parts = linear_parts(form for atom in below for form in atom.arguments)
+        keys = {direction(part)[1] for part in parts}
         return keys.pop() if len(keys) == 1 else None
 
     def curvature(self, form: Form) -> Curvature:
         """Judge a sum of atoms that share an axis. Alike sums are examined only once."""
         order = sorted(reachable([form], self._atoms))
-        part = _linear_parts([self._atoms[order[0]]])[0]
+        part = linear_parts(self._atoms[order[0]].arguments)[0]
         slot = min(part.weights)
         span = self._ranges.of(scaled(1 / part.weights[slot], part))
         key = span, self._pattern(form, order, slot)
@@ -70,9 +71,8 @@ class Univariate:
             return inner.constant, weights
 
         atoms = (self._atoms[k] for k in order)
-        return renamed(form), *(
-            (a.operation, a.exponent, *map(renamed, a.arguments)) for a in atoms
-        )
+        patterns = ((own.operation, own.exponent, *map(renamed, own.arguments)) for own in atoms)
+        return renamed(form), *patterns
 
     def _bisect(self, form: Form, order: list[int], slot: int, span: Interval) -> Curvature:
         """Split the widest pieces first, so that one hard spot cannot hide the rest."""
@@ -112,12 +112,6 @@ class Univariate:
                 return -math.inf, math.inf
             jets[~k] = jet
         return _sum(form, jets).second
-
-
-def _linear_parts(atoms: Sequence[Atom]) -> list[Form]:
-    forms = [form for atom in atoms for form in atom.arguments]
-    parts = [Form(0.0, {s: w for s, w in form.weights.items() if s >= 0}) for form in forms]
-    return [part for part in parts if part.weights]
 
 
 def _split(low: float, high: float) -> float:

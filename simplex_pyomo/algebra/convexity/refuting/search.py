@@ -1,7 +1,7 @@
 """Search for three feasible points that contradict convexity, by choosing lines to scan."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +40,10 @@ class WitnessSearch:
     ) -> None:
         self._whole, self._atoms, self._feasible = forms, atoms, feasible
         # An affine part bends nothing, and a large penalty or constant would add its rounding.
-        forms = [_terms_of(form, [~k for k in form.atoms]) for form in forms]
-        self._forms = forms
+        self._forms = forms = [_terms_of(form, [~k for k in form.atoms]) for form in forms]
         self._reads = cache(lambda slot: variables_of(Form(0.0, {slot: 1.0}), atoms))
-        self._slots = {slot: slot for slot in range(len(start))}
-        self._tape = Tape(forms, atoms, self._slots, len(start))
+        self._tape_of = partial(Tape.by_slot, atoms=atoms, n=len(start))
+        self._tape = self._tape_of(forms)
         self._start, self._sizes = start[feasible.space.free], sizes[feasible.space.free]
         self._landmarks = Landmarks(forms, atoms, feasible.space)
         self._strides = self._landmarks.strides(self._sizes)
@@ -53,37 +52,34 @@ class WitnessSearch:
         self._flattest: tuple[float, Array | None] = np.inf, None
 
     def run(self, suspects: Sequence[Suspect]) -> Witness | None:
-        if not (anchors := self.anchors):
+        if not self.anchors:
             return None
         forms, plan = self._plan(suspects)
-        tape = Tape(forms, self._atoms, self._slots, len(self._slots))
+        tape = self._tape_of(forms)
         promising: list[Array] = []
         for turn, focus in enumerate(plan):
             row, term = focus.function, forms[focus.term]
-            origin = self._pick(anchors)
+            origin = self._pick(self.anchors)
             scales = self._scales(origin) if turn > 3 else self._sizes
             if turn % 5 == 1:
                 count = self._random.choice([1, 2, _MOST_LANDMARKS, _MOST_LANDMARKS])
                 landmarks = Landmarks([term], self._atoms, self._feasible.space)
-                origin = self._toward(
-                    origin, landmarks.nearest(origin, scales, count, self._random)
-                )
+                target = landmarks.nearest(origin, scales, count, self._random)
+                origin = self._toward(origin, target)
             elif turn % 5 == 2 and promising:
                 origin = self._pick(promising[-6:])
             elif turn % 5 == 3 and self._flattest[1] is not None:
                 origin = self._wander(self._flattest[1], scales * 10 ** self._random.uniform(-3, 0))
             elif turn:
                 origin = self._wander(origin, scales)
-            step = self._direction(turn, row, term, origin, scales, anchors)
+            step = self._direction(turn, row, term, origin, scales)
             if not step.any() or not np.isfinite(step).all():
                 continue
             line, jitter = Line(self._feasible, origin, step), self._random.uniform(0.5, 1.5)
             if (part := self._bending_part(row, origin, step)) is None:
                 witness, found = line.scan(tape, len(self._forms), focus, jitter)
             else:
-                own = Tape.by_slot(
-                    [part, term, forms[focus.argument]], self._atoms, len(self._slots)
-                )
+                own = self._tape_of([part, term, forms[focus.argument]])
                 witness, found = line.scan(own, 1, Focus(0, 1, 2), jitter)
                 witness = None if witness is None else witness._replace(row=row)
             if witness is not None:
@@ -106,7 +102,7 @@ class WitnessSearch:
 
     def _in_full(self, witness: Witness) -> Witness:
         """Restate the witness with the values of the whole function."""
-        tape = Tape.by_slot([self._whole[witness.row]], self._atoms, len(self._slots))
+        tape = self._tape_of([self._whole[witness.row]])
         values = tape.enclose(witness.points, np.zeros_like(witness.points))[0][0]
         chord = witness.chord + float(values[1] - witness.values[1])
         return witness._replace(values=values, chord=chord)
@@ -156,13 +152,8 @@ class WitnessSearch:
     def _scales(self, origin: Array) -> Array:
         """Pick a length for each variable. With missing or careless bounds, any may be right."""
         width = self._feasible.high - self._feasible.low
-        choices = [
-            self._sizes,
-            np.where(width < 1e18, width, 0),
-            np.abs(origin),
-            self._strides,
-            np.ones(len(width)),
-        ]
+        bounded = np.where(width < 1e18, width, 0)
+        choices = [self._sizes, bounded, np.abs(origin), self._strides, np.ones(len(width))]
         scales = choices[self._random.choice(5, p=[0.25, 0.2, 0.15, 0.3, 0.1])]
         spread = self._random.choice([0, 0, 1, 3, 8])
         common = self._random.choice([0, 0, 0, 2, 6]) * self._random.uniform(-1, 1)
@@ -186,14 +177,12 @@ class WitnessSearch:
         admitted = feasible.admits(x, errors)
         return points[:, admitted.argmax()] if admitted.any() else origin
 
-    def _direction(
-        self, turn: int, row: int, term: Form, origin: Array, scales: Array, anchors: list[Array]
-    ) -> Array:
+    def _direction(self, turn: int, row: int, term: Form, origin: Array, scales: Array) -> Array:
         kind = (turn + turn // 20) % 4
         if kind == 0 and (step := self._least_curvature(row, term, origin, scales)) is not None:
             return step
         if kind == 3 and turn % 8 == 3:  # Stays within an equality written as two inequalities.
-            return self._pick(anchors) - origin
+            return self._pick(self.anchors) - origin
         step = scales * self._random.normal(size=len(origin))
         moving = self._support(term)
         if kind in (1, 2) and len(moving):
@@ -205,7 +194,7 @@ class WitnessSearch:
     def _support(self, form: Form) -> Indices:
         """List the free variables that a form depends on."""
         space = self._feasible.space
-        read = np.isin(np.arange(len(self._slots)), variables_of(form, self._atoms))
+        read = np.isin(np.arange(len(space.low)), variables_of(form, self._atoms))
         return np.flatnonzero(read[space.free] | space.coupling[read[space.dependent]].any(axis=0))
 
     def _least_curvature(self, row: int, term: Form, origin: Array, scales: Array) -> Array | None:
