@@ -31,8 +31,8 @@ _FEWEST_RESCALED, _LAST_RESCALING = 129, 64
 # In one unit, the logarithms of the steepest slopes have up to this standard deviation, and twice
 # that at first. Once the units are known to differ, a smaller deviation is worth a restart.
 _NATURAL_SPREAD, _LEAST_SPREAD = 0.7, 0.3
-# A slope that rises by this factor, as an exponential's does, says nothing of a unit.
-_ERRATIC = 1e3
+# A slope is erratic if it rises by the first factor, to within the second of the largest.
+_ERRATIC, _SAME_LEVEL = 1e3, 10.0
 _THINNEST = 1e-9
 
 
@@ -69,13 +69,14 @@ def _in_units_of_slopes(search: Search, z: Array) -> Restart | None:
     A method measures its steps by the region, and would need many calls to learn each unit. Slopes
     come to light gradually, so this is tried again whenever the evaluations have doubled.
     """
-    region, steepest, count = search.region, search.incumbent.steepest, search.incumbent.count
+    region, count = search.region, search.incumbent.count
     is_due = max(2 * search.rescaled_at, 1) <= count <= _LAST_RESCALING
     if not is_due or np.count_nonzero(region.open_axes) < _FEWEST_RESCALED:
         return None
+    slopes = np.abs(search.space.restrict(search.convexity.evaluations.slopes))
+    steepest = slopes[-max(count // 2, 1) :].max(axis=0, initial=0.0)
     axes, holding_z = region.open_axes & (steepest > 0), 2 * np.abs(z - region.start)
-    first = np.abs(search.space.restrict(search.convexity.evaluations.slopes[:1]))
-    if not axes.any() or ((first > 0) & (steepest / _ERRATIC > first)).any():
+    if not axes.any() or _are_erratic(slopes[0], search.incumbent.steepest):
         undone = Restart(np.maximum(region.first_radius, holding_z), rescaled_at=0)
         return undone if search.rescaled_at else None
     effects = np.log(steepest[axes]) + np.log(region.radius[axes])
@@ -83,10 +84,22 @@ def _in_units_of_slopes(search: Search, z: Array) -> Restart | None:
     if effects.std() <= allowed:
         return None
     radius = region.radius.copy()
-    # Widen it only step by step, since a function may overflow far out.
-    radius[axes] *= np.exp(np.minimum(np.median(effects) - effects, math.log(GROWTH)))
+    # Later slopes may grow with the radius, as a quadratic's do, which half a correction undoes.
+    correction = (np.median(effects) - effects) / min(count, 2)
+    # It widens only step by step, since a function may overflow far out.
+    radius[axes] *= np.exp(np.minimum(correction, math.log(GROWTH)))
     least = np.maximum(holding_z, _THINNEST * (region.first_radius + np.abs(z)))
     return Restart(np.maximum(radius, np.minimum(least, region.radius)), rescaled_at=count)
+
+
+def _are_erratic(first: Array, steepest: Array) -> bool:
+    """Say whether a slope that was tiny at first has risen to the level of the largest first one.
+
+    The slopes of a soft maximum do that, and so say nothing of units.
+    """
+    has_risen = (first > 0) & (steepest / _ERRATIC > first)
+    is_bounded = steepest.max() <= _SAME_LEVEL * first.max()
+    return bool(is_bounded and (has_risen & (_SAME_LEVEL * steepest > first.max())).any())
 
 
 def _narrowing(search: Search, first: Evaluation) -> Restart | None:
