@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simplex_pyomo.engine.interrupts import InterruptGuard
+from simplex_pyomo.engine.log import LogTable
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.geometry import simplex
 from simplex_pyomo.geometry.flat import Flat, nearest_flat, spanned_flat
@@ -20,7 +21,7 @@ from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array
 
 _MOST_POINTS, _MOST_NUMBERS = 1_000_000, 50_000_000
-_LOG_ROW = "{:>7} {:>7} {:>9} {:>16} {:>8}"
+_LOG_WIDTHS = {"solve": 7, "start": 7, "outside": 9, "best volume": 16, "seconds": 8}
 
 
 class Enclosure(NamedTuple):
@@ -58,10 +59,9 @@ def search(
     began, limit = time.monotonic(), settings.time_limit
     flat, subproblems = _flat(points, vertices), _runner(settings)
     best, stopped = next(starts(flat.coordinates)), None
-    if settings.verbose:
-        size, dimension = flat.coordinates.shape
-        print(f"simplex-pyomo: a simplex with {dimension + 1} vertices around {size} points")
-        print(_LOG_ROW.format("solve", "start", "outside", "best volume", "seconds"), flush=True)
+    size, dimension = flat.coordinates.shape
+    title = f"simplex-pyomo: a simplex with {dimension + 1} vertices around {size} points"
+    log = LogTable([title], _LOG_WIDTHS) if settings.verbose else None
     remaining = rounds(subproblems, flat.coordinates)
     try:
         with InterruptGuard() as guard:
@@ -69,14 +69,14 @@ def search(
                 guard.check()
                 if (latest := next(remaining, None)) is None:
                     break
-                best = min(best, latest.vertices, key=simplex.log_volume)
+                start, outside, found = latest
+                best = min(best, found, key=simplex.log_volume)
                 subproblems.begin_iteration(subproblems.solves + 1)
                 least, seconds = f"{volume(flat.lift(best)):.9e}", time.monotonic() - began
-                if settings.verbose:
-                    row = subproblems.solves, latest.start, latest.outside, least, f"{seconds:.2f}"
-                    print(_LOG_ROW.format(*row), flush=True)
+                if log is not None:
+                    log.show(subproblems.solves, start, outside, least, f"{seconds:.2f}")
                 if progress is not None:
-                    progress(f"start {latest.start}, best volume {least}")
+                    progress(f"start {start}, best volume {least}")
             else:
                 stopped = Status.TIME_LIMIT
     except KeyboardInterrupt:

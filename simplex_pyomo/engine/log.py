@@ -2,15 +2,25 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from simplex_pyomo.result import Result
 from simplex_pyomo.search import Search
 from simplex_pyomo.search.stopping import claims
 
-_ROW = "{0:>7} {1:>7} {2:>16} {3:>16} {4:>9} {5:>8}"
-_REGION_COLUMNS, _CEILING_COLUMN = " {6:>16} {7:>10}", " {8:>15}"
+
+class LogTable:
+    """Prints a title, then rows as they come. `widths` is by heading, and 0 hides a column."""
+
+    def __init__(self, title: Sequence[str], widths: Mapping[str, int]) -> None:
+        self._widths = widths.values()
+        print(*title, sep="\n")
+        self.show(*widths)
+
+    def show(self, *cells: object) -> None:
+        columns = zip(cells, self._widths, strict=True)
+        print(" ".join(f"{cell:>{width}}" for cell, width in columns if width).rstrip(), flush=True)
 
 
 class Standing(NamedTuple):
@@ -44,13 +54,13 @@ class IterationLog:
         has_ceiling: bool = False,
     ) -> None:
         self._sign = sign
-        self._row = _ROW + _REGION_COLUMNS * in_region + _CEILING_COLUMN * has_ceiling
         self._started = self._printed_at = time.monotonic()
         self._printed: tuple[object, ...] = ()
         side, move = ("lower bound", "rise") if sign > 0 else ("upper bound", "fall")
-        headings = "iter", "calls", best, side, "gap", "seconds", "region bound", "region gap"
-        print(f"simplex-pyomo, {title[0]}", *title[1:], sep="\n")
-        print(self._row.format(*headings, f"bound can {move}"), flush=True)
+        widths = {"iter": 7, "calls": 7, best: 16, side: 16, "gap": 9, "seconds": 8}
+        widths |= {"region bound": 16 * in_region, "region gap": 10 * in_region}
+        widths[f"bound can {move}"] = 15 * has_ceiling
+        self._table = LogTable([f"simplex-pyomo, {title[0]}", *title[1:]], widths)
 
     @classmethod
     def of(cls, search: Search) -> "IterationLog":
@@ -79,4 +89,4 @@ class IterationLog:
         if self._printed != (*(row := (now.nit, now.nfev, best, bound, gap)), room):
             self._printed, self._printed_at = (*row, room), time.monotonic()
             seconds = f"{self._printed_at - self._started:.2f}"
-            print(self._row.format(*row, seconds, local, local_gap, room).rstrip(), flush=True)
+            self._table.show(*row, seconds, local, local_gap, room)
