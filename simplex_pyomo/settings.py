@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from simplex_pyomo.errors import InputError, choose, spelling
-from simplex_pyomo.support.toml_file import read_toml
+from simplex_pyomo.support.text_file import read_toml
 
 # The registry of methods: each name, and its class under `methods/`. The paper's come first.
 METHOD_CLASSES = {

@@ -21,7 +21,7 @@ from simplex_pyomo.settings import (
     one_of,
     text,
 )
-from simplex_pyomo.support.toml_file import read_toml
+from simplex_pyomo.support.text_file import read_toml
 
 _MOST_RUNS = 100_000
 _MOST_ENTRIES = 50_000_000

@@ -1,19 +1,32 @@
-"""Find the class of a method by its name."""
+"""Choose the class of a method, by its name and the size of the problem."""
 
 import importlib
 
+import numpy as np
+
 from simplex_pyomo.errors import InputError
+from simplex_pyomo.geometry import Cut
 from simplex_pyomo.methods.level.sizes import eliminates
 from simplex_pyomo.methods.method import Method
 from simplex_pyomo.methods.paper.base import Base
-from simplex_pyomo.methods.single_point import CertifiedPoint
 from simplex_pyomo.problem import CheckedProblem
-from simplex_pyomo.search import Search
+from simplex_pyomo.search import Progress, Query, Search
+from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
 
 # Eliminating equalities makes them dense. This limit is on their number times the variables'.
 _TOO_DENSE = 25_000_000
+
+
+class CertifiedPoint(Base):
+    """With no variable left free, one cut is the proof and gives the data and multipliers."""
+
+    def update(self, query: Query, cut: Cut) -> Progress:
+        if cut.is_objective:
+            origins = [part.origin for part in cut.companions or (cut,)]
+            self.certificate = Certificate(np.ones(len(origins)), origins, cut.slope)
+        return super().update(query, cut)
 
 
 def method_class(name: str) -> type[Method]:

@@ -44,12 +44,10 @@ def averaged_data(search: Search, certificate: Certificate) -> Any:
 
 def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
     """Give the multipliers, or None if a cut of unknown origin may hide a share."""
-    is_plain = search.space.is_whole and not (
-        search.problem.oracles or search.constraints.rows.count
-    )
+    problem, space, rows = search.problem, search.space, search.problem.rows
+    is_plain = space.is_whole and not (problem.oracles or search.constraints.rows.count)
     if not is_plain and any(origin.source == Source.UNKNOWN for origin in certificate.origins):
         return None
-    problem, space, rows = search.problem, search.space, search.problem.rows
     of_sides, eliminated = np.zeros(search.constraints.rows.count), np.zeros(len(space.others))
     of_oracles: list[Any] = [{} if isinstance(g, ConstraintBlock) else 0.0 for g in problem.oracles]
     for weight, origin in zip(certificate.weights.tolist(), certificate.origins, strict=True):
@@ -76,8 +74,6 @@ def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
     limit = np.where(certificate.slope > 0, search.region.floor, search.region.ceiling)
     slope[space.free] = np.where(np.isfinite(limit), certificate.slope, 0.0)
     has_blocks = any(isinstance(own, dict) for own in of_oracles)
-    return Multipliers(
-        np.split(of_rows, np.cumsum(problem.row_counts))[:-1],
-        of_oracles if has_blocks else np.array(of_oracles),
-        problem.shaped(slope),
-    )
+    linear = np.split(of_rows, np.cumsum(problem.row_counts))[:-1]
+    oracles = of_oracles if has_blocks else np.array(of_oracles)
+    return Multipliers(linear, oracles, problem.shaped(slope))

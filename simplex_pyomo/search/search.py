@@ -10,7 +10,7 @@ import numpy as np
 from simplex_pyomo.geometry import Cut
 from simplex_pyomo.problem import Answer, CheckedProblem, Space, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
-from simplex_pyomo.problem.oracle import OBJECTIVE, Composite
+from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
 from simplex_pyomo.search.evidence.constraints import Constraints
@@ -59,21 +59,12 @@ class Search(Stateful):
         self.region = Region.of(problem, self.space.free)
         self.constraints = Constraints(problem, self.space, self.region, settings.feasibility_tol)
         declared = [convexity_of(function) for function in (problem.fun, *problem.oracles)]
-        self.convexity = ConvexityCheck(
-            declared[0].name or OBJECTIVE, problem.low.size, declared[0]
-        )
+        name = declared[0].name or OBJECTIVE
+        self.convexity = ConvexityCheck(name, problem.low.size, declared[0])
         self.refutation = next((item.refutation for item in declared if item.refutation), None)
         self.assumptions = [item.assumption for item in declared if item.assumption]
         self.incumbent = Incumbent(len(self.space.free))
-        own = problem.fun if isinstance(problem.fun, Composite) else Composite
-        self.tolerance = Tolerance(
-            settings,
-            self.space,
-            self.region.unit,
-            declared[0].exact_slopes,
-            own.constant,
-            own.least_cost,
-        )
+        self.tolerance = Tolerance(problem.fun, settings, self.space, self.region.unit)
         self._uses_parts, self.parts = uses_structure, PartCheck()
         self.domain = Domain(len(self.space.free))
         self.known = KnownEvaluations(problem.evaluations, self.space)

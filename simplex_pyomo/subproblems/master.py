@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support import Array, Box, Indices
 from simplex_pyomo.support.matrices import Matrix
 from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariables, MatrixModel
 
@@ -39,11 +39,9 @@ class Cuts(NamedTuple):
     room_of_total: float
 
 
-def bound_model(
-    axes: Index, cuts: Cuts, shares: Array, low: Array, high: Array, doc: str
-) -> MatrixModel:
+def bound_model(axes: Index, cuts: Cuts, shares: Array, box: Box, doc: str) -> MatrixModel:
     variables = [
-        IndexedVariables("d", _STEP, axes, len(low), low, high),
+        IndexedVariables("d", _STEP, axes, len(box[0]), *box),
         IndexedVariables("t", "the change of what is minimized", None, 1, cost=1.0),
     ]
     rows = [_cut_rows(cuts, {"d": cuts.slopes, "t": -shares[:, None]})]
@@ -51,43 +49,30 @@ def bound_model(
 
 
 def projection_model(
-    axes: Index,
-    cuts: Cuts,
-    equalities: Cuts | None,
-    metric: Array | None,
-    low: Array,
-    high: Array,
-    doc: str,
+    axes: Index, cuts: Cuts, equalities: Cuts | None, metric: Array | None, box: Box, doc: str
 ) -> MatrixModel:
     """Without a `metric`, u is the scaled step itself and the box bounds it directly."""
     rows = [_cut_rows(cuts, {"u": cuts.slopes})]
     if equalities is not None:
         index, keys, slopes, room, *_ = equalities
         meaning = "the linear equalities hold"
-        rows.append(IndexedRows("equality", meaning, index, {"u": slopes}, room, True, keys))
-    step = IndexedVariables("u", _STEP, axes, len(low), low, high)
+        rows.append(IndexedRows("equality", meaning, index, {"u": slopes}, room, keys, floor=room))
+    step = IndexedVariables("u", _STEP, axes, len(box[0]), *box)
     if metric is not None:
-        step, box = _turned_step(axes, metric, low, high)
-        rows.append(box)
+        step, within = _turned_step(axes, metric, box)
+        rows.append(within)
     variables = [step._replace(curvature=1.0)]
     return _with_parts(MatrixModel("projection", doc, "distance", variables, rows), cuts, False)
 
 
 def proximal_model(
-    axes: Index,
-    cuts: Cuts,
-    shares: Array,
-    cost: float,
-    metric: Array,
-    low: Array,
-    high: Array,
-    doc: str,
+    axes: Index, cuts: Cuts, shares: Array, cost: float, metric: Array, box: Box, doc: str
 ) -> MatrixModel:
     """`cost` is that of t, in the units in which the cuts are given."""
-    step, box = _turned_step(axes, metric, low, high)
+    step, within = _turned_step(axes, metric, box)
     change = IndexedVariables("t", "the change of the objective", None, 1, cost=cost)
     variables = [step._replace(curvature=1.0), change._replace(curvature=_CHANGE_CURVATURE * cost)]
-    rows = [_cut_rows(cuts, {"u": cuts.slopes, "t": -shares[:, None]}), box]
+    rows = [_cut_rows(cuts, {"u": cuts.slopes, "t": -shares[:, None]}), within]
     return MatrixModel("proximal", doc, "value_plus_distance", variables, rows)
 
 
@@ -97,19 +82,18 @@ def samples() -> dict[str, MatrixModel]:
     axes, one = Index("J", "", lambda: [1]), np.ones(1)
     cuts = Cuts(axes._replace(name="K"), np.zeros(1, np.intp), np.eye(1), -one / 2, None, 0.0)
     return {
-        "bound": bound_model(axes, cuts, one, -one, one, ""),
-        "projection": projection_model(axes, cuts, None, None, -one, one, ""),
-        "proximal": proximal_model(axes, cuts, one, 1.0, np.eye(1), -2 * one, one, ""),
+        "bound": bound_model(axes, cuts, one, (-one, one), ""),
+        "projection": projection_model(axes, cuts, None, None, (-one, one), ""),
+        "proximal": proximal_model(axes, cuts, one, 1.0, np.eye(1), (-2 * one, one), ""),
     }
 
 
-def _turned_step(
-    axes: Index, metric: Array, low: Array, high: Array
-) -> tuple[IndexedVariables, IndexedRows]:
+def _turned_step(axes: Index, metric: Array, box: Box) -> tuple[IndexedVariables, IndexedRows]:
+    low, high = box
     directions = Index("A", "axes of the metric", lambda: range(1, len(low) + 1))
     step = IndexedVariables("u", "the step along the axes of the metric", directions, len(low))
-    box = IndexedRows("box", "the step stays in the box", axes, {"u": metric}, high, floor=low)
-    return step, box
+    meaning = "the step stays in the box"
+    return step, IndexedRows("box", meaning, axes, {"u": metric}, high, floor=low)
 
 
 def _cut_rows(cuts: Cuts, terms: dict[str, Matrix]) -> IndexedRows:

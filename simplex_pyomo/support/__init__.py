@@ -4,6 +4,7 @@ from simplex_pyomo.support.numerics import (
     ROUNDING,
     SINGLE_PRECISION,
     Array,
+    Box,
     Indices,
     equilibrate,
     middle,

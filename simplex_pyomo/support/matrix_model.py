@@ -38,18 +38,17 @@ class IndexedVariables(NamedTuple):
 
 
 class IndexedRows(NamedTuple):
-    """The sum over `terms` of matrix x variables is at most `limit`, or equal to it."""
+    """The sum over `terms` of matrix x variables is at most `limit`."""
 
     name: str
     doc: str
     index: Index | None  # type: ignore[assignment]
     terms: dict[str, Matrix]
     limit: Array
-    is_equality: bool = False
     keys: Indices | None = None
     """Nonnegative numbers that identify rows from one solve to the next, for a warm start."""
     floor: Array | None = None
-    """Lower limits, if the rows have two sides."""
+    """Lower limits, if the rows have two sides or are equalities."""
 
 
 class MatrixModel(NamedTuple):
@@ -72,8 +71,8 @@ class MatrixModel(NamedTuple):
                 column[places[block.name]] = values
         for number, rows in enumerate(self.rows):
             place = places[rows.name]
-            if rows.is_equality or rows.floor is not None:
-                row_low[place] = rows.limit if rows.floor is None else rows.floor
+            if rows.floor is not None:
+                row_low[place] = rows.floor
             own = keys[place] + place.start - (number << 32)
             keys[place] = own if rows.keys is None else rows.keys
         low, high, cost, curvature = columns

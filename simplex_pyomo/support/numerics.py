@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Box: TypeAlias = tuple[Array, Array]
+"""The low and the high limits of each variable."""
 
 # Allowance for the rounding error of a sum, relative to the sum of its terms' magnitudes.
 ROUNDING = 4 * float(np.finfo(float).eps)

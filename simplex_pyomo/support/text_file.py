@@ -1,8 +1,10 @@
-"""Read text in whichever encoding an editor or a spreadsheet saved it."""
+"""Read text, or TOML, in whichever encoding an editor or a spreadsheet saved it."""
 
 import codecs
 import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from simplex_pyomo.errors import InputError
 
@@ -33,3 +35,20 @@ def read_text(path: Path, what: str, megabytes: int, fallback: str = "cp1252") -
         text = raw.decode(fallback, errors="replace")
     text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
     return re.sub("[\xa0\u2009\u202f]", " ", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, "config file", megabytes=1, fallback="utf-8")
+    try:
+        table = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rsplit("\n", 1)[-1]
+        raise InputError(
+            f"{path} is not valid TOML: {error}: {line.strip()[:200]!r}. Write key = value, with "
+            'straight quotes around text, as in method = "level", and numbers like 0.001 or 1e-3.'
+        ) from error
+    for key, value in table.items():  # In a comment, an unreadable character does no harm.
+        if "\N{REPLACEMENT CHARACTER}" in f"{key} {value}":
+            raise InputError(f"In {path}, {key} is not in Unicode. Save the file as UTF-8.")
+    return table

@@ -114,13 +114,13 @@ class BoundProblem:
         room, of_total = np.minimum(-heights / length, FAR), model.spare / (unit * length)
         slopes = scale_rows(slopes, 1 / norms)
         cuts = scaled_cuts(model, self._labels.cuts(model), slopes, room, shares, of_total)
-        floor, ceiling = ((limit - model.centre) / (width * length) for limit in (low, high))
+        box = (low - model.centre) / (width * length), (high - model.centre) / (width * length)
         doc = (
             f"The variables are the stability centre + {length:.3g} * d * the widths of the box. "
             f"A unit of t or r is {unit * length:.3g}. Each cut is divided by its steepness."
         )
         in_t = shares * (model.owners < 0)
-        instance = MatrixInstance(bound_model(self._labels.axes, cuts, in_t, floor, ceiling, doc))
+        instance = MatrixInstance(bound_model(self._labels.axes, cuts, in_t, box, doc))
         if not self._subproblems.solve(instance):
             # Cuts also differ by little at a degenerate vertex, where the box is still too wide.
             return self._minimize(model, low, high, _SAFE) if length < _SAFE / 2 else None

@@ -13,7 +13,7 @@ from simplex_pyomo.search import Search
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import Cuts, projection_model, samples
-from simplex_pyomo.support import Array, Indices
+from simplex_pyomo.support import Array, Box, Indices
 from simplex_pyomo.support.matrices import lengths, scale_columns, scale_rows
 
 # These count as many linear rows, as few bounds that bind, and as a dense share of the entries.
@@ -35,12 +35,7 @@ class ProjectionProblem:
         subproblems.prepare("solver", self.default_solver, MatrixInstance(samples()["projection"]))
 
     def solve(
-        self,
-        model: CuttingPlaneModel,
-        axes: Array,
-        room: Room,
-        box: tuple[Array, Array],
-        may_be_infeasible: bool,
+        self, model: CuttingPlaneModel, axes: Array, room: Room, box: Box, may_be_infeasible: bool
     ) -> Array | None:
         """Find the shortest step that leaves the cuts their room. `axes` may be a diagonal."""
         is_diagonal, signs, (low, high) = axes.ndim == 1, self._bundle.equality_signs, box
@@ -60,6 +55,7 @@ class ProjectionProblem:
         floor = np.maximum(low / axis_norms, -FAR * length) / length
         ceiling = np.minimum(high / axis_norms, FAR * length) / length
         metric = None if is_diagonal else axes / axis_norms[:, None]
+        scaled_box = floor, ceiling
         doc = (
             f"The variables are the stability centre + {length:.3g} * the metric's axes * u. "
             "Each row is divided by its steepness."
@@ -69,7 +65,7 @@ class ProjectionProblem:
         wanted[equalities] = False
         for _ in range(_ROUNDS):
             chosen = cuts if wanted.all() else self._subset(model, cuts, wanted.nonzero()[0], "K")
-            stated = projection_model(self._labels.axes, chosen, equal, metric, floor, ceiling, doc)
+            stated = projection_model(self._labels.axes, chosen, equal, metric, scaled_box, doc)
             instance = MatrixInstance(stated)
             if not self._run(instance, may_be_infeasible, stays_switched=parts > 0):
                 return None

@@ -14,7 +14,7 @@ from simplex_pyomo.search import Search
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import Cuts, proximal_model, samples
-from simplex_pyomo.support import Array, Indices, positive_or_one
+from simplex_pyomo.support import Array, Box, Indices, positive_or_one
 from simplex_pyomo.support.matrices import lengths
 from simplex_pyomo.support.matrix_model import Index
 
@@ -60,7 +60,7 @@ class ProximalProblem:
         pieces: QuadraticModel,
         damping: float,
         axes: Array,
-        box: tuple[Array, Array],
+        box: Box,
         gap: float,
     ) -> NewtonStep | None:
         """Damping, in the metric `axes`, keeps the step short where no curvature is known."""
@@ -125,8 +125,8 @@ class ProximalProblem:
             f"The step is {length:.3g} * the metric's axes * u, and a unit of t is "
             f"{steepness * length:.3g}. Each row is divided by its steepness."
         )
-        metric, cost = axes / axis_norms[:, None], steepness / length
-        stated = proximal_model(self._labels.axes, cuts, shares, cost, metric, floor, ceiling, doc)
+        metric, cost, box = axes / axis_norms[:, None], steepness / length, (floor, ceiling)
+        stated = proximal_model(self._labels.axes, cuts, shares, cost, metric, box, doc)
         if not self._subproblems.solve(instance := MatrixInstance(stated)):
             return None
         step = np.minimum(np.maximum(axes @ instance["u"] * length, low), high)

@@ -35,17 +35,12 @@ def scales(model: CuttingPlaneModel, slopes: Matrix, shares: Array) -> tuple[Arr
 
 
 def scaled_cuts(
-    model: CuttingPlaneModel,
-    index: Index,
-    slopes: Matrix,
-    room: Array,
-    shares: Array,
-    of_total: float,
+    model: CuttingPlaneModel, index: Index, slopes: Matrix, room: Array, shares: Array, spare: float
 ) -> Cuts:
-    """Scale all the model's cuts. `shares` gives each cut its share in its part's change."""
+    """Gather all cuts. `shares` are theirs in their parts' changes, `spare` the total's room."""
     of_parts = None
     if count := len(model.part_values):
         places = model.of_parts, model.owners[model.of_parts]
         of_parts = sparse.csr_array((shares[model.of_parts], places), (len(room), count))
         of_parts = of_parts.toarray() if isinstance(slopes, np.ndarray) else of_parts
-    return Cuts(index, model.keys, slopes, room, of_parts, min(of_total, FAR))
+    return Cuts(index, model.keys, slopes, room, of_parts, min(spare, FAR))

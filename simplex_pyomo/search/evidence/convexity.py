@@ -91,10 +91,8 @@ class ConvexityCheck(Stateful):
             self.table = np.concatenate([table[:_FIRST_KEPT], table[-_RECENT_KEPT:]])
         self.allow(Noise(absolute=_SAFETY * self._rounded_zero()))
         if len(table) > 1 and not self.declared.checked_cuts:
-            new, others = (
-                Evaluations.of(fresh),
-                Evaluations.of(table if len(fresh) > 1 else earlier),
-            )
+            new = Evaluations.of(fresh)
+            others = Evaluations.of(table if len(fresh) > 1 else earlier)
             with np.errstate(all="ignore"):
                 self._compare(new, others)
                 self._compare(others, new)
@@ -182,9 +180,8 @@ class ConvexityCheck(Stateful):
         first = Evaluations.of(self.table[self.evaluations.slopes.any(axis=1)][:_TYPICAL])
         if not len(first.values):
             return 0.0, 0.0
-        spans = np.abs(first.slopes) @ np.ptp(
-            self.table[:_TYPICAL, : first.points.shape[1]], axis=0
-        )
+        widths = np.ptp(self.evaluations.points[:_TYPICAL], axis=0)
+        spans = np.abs(first.slopes) @ widths
         return float(np.median(first.sizes())), float(np.median(spans))
 
     def _room(self, size: float, value_size: float, is_flat: bool) -> float:

@@ -27,9 +27,8 @@ class History:
         for nit, nfev, fun, shown, ratio, kept, local, *pictures in reversed(self._rows):
             bound = min(bound, shown)
             local = -math.inf if refuted else local if local > shown else bound
-            records.append(
-                Record(nit, nfev, fun, bound, ratio, kept, *pictures, region_bound=local)
-            )
+            fields = nit, nfev, fun, bound, ratio, kept, *pictures
+            records.append(Record(*fields, region_bound=local))
         return records[::-1]
 
     def save(self, start: int, end: int) -> dict[str, Any]:

@@ -43,16 +43,13 @@ class Region(Stateful):
         """Give the first region. It holds the user's first simplex and known evaluations."""
         x0, vertices = problem.x0, problem.simplex
         guess = vertices.mean(axis=0) if x0 is None and vertices is not None else x0
-        known = [
-            (answer.value, x) for x, answer in problem.evaluations if isinstance(answer, Answer)
-        ]
+        known = [(own.value, x) for x, own in problem.evaluations if isinstance(own, Answer)]
         guess = min(known, key=lambda pair: pair[0])[1] if guess is None and known else guess
         region = cls(problem.low[free], problem.high[free], None if guess is None else guess[free])
         for points, margin in ((vertices, 1.0), (np.array([x for _, x in known]), 2.0)):
             if points is not None and len(points):
-                region.resize(
-                    region.radius * np.maximum(1.0, margin * region.reach(points[:, free]))
-                )
+                factors = np.maximum(1.0, margin * region.reach(points[:, free]))
+                region.resize(region.radius * factors)
         return region
 
     def resize(self, radius: Array) -> None:

@@ -23,9 +23,8 @@ def given_point(search: Search) -> Query | None:
         return step_back
     if best is None or search.tried_origin or not search.tolerance.is_near_origin:
         return None
-    origin = np.where(np.abs(best.z) < 1e-8 * region.unit, 0.0, best.z).clip(
-        region.low, region.high
-    )
+    rounded = np.where(np.abs(best.z) < 1e-8 * region.unit, 0.0, best.z)
+    origin = rounded.clip(region.low, region.high)
     return None if np.array_equal(origin, best.z) else Query(origin, Purpose.ORIGIN)
 
 
@@ -55,9 +54,8 @@ def _objective_test(search: Search, best: Evaluation, number: int) -> Query | No
         return None
     if x is not None and number > 0:
         x = _halfway(known, best.x, search.tolerance.target)
-    return Query(
-        _unexplored(search, best, number) if x is None else x[free], Purpose.CONVEXITY_TEST
-    )
+    z = _unexplored(search, best, number) if x is None else x[free]
+    return Query(z, Purpose.CONVEXITY_TEST)
 
 
 def _is_polyhedral(known: Evaluations) -> bool:

@@ -106,12 +106,10 @@ def _narrowing(search: Search, first: Evaluation) -> Restart | None:
     """Narrow the first box along axes in whose units it is so wide that it would cost digits."""
     region, steepest = search.region, search.incumbent.steepest
     size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
-    needed = np.maximum(
-        _VISIBLE * size / positive_or_one(steepest), 2 * abs(first.z - region.start)
-    )
-    is_too_wide = (
-        region.open_axes & (steepest > 0) & (size > 0) & (region.radius > _VISIBLE * needed)
-    )
+    visible = _VISIBLE * size / positive_or_one(steepest)
+    needed = np.maximum(visible, 2 * abs(first.z - region.start))
+    has_scale = region.open_axes & (steepest > 0) & (size > 0)
+    is_too_wide = has_scale & (region.radius > _VISIBLE * needed)
     return Restart(np.where(is_too_wide, needed, region.radius)) if is_too_wide.any() else None
 
 

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from simplex_pyomo.problem import Answer, Noise, Space
+from simplex_pyomo.problem import Answer, Noise, Space, convexity_of
+from simplex_pyomo.problem.oracle import Composite, Oracle
 from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
@@ -34,27 +35,18 @@ _EXACT_RESERVE = 1e-11
 
 
 class Tolerance(Stateful):
-    """The tolerance at the incumbent. `units` are the variables' lengths near 0.
-
-    `constant` and `least_cost` are what the objective declares of its terms, or 0.
-    """
+    """The tolerance at the incumbent of `fun`. `units` are the variables' lengths near 0."""
 
     STATE = ("_reference", "_largest_value", "_first_terms", "_flattest", "is_sharpened")
 
-    def __init__(
-        self,
-        settings: Settings,
-        space: Space,
-        units: Array,
-        is_exact: bool,
-        constant: float,
-        least_cost: float,
-    ) -> None:
-        self._constant, self._least_cost = constant, least_cost
-        self._flattest = 10 * least_cost or math.inf
+    def __init__(self, fun: Oracle, settings: Settings, space: Space, units: Array) -> None:
+        declared = fun if isinstance(fun, Composite) else Composite
+        self._constant, self._least_cost = declared.constant, declared.least_cost
+        self._flattest = 10 * self._least_cost or math.inf
         """The least size of any evaluation with a slope. A large penalty cannot inflate that."""
         self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
-        self._units, self._gap_reserve = space.spans(units), 0.0 if is_exact else _GAP_RESERVE
+        self._units = space.spans(units)
+        self._gap_reserve = 0.0 if convexity_of(fun).exact_slopes else _GAP_RESERVE
         self._reference = math.nan
         """The objective's size away from its minimum: at the first point, or at 0 if smaller."""
         self._largest_value, self._first_terms = 0.0, math.nan
@@ -111,14 +103,12 @@ class Tolerance(Stateful):
             self.gap = min(self.gap, max(atol + self._without_constant(), 3 * self._error))
         self.target = max(self.gap, rounding + 3 * self._noise)
         if self.is_sharpened:
-            self.target = min(
-                self.target, max(_SHARPER * self.gap, 30 * rounding + 3 * self._noise)
-            )
+            sharper = max(_SHARPER * self.gap, 30 * rounding + 3 * self._noise)
+            self.target = min(self.target, sharper)
         of_value = _VALUE_RESERVE if self._gap_reserve else _EXACT_RESERVE
         self._reserve = min(_TOLERANCE_RESERVE * self.gap, of_value * self._value)
-        self.target = max(
-            (self.target - self._reserve) * (1 - 2 * self._gap_reserve), self.target / 2
-        )
+        reserved = (self.target - self._reserve) * (1 - 2 * self._gap_reserve)
+        self.target = max(reserved, self.target / 2)
 
     def held_back(self, bound: float) -> float:
         """Give a bound, less the incumbent's own uncertainty and the reserves."""
@@ -136,8 +126,8 @@ class Tolerance(Stateful):
     def when_stalled(self, gap: float) -> float:
         """Give the gap that counts as optimal once no more digits are to be had.
 
-        It must leave five digits of f, or be mere rounding beside the problem's own size. A constant
-        in f counts only up to that size.
+        It must leave five digits of f, or be mere rounding beside the problem's own size. A
+        constant in f counts only up to that size.
         """
         if self._atol is not None:
             return self.gap
@@ -148,9 +138,8 @@ class Tolerance(Stateful):
         else:  # Large terms may come from a mere offset, and a large slope from a small unit.
             of_zero = min(of_zero, _STALLED * self._terms)
         # A start that is all but optimal says nothing of the objective's size.
-        size = min(
-            max(self._size_at_start(), 1e-9 * self._largest_value), _STEEPER * self._flattest
-        )
+        seen = max(self._size_at_start(), 1e-9 * self._largest_value)
+        size = min(seen, _STEEPER * self._flattest)
         five_digits = min(explained, _LOOSEST * min(self._value, max(varying, size)))
         return max(self.gap, five_digits, min(of_zero, _STALLED * size))
 

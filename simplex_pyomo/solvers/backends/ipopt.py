@@ -59,8 +59,8 @@ class _Relay:
         def forward(name: str) -> Any:
             return lambda *arguments: getattr(owner.program, name)(*arguments)
 
-        callbacks = SimpleNamespace(**{name: forward(name) for name in _CALLBACKS})
-        callbacks.intermediate = lambda *_: not owner.must_stop()
+        forwarded = {name: forward(name) for name in _CALLBACKS}
+        callbacks = SimpleNamespace(**forwarded, intermediate=lambda *_: not owner.must_stop())
         limits = program.low, program.high, program.row_low, program.row_high
         self.problem = cyipopt.Problem(program.n, program.m, callbacks, *limits)
         own = _FOR_QUADRATIC if program.compiled.is_quadratic_program else FOR_NONLINEAR

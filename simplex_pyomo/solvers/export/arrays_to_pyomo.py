@@ -47,8 +47,7 @@ class PyomoModel:
     def _added(self, rows: IndexedRows) -> Iterator[tuple[int, Any]]:
         """Add the rows, a range as two: IDAES and GAMS know none, and solvers' duals differ."""
         bodies, floor = list(_bodies(rows, self._columns)), rows.floor
-        everywhere = np.ones(len(bodies), bool)
-        sides = {rows.name: (eq if rows.is_equality else le, rows.limit, everywhere)}
+        sides = {rows.name: (le, rows.limit, np.ones(len(bodies), bool))}
         if floor is not None:
             is_equal = floor == rows.limit
             sides = {
