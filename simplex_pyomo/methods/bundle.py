@@ -1,7 +1,7 @@
 """A bounded store of cuts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,8 @@ _COLUMNS = ("offsets", "owners", "idle", "sizes", "keys", "fingerprints")
 
 class Bundle(Stateful):
     """When it is full, the cuts that have been idle longest leave. Linear rows never do."""
+
+    STATE: ClassVar[tuple[str, ...]] = (*_COLUMNS, "slopes", "origins")
 
     def __init__(self, n: int, capacity: int, is_sparse: bool = False) -> None:
         self.capacity, self.is_sparse = capacity, is_sparse
@@ -74,15 +76,10 @@ class Bundle(Stateful):
         noise = ROUNDING * (np.abs(self.slopes) @ np.abs(points).max(axis=0))
         return self.slopes @ points.T + (constants - noise)[:, None]
 
-    def save(self) -> dict[str, Any]:
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        return {**columns, "slopes": self.slopes, "origins": self.origins}
-
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self.slopes = stacked([self.slopes[:0], self._like(saved["slopes"])])
-        self.origins = [Origin(*fields) for fields in saved["origins"]]
-        for name in _COLUMNS:
-            setattr(self, name, saved[name].astype(getattr(self, name).dtype))
+        super().restore(saved)
+        self.slopes, self.origins = self._like(self.slopes), [Origin(*own) for own in self.origins]
+        self.owners, self.keys = self.owners.astype(np.intp), self.keys.astype(np.intp)
         self._next_key = int(self.keys.max(initial=-1)) + 1
 
     def _absorbs(self, cut: Cut, owner: int) -> bool:

@@ -49,9 +49,8 @@ def branch(conditions: Sequence[Condition], then: Form, otherwise: Form, atoms: 
         raise InputError(UNSUPPORTED)
     (axis,) = axes.values()
     try:
-        return _Spline(conditions, then, otherwise, PiecewiseQuadratic(forms, axis, atoms)).form(
-            axis, atoms
-        )
+        pieces = PiecewiseQuadratic(forms, axis, atoms)
+        return _Spline(conditions, then, otherwise, pieces).form(axis, atoms)
     except NotImplementedError:
         raise InputError(UNSUPPORTED) from None
 
@@ -63,11 +62,7 @@ class _Spline:
     """
 
     def __init__(
-        self,
-        conditions: Sequence[Condition],
-        then: Form,
-        otherwise: Form,
-        pieces: PiecewiseQuadratic,
+        self, conditions: list[Condition], then: Form, otherwise: Form, pieces: PiecewiseQuadratic
     ) -> None:
         self._conditions, self._branches, self._pieces = conditions, (otherwise, then), pieces
         knots = pieces.kinks
@@ -88,17 +83,14 @@ class _Spline:
                     )
 
     def _at(self, t: float, inside: float) -> Parabola:
-        pieces = self._pieces
-        holds = all(
-            own.holds(pieces.at(own.form, inside, inside).value) for own in self._conditions
-        )
-        return pieces.at(self._branches[holds], t, inside)
+        at = self._pieces.at
+        holds = all(own.holds(at(own.form, inside, inside).value) for own in self._conditions)
+        return at(self._branches[holds], t, inside)
 
     def form(self, axis: Form, atoms: Atoms) -> Form:
         knots, sides = self._knots, self._sides
-        first = min(
-            range(len(knots)), key=lambda i: (abs(sides[i][0].value), abs(sides[i][0].slope))
-        )
+        sizes = [(abs(left.value), abs(left.slope)) for left, _ in sides]
+        first = sizes.index(min(sizes))
         left, right = sides[first]
         slope = min(max(0.0, left.slope), right.slope)
         terms = [(slope, combine([(1.0, axis)], -knots[first]))]

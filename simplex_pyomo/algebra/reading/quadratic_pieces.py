@@ -62,14 +62,9 @@ class PiecewiseQuadratic:
     def at(self, form: Form, t: float, inside: float) -> Parabola:
         """Find the parabola that `form` is around `inside`, expanded at t."""
         # The axis's first variable stands for all of it, so the others are left out.
-        there, here = (
-            {
-                self._slot: Parabola(
-                    u * self._unit, self._unit, 0.0, abs(u * self._unit), abs(self._unit)
-                )
-            }
-            for u in (inside, t)
-        )
+        unit, size = self._unit, abs(self._unit)
+        there = {self._slot: Parabola(inside * unit, unit, 0.0, abs(inside) * size, size)}
+        here = {self._slot: Parabola(t * unit, unit, 0.0, abs(t) * size, size)}
         for k in sorted(reachable([form], self._atoms)):
             atom = self._atoms[k]
             arguments = [_sum(inner, there) for inner in _operands(atom)]
@@ -92,9 +87,7 @@ class PiecewiseQuadratic:
             for step in function(near, inside).steps(with_roots):
                 # Expanded again there, as a parabola far from its vertex loses digits.
                 for t in (near + step + s for s in function(near + step, inside).steps(with_roots)):
-                    apart = all(
-                        abs(t - knot) > 4 * ROUNDING * max(abs(t), abs(knot)) for knot in found
-                    )
+                    apart = all(abs(t - k) > 4 * ROUNDING * max(abs(t), abs(k)) for k in found)
                     found += [t] if low < t < high and apart else []
         return sorted(found) or [0.0]
 

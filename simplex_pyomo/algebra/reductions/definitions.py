@@ -182,9 +182,8 @@ def _candidates(reading: Reading) -> list[tuple[int, int]]:
     def offer(slots: list[int]) -> None:
         for slot in slots:
             if len(equalities[slot]) == 1:
-                heapq.heappush(
-                    waiting, (uses[slot] + sum(map(math.isfinite, reading.bounds[slot])), slot)
-                )
+                limits = uses[slot] + sum(map(math.isfinite, reading.bounds[slot]))
+                heapq.heappush(waiting, (limits, slot))
 
     offer(variables_of(reading.objective.form, atoms))
     found = []

@@ -16,12 +16,14 @@ _MOST_ENTRIES = 20_000_000
 
 
 class CutStore(Bundle):
+    STATE = (*Bundle.STATE, "_first_parts", "_varied")
+
     def __init__(self, search: Search, is_sparse: bool) -> None:
         n, rows = len(search.space.free), search.constraints.rows
         super().__init__(n, min(40 + 4 * n, _MOST_ENTRIES // n), is_sparse)
         self.equality_signs = np.empty(0)
         """The linear rows come first. The two sides of an equality have 1 and -1 here, others 0."""
-        self._first_parts, self._has_varied = Bundle(n, MOST_GROUPS), np.empty(0)
+        self._first_parts, self._varied = Bundle(n, MOST_GROUPS), np.empty(0)
         """The cuts of a sum's parts at its first evaluation, and which have had another slope."""
         if rows.count:
             sides, slopes, offsets = rows.as_cuts()
@@ -59,10 +61,10 @@ class CutStore(Bundle):
         if len(first) != len(companions):
             first.keep(np.empty(0, np.intp))
             first.add(companions, range(len(companions)))
-            self._has_varied = np.zeros(len(companions))
+            self._varied = np.zeros(len(companions))
         differs = (first.slopes != [cut.slope for cut in companions]).any(axis=1)
-        self._has_varied = np.maximum(self._has_varied, differs)
-        if self._has_varied.sum() > 1:
+        self._varied = np.maximum(self._varied, differs)
+        if self._varied.sum() > 1:
             if np.count_nonzero(is_total := self.owners == TOTAL) == 1:
                 self.owners[is_total] = IMPLIED
             self._append(first.slopes, first.offsets, first.owners, first.sizes, first.origins, 0.0)
@@ -72,14 +74,7 @@ class CutStore(Bundle):
         super().lower(noise, keep_parts)
         self._first_parts.lower(noise, keep_parts)
 
-    def save(self) -> dict[str, Any]:
-        own = {"first_parts": self._first_parts.save(), "varied": self._has_varied}
-        return super().save() | own
-
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
-        # A checkpoint of format 1 has neither rows nor parts.
+        # A checkpoint of format 1 holds no rows.
         self.equality_signs = self.equality_signs[: np.count_nonzero(self.idle < 0)]
-        if "first_parts" in saved:
-            self._first_parts.restore(saved["first_parts"])
-            self._has_varied = saved["varied"]

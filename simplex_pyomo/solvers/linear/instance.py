@@ -48,9 +48,8 @@ class LinearInstance(ArrayInstance):
         numbers = form.low, form.high, form.cost, 0.0, form.is_integer
         variables = IndexedVariables("x", "the model's variables", columns, n, *numbers)
         index, meaning = Index("I", "constraints", lambda: of_rows), "the model's constraints"
-        rows = IndexedRows(
-            "row", meaning, index, {"x": form.matrix}, form.row_high, floor=form.row_low
-        )
+        terms = {"x": form.matrix}
+        rows = IndexedRows("row", meaning, index, terms, form.row_high, floor=form.row_low)
         return MatrixModel(self.name, doc, "cost", [variables], [rows])
 
 

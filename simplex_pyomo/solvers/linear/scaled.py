@@ -76,10 +76,8 @@ class ScaledSolver:
         exponent, smallest = math.frexp(size)[1], _MILP if program.is_integer.any() else _LP
         scale = 2.0 ** (min(max(exponent, smallest), _LARGEST) - exponent)
         scaled = program.in_units(scale, self._kept and self._kept[1].arrays().matrix)
-        self._kept = self._kept or (
-            create_solver(*self._choice),
-            KeptInstance(scaled, self._deadline),
-        )
+        if self._kept is None:
+            self._kept = create_solver(*self._choice), KeptInstance(scaled, self._deadline)
         solver, instance = self._kept
         instance.pose(scaled, scale, None if start is None else start / program.units)
         try:
