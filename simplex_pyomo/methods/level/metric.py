@@ -13,6 +13,9 @@ from simplex_pyomo.support import Array, Stateful, middle, row_norms
 
 # A full metric costs O(n^3), so it is renewed only this often in n calls.
 _RENEWALS = 4
+# Bounds and linear rows become dense in a full metric. Where few of them bind, it pays for longer.
+_FEW_AT_BOUNDS = 0.1
+_MOST_RECENT = 1200
 # The simplex only bounds the level set from outside, so its shape is not taken at full strength,
 # and that strength builds up over this range of cuts for each variable. Until its first facets are
 # replaced, the shape is arbitrary, and would only break a symmetry that the problem may have.
@@ -28,7 +31,7 @@ class Metric(Stateful):
     STATE = ("_recent", "_squares", "_axes", "_age")
 
     def __init__(self, n: int) -> None:
-        self._n, self._is_dense = n, Regime.of(n).is_dense
+        self._n, self._regime = n, Regime.of(n)
         self._recent = np.empty((0, 2 * n))
         """[point, slope] of the latest cuts."""
         self._squares = np.zeros((2, n))
@@ -41,19 +44,19 @@ class Metric(Stateful):
     def observe(self, z: Array, cut: Cut, region: Region, has_parts: bool) -> None:
         n, latest = self._n, np.concatenate([z, cut.slope])[None]
         self._age += 1
-        if len(self._recent) and cut.is_objective and (has_parts or not self._is_dense):
+        if len(self._recent) and cut.is_objective and (has_parts or not self._regime.is_dense):
             width = region.high - region.low
             pair = (latest[0] - self._recent[-1]).reshape(2, n) * [1 / width, width]
             pair /= row_norms(pair)[:, None]
             self._squares = _FADING * self._squares + (pair[0] @ pair[1] > 0) * pair**2
-        kept = self._recent[-4 * n - 3 :] if self._is_dense else self._recent[:0]
+        is_wanted = self._regime.is_dense if has_parts else self._regime.is_dense_if_free
+        kept = self._recent[-min(4 * n + 3, _MOST_RECENT) :] if is_wanted else self._recent[:0]
         self._recent = np.concatenate([kept, latest])
 
     def axes(self, search: Search, vertices: Array | None, centre: Array, has_parts: bool) -> Array:
         """Give a matrix, or the diagonal of one."""
         n, width = self._n, search.region.high - search.region.low
-        # With cuts for each part, most runs end before there are the n slopes that a matrix needs.
-        if not self._is_dense or (has_parts and len(self._recent) < n):
+        if not self._is_full(search, centre, has_parts):
             steps, slopes = self._squares + 0.2 * self._squares.mean(axis=1, keepdims=True) + 1 / n
             return width * (steps / slopes) ** 0.25
         # Early on, each cut changes much of what is known.
@@ -65,6 +68,17 @@ class Metric(Stateful):
                 axes = with_curvature(axes, steps, self._recent[:, n:] * width)
             self._axes, self._age = axes * width[:, None], 0
         return self._axes
+
+    def _is_full(self, search: Search, centre: Array, has_parts: bool) -> bool:
+        n, region = self._n, search.region
+        if self._regime.is_dense:
+            # With cuts for each part, most runs end before there are the n slopes that it needs.
+            return not has_parts or len(self._recent) >= n
+        if not self._regime.is_dense_if_free or has_parts or search.constraints.rows.count:
+            return False
+        clearance = np.minimum(centre - region.low, region.high - centre)
+        at_bounds = np.count_nonzero(clearance < 1e-5 * (region.high - region.low))
+        return bool(at_bounds < _FEW_AT_BOUNDS * n)
 
 
 def simplex_axes(vertices: Array, cuts: int) -> Array:

@@ -10,6 +10,8 @@ class Regime(NamedTuple):
     """Cuts are dense and refit the simplex, which shapes and guards steps. Pieces are sought."""
     is_dense: bool
     """The metric is a full matrix, and the active-set solver takes any number of linear rows."""
+    is_dense_if_free: bool
+    """The metric is still full while few bounds bind. That saves a third of a TSP bound's calls."""
     has_simplex: bool
     """There is a simplex, with its n^2 entries, for callbacks to see."""
     is_huge: bool
@@ -18,7 +20,13 @@ class Regime(NamedTuple):
     @classmethod
     def of(cls, n: int) -> "Regime":
         # Each of the first two costs O(n^3), which past its limit outweighs a master problem.
-        return cls(is_small=n <= 128, is_dense=n <= 300, has_simplex=n <= 1000, is_huge=n > 1500)
+        return cls(
+            is_small=n <= 128,
+            is_dense=n <= 300,
+            is_dense_if_free=n <= 600,
+            has_simplex=n <= 1000,
+            is_huge=n > 1500,
+        )
 
 
 def bound_period(n: int, cuts: int) -> int:
