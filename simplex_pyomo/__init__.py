@@ -12,7 +12,7 @@ from simplex_pyomo.problem.definition import Problem
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.settings import Settings
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Answer",
     "Infeasible",

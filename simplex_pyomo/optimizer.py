@@ -42,12 +42,13 @@ class Optimizer:
         *,
         bounds: Any = None,
         constraints: Any = (),
+        simplex: ArrayLike | None = None,
         evaluations: Iterable[Any] | None = None,
         config: Config = None,
         **settings: Any,
     ) -> None:
         problem = CheckedProblem.of(
-            Problem(_evaluated_elsewhere, x0, bounds, constraints, None, evaluations)
+            Problem(_evaluated_elsewhere, x0, bounds, constraints, simplex, evaluations)
         )
         self._attach(Run.open(problem, resolve(config, settings), same_x0=True))
 
@@ -132,7 +133,11 @@ class Optimizer:
         with InterruptGuard() as guard:
             self._may_tell = False
             self._run.search.count_call()
-            self._run.tell(answer)
+            try:
+                self._run.tell(answer)
+            except OracleError as error:
+                attach_result(error, self.result)
+                raise
         guard.check()
 
     def save(self, path: str | os.PathLike[str]) -> None:

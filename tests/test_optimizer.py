@@ -81,3 +81,12 @@ def test_load_can_raise_a_limit(tmp_path):
     assert finish(optimizer).status == "call_limit"
     assert_proves(finish(sp.Optimizer.load(tmp_path / "run.json", max_calls=None)), 1)
     assert sp.Optimizer(bounds=BOX, checkpoint=tmp_path / "run.json").result.success
+
+
+def test_a_first_simplex_is_used_as_by_minimize(method):
+    simplex = [[0, -3], [4, -3], [0, 1]]
+    optimizer = sp.Optimizer(simplex=simplex, method=method)
+    while not optimizer.done:
+        optimizer.tell(*bowl(optimizer.ask()))
+    expected = sp.minimize(bowl, simplex=simplex, method=method)
+    assert optimizer.result.success and optimizer.result.history == expected.history

@@ -14,6 +14,7 @@ from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError, attach_result, choose
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.inputs import one_or_several
+from simplex_pyomo.problem.tensors import detached
 from simplex_pyomo.result import Status
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array
@@ -54,17 +55,23 @@ def scipy_method(
     settings |= _known(options)
     bounds = _for_each_variable(bounds, np.size(x0))
 
+    def slope_at(x: Array) -> Any:
+        try:
+            return jac(x.copy(), *args)
+        except ZeroDivisionError:  # This is how Python's own floats answer 0/0.
+            return np.full(x.shape, math.nan)
+
     def oracle(x: Array) -> tuple[Any, Any]:
         # A logarithm or root may fail right on the limit that guards it, which counts as +inf.
         try:
-            value = fun(x.copy(), *args)
-            slope = None if np.all(value == math.inf) else jac(x.copy(), *args)
+            value = detached(fun(x.copy(), *args))
+            slope = None if np.all(np.asarray(value) == math.inf) else slope_at(x)
         except (ValueError, ArithmeticError):
             if not converted.is_on_a_limit(x):
                 raise
             return math.inf, None
-        has_failed = _has_no_number(value) or _has_no_number(slope)
-        return (math.inf, None) if has_failed and converted.is_on_a_limit(x) else (value, slope)
+        is_outside = _has_no_number(value) and converted.is_on_a_limit(x)
+        return (math.inf, None) if is_outside else (value, slope)
 
     converted = ScipyConstraints(one_or_several(constraints), Problem(oracle, x0, bounds))
     problem = Problem(oracle, x0, bounds, converted.constraints)
@@ -92,7 +99,7 @@ def scipy_method(
 def _has_no_number(given: Any) -> bool:
     """Say whether an array of numbers holds NaN or infinity."""
     try:
-        return not np.isfinite(given).all()
+        return not np.isfinite(np.asarray(given)).all()
     except (TypeError, ValueError):
         return False
 

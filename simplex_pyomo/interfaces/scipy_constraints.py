@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.problem import Problem, oracle
+from simplex_pyomo.problem.tensors import detached
 from simplex_pyomo.result import Multipliers
 from simplex_pyomo.search import Region
 from simplex_pyomo.support import ROUNDING, Array
@@ -27,14 +28,14 @@ class _Limited(oracle.ConstraintBlock):
         self._sides, self._size = np.empty(0, np.intp), 0
 
     def values(self, x: Array) -> Array:
-        values = np.asarray(self._constraint.fun(x.copy()), float).ravel()
+        values = np.asarray(detached(self._constraint.fun(x.copy())), float).ravel()
         self._size = np.broadcast(values, *self.limits()).size
         return values
 
     def slopes(self, x: Array) -> Array:
-        jacobian = self._constraint.jac(x.copy())
+        jacobian = detached(self._constraint.jac(x.copy()))
         dense = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
-        return np.array(dense, float).reshape(-1, len(x))
+        return np.asarray(dense).astype(float).reshape(-1, len(x))
 
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         values, low, high = np.broadcast_arrays(self.values(x), *self.limits())

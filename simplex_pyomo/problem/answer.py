@@ -68,6 +68,15 @@ class Undefined:
     cuts: dict[str, Infeasible] = field(default_factory=dict)
 
 
+@dataclass(eq=False, slots=True, kw_only=True)
+class Slopeless(Undefined):
+    """The function is at most `value` here, but its slope is not finite, so there is no cut."""
+
+    value: float
+    complaint: str
+    """What an error says if no slope is to be had nearby either."""
+
+
 Outcome: TypeAlias = Answer | Undefined
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.errors import InputError
+from simplex_pyomo.problem.tensors import as_array, detached
 from simplex_pyomo.support import Array, positive_or_one
 from simplex_pyomo.support.matrices import Matrix, dense, stacked
 
@@ -35,7 +36,7 @@ def real_array(values: Any, name: str) -> Array:
             f"{_MOST_ENTRIES} entries. Write an oracle that uses the sparse matrix instead."
         )
     try:
-        raw = np.asarray(values.toarray() if sparse.issparse(values) else values)
+        raw = as_array(values.toarray() if sparse.issparse(values) else values)
         if raw.dtype.kind == "c":
             raise TypeError("they are complex")
         array = raw.astype(float)
@@ -66,6 +67,7 @@ def check_size(n: int) -> None:
 def read_bounds(bounds: Any) -> tuple[Array, Array]:
     """Give low and high limits from pairs or from `scipy.optimize.Bounds`."""
     try:
+        bounds = as_array(bounds) if hasattr(bounds, "detach") else detached(bounds)
         if hasattr(bounds, "lb"):
             bounds = zip(*map(np.ravel, np.broadcast_arrays(bounds.lb, bounds.ub)), strict=True)
         elif isinstance(bounds, np.ndarray) and bounds.ndim > 2 and bounds.shape[-1] == 2:

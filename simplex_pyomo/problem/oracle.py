@@ -3,13 +3,23 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.errors import OracleError, show_point
-from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome, Ray, SumAnswer, Undefined
+from simplex_pyomo.problem.answer import (
+    Answer,
+    Infeasible,
+    Outcome,
+    Ray,
+    Slopeless,
+    SumAnswer,
+    Undefined,
+)
+from simplex_pyomo.problem.tensors import as_array, detached
 from simplex_pyomo.support import Array
 
 Oracle: TypeAlias = Callable[[Array], Any]
@@ -85,10 +95,10 @@ def checked(answer: Any, x: Array, name: str) -> Outcome:
             return Undefined(name)
     try:
         raw_value, raw_slope = answer
-        value = float(raw_value if isinstance(raw_value, float) else np.asarray(raw_value).item())
+        value = float(raw_value if isinstance(raw_value, float) else as_array(raw_value).item())
         if value >= _OVERFLOW:
             return Undefined(name)
-        slope = np.array(raw_slope)
+        slope = as_array(raw_slope).copy()
         if slope.dtype != float:
             slope = _as_floats(raw_slope)
     except (TypeError, ValueError, OverflowError) as error:
@@ -103,10 +113,14 @@ def checked(answer: Any, x: Array, name: str) -> Outcome:
         )
     slope = slope if slope.ndim == 1 else slope.ravel()
     if not math.isfinite(value):
-        raise _not_finite(f"{name} returned the value {_word(value)}", x)
+        raise OracleError(
+            f"{name} returned the value {_word(value)} at x = {show_point(x)}. It must be finite: "
+            "where the function is not defined, return Infeasible or +inf, or tighten the bounds."
+        )
     if np.count_nonzero(np.isfinite(slope)) < len(slope):
         j = np.isfinite(slope).argmin()
-        raise _not_finite(f"{name} returned a subgradient with {_word(slope[j])} in entry {j}", x)
+        what = f"a subgradient with {_word(slope[j])} in entry {j} at x = {show_point(x)}"
+        return Slopeless(name, value=value, complaint=f"{name} returned {what}")
     return Answer(value, slope)
 
 
@@ -116,6 +130,8 @@ def evaluate(oracle: Oracle, x: Array, name: str) -> Outcome:
 
 def as_returned(outcome: Outcome, x: Array) -> Any:
     """Give the answer in the plainest form that an oracle may return."""
+    if isinstance(outcome, Slopeless):
+        return outcome.value, np.full(x.shape, math.nan)
     if isinstance(outcome, Undefined):
         return next(iter(outcome.cuts.values()), (math.inf, np.zeros(x.shape)))
     slope = outcome.slope.reshape(x.shape)
@@ -124,7 +140,7 @@ def as_returned(outcome: Outcome, x: Array) -> Any:
 
 def _checked_object(given: Answer | Infeasible, x: Array, name: str) -> Outcome:
     plain = checked((given.value, given.slope), x, name)
-    if isinstance(plain, Undefined):
+    if not isinstance(plain, Answer | Slopeless):
         return plain
 
     def refusal(what: str) -> OracleError:
@@ -134,10 +150,12 @@ def _checked_object(given: Answer | Infeasible, x: Array, name: str) -> Outcome:
         data = getattr(given, "data", None)
         if data is not None:
             data = data.astype(float, copy=True) if sparse.issparse(data) else _as_floats(data)
-        error = float(getattr(given, "error", 0.0))
+        error = float(detached(getattr(given, "error", 0.0)))
     except (TypeError, ValueError) as cause:
         raise refusal(f"an Answer whose error or data are not real numbers: {cause}.") from cause
     if isinstance(given, Infeasible):
+        if isinstance(plain, Slopeless):
+            raise OracleError(f"{plain.complaint}. The slope of Infeasible must be finite.")
         if plain.value <= 0:
             raise refusal(
                 f"Infeasible with the value {plain.value:.6g}. It must be positive: how far "
@@ -147,11 +165,13 @@ def _checked_object(given: Answer | Infeasible, x: Array, name: str) -> Outcome:
     # A gap that was computed as a difference may round to just below 0.
     if not -1e-9 * abs(plain.value) - 1e-12 <= error < math.inf:
         raise refusal(f"an Answer with the error {error}. It must be finite, and 0 or more.")
+    if isinstance(plain, Slopeless):
+        return replace(plain, value=plain.value + max(error, 0.0))
     return Answer(plain.value, plain.slope, max(error, 0.0), data)
 
 
 def _as_floats(slope: Any) -> Array:
-    dense = np.asarray(slope.toarray() if hasattr(slope, "toarray") else slope)
+    dense = as_array(slope.toarray() if hasattr(slope, "toarray") else slope)
     if slope is None or dense.dtype.kind == "c":
         raise TypeError("they are complex or missing")
     return dense.astype(float)
@@ -159,10 +179,3 @@ def _as_floats(slope: Any) -> Array:
 
 def _word(number: float) -> str:
     return "NaN" if math.isnan(number) else str(number)
-
-
-def _not_finite(what: str, x: Array) -> OracleError:
-    return OracleError(
-        f"{what} at x = {show_point(x)}. It must be finite: "
-        "where the function is not defined, return Infeasible or +inf, or tighten the bounds."
-    )

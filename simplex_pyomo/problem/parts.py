@@ -1,11 +1,20 @@
 """Add up the answers of a sum's parts, and keep them apart in a bounded number of groups."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.problem.answer import Answer, Data, Outcome, Parts, SumAnswer, Undefined
+from simplex_pyomo.problem.answer import (
+    Answer,
+    Data,
+    Outcome,
+    Parts,
+    Slopeless,
+    SumAnswer,
+    Undefined,
+)
 
 # Each group gets its own cuts, and a variable in the master problem.
 MOST_GROUPS = 128
@@ -14,8 +23,11 @@ MOST_GROUPS = 128
 def total(outcomes: Iterable[Outcome], count: int, n: int) -> Outcome:
     """Give the sum of `count` checked answers, added in their order."""
     value, error, slope, data = 0.0, 0.0, np.zeros(n), []
-    groups, undefined = _Groups(count), []
+    groups, undefined, slopeless = _Groups(count), [], []
     for index, outcome in enumerate(outcomes):
+        if isinstance(outcome, Slopeless):
+            slopeless.append(outcome)
+            continue
         if isinstance(outcome, Undefined):
             undefined.append((index, outcome))
             continue
@@ -26,6 +38,8 @@ def total(outcomes: Iterable[Outcome], count: int, n: int) -> Outcome:
     if undefined:
         cuts = {_path(k, path): cut for k, own in undefined for path, cut in own.cuts.items()}
         return Undefined(undefined[0][1].name, cuts)
+    if slopeless:
+        return replace(slopeless[0], value=value + error + sum(own.value for own in slopeless))
     has_data = any(entry is not None for entry in data)
     return SumAnswer(value, slope, error, data if has_data else None, groups.parts())
 

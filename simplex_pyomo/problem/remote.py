@@ -13,6 +13,7 @@ from typing import Any
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem.oracle import Composite, Oracle, failure
+from simplex_pyomo.problem.tensors import detached
 from simplex_pyomo.support import Array
 
 
@@ -131,5 +132,6 @@ def _identity(parcel: _Parcel) -> _Parcel:
 
 def _call(parcel: _Parcel | _FiledParcel, x: Array) -> Any:
     part = parcel.part
+    answer = part.outcome(x.copy()) if isinstance(part, Composite) else part(x.copy())
     # The copies keep parts that share a process from overwriting each other's buffers.
-    return copy.deepcopy(part.outcome(x.copy()) if isinstance(part, Composite) else part(x.copy()))
+    return copy.deepcopy(detached(answer))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import oracle
-from simplex_pyomo.problem.answer import Answer, Outcome, Undefined
+from simplex_pyomo.problem.answer import Answer, Outcome, Slopeless, Undefined
 from simplex_pyomo.problem.curvature import Convexity, convexity_of_parts
 from simplex_pyomo.problem.inputs import real_array, real_vector
 from simplex_pyomo.support import Array, Indices
@@ -152,14 +152,20 @@ class Max(oracle.Composite, Structured):
         self._last: tuple[Array, list[Answer]] | None = None
 
     def outcome(self, x: Array) -> Outcome:
-        answers = []
+        answers, slopeless = [], []
         for part, name in zip(self._parts, self._names, strict=True):
-            if isinstance(answer := oracle.evaluate(part, x, name), Undefined):
+            if isinstance(answer := oracle.evaluate(part, x, name), Slopeless):
+                slopeless.append(answer)
+            elif isinstance(answer, Undefined):
                 return Undefined(name, {f"max{path}": cut for path, cut in answer.cuts.items()})
-            answers.append(answer)
-        self._last = x.ravel(), answers
+            else:
+                answers.append(answer)
+        self._last = None if slopeless else (x.ravel(), answers)
+        most = max((answer.value + answer.error for answer in answers), default=-np.inf)
+        if above := [answer for answer in slopeless if answer.value > most]:
+            return max(above, key=lambda answer: answer.value)
         top = max(answers, key=lambda answer: answer.value)
-        error = max(answer.value + answer.error for answer in answers) - top.value
+        error = most - top.value
         return Answer(top.value, top.slope.copy(), error)
 
     def switches(self, x: Array) -> Switches:

@@ -9,7 +9,7 @@ import numpy as np
 
 from simplex_pyomo.geometry import Cut
 from simplex_pyomo.problem import Answer, CheckedProblem, Space, convexity_of
-from simplex_pyomo.problem.answer import Outcome, Parts, SumAnswer, Undefined
+from simplex_pyomo.problem.answer import Outcome, Parts, Slopeless, SumAnswer, Undefined
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
@@ -18,6 +18,7 @@ from simplex_pyomo.search.evidence.convexity import ConvexityCheck
 from simplex_pyomo.search.evidence.cuts import feasibility_cuts, objective_cut
 from simplex_pyomo.search.evidence.domain import Domain
 from simplex_pyomo.search.evidence.known import KnownEvaluations
+from simplex_pyomo.search.evidence.missing_slope import MissingSlope
 from simplex_pyomo.search.evidence.part_check import PartCheck
 from simplex_pyomo.search.state.bounds import Bound, Bounds, Scope
 from simplex_pyomo.search.state.history import History
@@ -43,7 +44,7 @@ class Search(Stateful):
     STATE = (
         "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin",
         "last_infeasible", "previous", "region", "incumbent", "bounds", "tolerance", "convexity",
-        "parts", "constraints", "domain", "rescaled_at",
+        "parts", "constraints", "domain", "rescaled_at", "missing_slope",
     )  # fmt: skip
 
     def __init__(
@@ -67,6 +68,7 @@ class Search(Stateful):
         self.tolerance = Tolerance(problem.fun, settings, self.space, self.region.unit)
         self._uses_parts, self.parts = uses_structure, PartCheck()
         self.domain = Domain(len(self.space.free))
+        self.missing_slope = MissingSlope(self.space, self.region)
         self.known = KnownEvaluations(problem.evaluations, self.space)
         self.last_infeasible: list[Any] = []
         """The point and the value of the objective's last `Infeasible`, to recognize it by."""
@@ -110,7 +112,9 @@ class Search(Stateful):
             return None
         if query.purpose is Purpose.KNOWN:
             return self._screen_known(query)
-        found = self.constraints.violated(query.z) or self.known.at(query.z)
+        found = None
+        if self.missing_slope.query is None:  # A point beside a kink was screened when chosen.
+            found = self.constraints.violated(query.z) or self.known.at(query.z)
         self.pending = query if found is None else None
         return found
 
@@ -123,16 +127,28 @@ class Search(Stateful):
         self.proof_tests += query.is_test and query.needs_objective
         self.constraint_tests += not query.needs_objective
         self.tried_origin |= query.purpose is Purpose.ORIGIN
+        is_nearby = call > 0 and self.missing_slope.query is not None
         if isinstance(outcome, Answer):
-            outcome = self.take(query, outcome, call)
+            outcome = self.take(query, outcome, call, is_nearby)
+        elif is_nearby:
+            self.missing_slope.choose_nearby(self._is_feasible)
+            return None
+        elif isinstance(outcome, Slopeless):
+            self._take_slopeless(query, outcome)
+            return None
         elif isinstance(outcome, Undefined):
             outcome = self._take_undefined(query, outcome, call)
         return None if query.is_test else outcome
 
-    def take(self, query: Query, answer: Answer, call: int = 0) -> Cut:
-        """Update the incumbent, the convexity checks and the tolerance, and return the tangent."""
+    def take(self, query: Query, answer: Answer, call: int = 0, is_nearby: bool = False) -> Cut:
+        """Update the incumbent, the convexity checks and the tolerance, and return the tangent.
+
+        `is_nearby` says that the point was evaluated for the slope that another one lacks.
+        """
         z, best = query.z, self.incumbent.best
         x, noise = self.space.point(z), self.convexity.noise
+        is_feasible = not is_nearby or self._is_feasible(z)
+        evaluation = Evaluation(z, x, answer, self.constraints.violation)
         if query.purpose is Purpose.NOISE_TEST and best is not None:
             self.convexity.measure_noise(best.x, best.answer, x, answer)
         if not self.convexity.declared.exact_slopes:
@@ -146,7 +162,11 @@ class Search(Stateful):
             )
         finally:  # A contradiction does not make the point any worse.
             cut = objective_cut(self.space, x, answer, parts, self.convexity.noise, call)
-            self.incumbent.offer(Evaluation(z, x, answer, self.constraints.violation), cut.slope)
+            self.incumbent.offer(evaluation, cut.slope, is_feasible)
+            if is_feasible:
+                self.missing_slope.note_anchor(z)
+            if is_nearby:
+                self._keep_slopeless_value(evaluation)
         self.bounds.note_cut(cut, self.convexity.noise)
         self.constraints.tighten()
         is_new = self.tolerance.note(z, answer, best is None or query.purpose is Purpose.ORIGIN)
@@ -161,6 +181,24 @@ class Search(Stateful):
     def _parts_of(self, answer: Answer) -> Parts | None:
         wanted = self._uses_parts and self.parts.are_convex
         return answer.parts if wanted and isinstance(answer, SumAnswer) else None
+
+    def _is_feasible(self, z: Array) -> bool:
+        return self.constraints.violated(z) is None
+
+    def _take_slopeless(self, query: Query, answer: Slopeless) -> None:
+        if not self.missing_slope.note(query, answer, self.constraints.violation):
+            return
+        if (best := self.incumbent.best) is not None:  # The value counts even if the run ends here.
+            self.incumbent.consider(self.missing_slope.evaluation(best))
+            self.tolerance.update(self.incumbent.best, self.convexity.noise)
+        self.missing_slope.choose_nearby(self._is_feasible)
+
+    def _keep_slopeless_value(self, nearby: Evaluation) -> None:
+        kink = self.missing_slope.evaluation(nearby)
+        self.missing_slope.forget()
+        self.incumbent.consider(kink)
+        if not kink.answer.error:  # The tangent may even lie above the value, against convexity.
+            self.convexity.add(kink.x, kink.answer)
 
     def _take_undefined(
         self, query: Query, outcome: Undefined, call: int, x: Array | None = None
@@ -180,10 +218,11 @@ class Search(Stateful):
     def _screen_known(self, query: Query) -> Cut | Outcome:
         """Screen a known point: if it is not feasible, its cuts still hold."""
         x, outcome, lies_in_space = self.known.take()
+        has_value = isinstance(outcome, Answer | Slopeless)
+        if has_value and lies_in_space and self._is_feasible(query.z):
+            return outcome
         if isinstance(outcome, Undefined):
             return self._take_undefined(query, outcome, 0, x) or Undefined(outcome.name)
-        if lies_in_space and self.constraints.violated(query.z) is None:
-            return outcome
         return objective_cut(self.space, x, outcome, None, self.convexity.noise, 0)
 
     def accept(self, progress: Progress) -> None:

@@ -119,13 +119,13 @@ def test_logarithm_on_its_limit(method, limit, log, x0):
 
 
 @np.errstate(all="ignore")
-def test_infinite_slope_is_forgiven_only_on_a_limit():
+def test_a_value_of_nan_is_forgiven_only_on_a_limit():
     def root(x):
         return x[0] - np.sqrt(x[0]), 1 - 0.5 / np.sqrt(x)
 
     assert minimize(root, [0], bounds=[(0, 9)]).fun == pytest.approx(-0.25)
-    with pytest.raises(sp.OracleError, match="inf in entry 0"):
-        minimize(root, [0], bounds=[(-1, 9)])
+    with pytest.raises(sp.OracleError, match="value NaN"):
+        minimize(root, [-0.5], bounds=[(-1, 9)])
 
 
 def test_multipliers_follow_the_constraints_as_given():

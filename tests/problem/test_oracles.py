@@ -20,7 +20,6 @@ def explode(x):
     [
         (lambda x: (np.nan, x), "value NaN"),
         (lambda x: (-np.inf, x), "value -inf"),
-        (lambda x: (1.0, [0, np.nan]), "subgradient with NaN"),
         (lambda x: (1.0, [1, 2, 3]), "length 2"),
         (lambda x: 1.0, r"must return \(value, subgradient\)"),
         (lambda x: (1.0, None), r"must return \(value, subgradient\)"),

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from simplex_pyomo.engine.checkpoint.file import refusal
 from simplex_pyomo.problem import Answer, CheckedProblem, oracle
-from simplex_pyomo.problem.answer import Outcome, Undefined
+from simplex_pyomo.problem.answer import Outcome, Slopeless, Undefined
 from simplex_pyomo.search import ConvexityCheck, Evaluations, NotConvexError, Purpose, Query, Search
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array, positive_or_one
@@ -68,13 +68,14 @@ def _constraints_agree(search: Search) -> bool:
             if now is None or not _agrees(check, row, x, now):
                 return False
     return best is None or all(
-        isinstance(now, Answer) and now.value <= best.violation + _room(check, now, best.x)
+        isinstance(now, Answer | Slopeless)
+        and now.value <= best.violation + _room(check, now, best.x)
         for _, check, now in constraints.evaluations(best.x)
     )
 
 
-def _room(check: ConvexityCheck, answer: Answer, x: Array) -> float:
-    size = float(np.abs(answer.slope) @ np.abs(x))
+def _room(check: ConvexityCheck, answer: Answer | Slopeless, x: Array) -> float:
+    size = float(np.abs(answer.slope) @ np.abs(x)) if isinstance(answer, Answer) else 0.0
     return _SAME * size + 2 * check.noise.at(size)
 
 
@@ -114,9 +115,12 @@ def _objective_agrees(search: Search) -> bool:
         z = z if search.constraints.violated(z) is None else known.points[row, space.free]
         z = known.points[row, space.free] if search.last_infeasible or search.domain.name else z
         now = _call(search, z)
-        if not (isinstance(now, Answer) and _agrees(check, row, space.point(z), now)):
+        if not _agrees(check, row, space.point(z), now):
             return False
-        calls.append((z, now))
+        if isinstance(now, Answer):
+            calls.append((z, now))
+    if not calls:  # The values agree at kinks, where the objective gives no slope.
+        return True
     z, slope = calls[0][0], calls[0][1].slope
     if (
         len(known.values) == 1
@@ -156,6 +160,8 @@ def _beside(known: Evaluations, row: int) -> Array:
 
 
 def _agrees(check: ConvexityCheck, row: int, x: Array, answer: Outcome) -> bool:
+    if isinstance(answer, Slopeless):
+        answer = Answer(answer.value, check.evaluations.slopes[row])
     if isinstance(answer, Undefined):
         return False
     known, value, slope = check.evaluations, answer.value, answer.slope

@@ -45,7 +45,8 @@ class CentreMethod(Method):
         incumbent = self.search.incumbent
         is_central = cut.is_objective and self.search.settings.cut == "central"
         if is_central and incumbent.latest:
-            return incumbent.latest.value
+            # A point beside a kink may be just outside the feasible set, and below the optimum.
+            return max(incumbent.latest.value, incumbent.value)
         return incumbent.value
 
     def improve(self, closed_form: Step, cut: Cut, heights: Array) -> Step:

@@ -18,9 +18,10 @@ from simplex_pyomo.problem import (
     convexity_of,
     oracle,
 )
-from simplex_pyomo.problem.answer import Outcome, Undefined
+from simplex_pyomo.problem.answer import Outcome, Slopeless, Undefined
 from simplex_pyomo.search.evidence.convexity import ConvexityCheck
 from simplex_pyomo.search.evidence.linear_rows import LinearRows
+from simplex_pyomo.search.evidence.missing_slope import STEPS, no_slope_nearby, points_near
 from simplex_pyomo.search.state.region import Region
 from simplex_pyomo.support import Array, Stateful
 
@@ -114,7 +115,15 @@ class Constraints(Stateful):
         x, sizes = self._space.point(z), self._space.magnitudes(z)
         for number, check, answer in self.evaluations(x):
             origin = Origin(Source.ORACLE, number, check.name)
-            if isinstance(answer, Undefined):
+            source = z, x
+            if isinstance(answer, Slopeless):
+                if (most := answer.value) <= 0:  # A satisfied constraint needs no slope.
+                    continue
+                nearby, answer = self._answer_nearby(z, check, answer)
+                source = nearby, self._space.point(nearby)
+            elif isinstance(answer, Answer):
+                most = answer.value + answer.error
+            else:
                 for cut in answer.cuts.values():
                     return self._cut(
                         z,
@@ -127,7 +136,7 @@ class Constraints(Stateful):
             steepness = np.abs(answer.slope)
             size = abs(answer.value) + float(steepness.dot(sizes))
             before = check.noise.at(size)
-            check.add(x, answer)
+            check.add(source[1], answer)
             noise = check.noise.at(size)
             if (
                 noise > before + _RELATIVE_TOLERANCE * size
@@ -137,10 +146,22 @@ class Constraints(Stateful):
             allowed = self._tolerance
             if allowed is None:
                 allowed = self._share * float(steepness.dot(self._default_tolerances(z)))
-            if answer.value + answer.error > max(allowed, 1.5 * noise):
-                return self._cut(z, x, answer, check.noise, origin)
-            self.violation = max(self.violation, answer.value + answer.error)
+            if most > max(allowed, 1.5 * noise):
+                return self._cut(*source, answer, check.noise, origin)
+            self.violation = max(self.violation, most)
         return None
+
+    def _answer_nearby(
+        self, z: Array, check: ConvexityCheck, slopeless: Slopeless
+    ) -> tuple[Array, Answer]:
+        """Find a point beside z at which the constraint that `check` watches has a slope."""
+        for attempt in range(len(STEPS)):
+            nearby = next(points_near(z, attempt, self._region, np.empty(0)))
+            answers = self.evaluations(self._space.point(nearby))
+            answer = next((answer for _, own, answer in answers if own is check), None)
+            if isinstance(answer, Answer):
+                return nearby, answer
+        raise no_slope_nearby(slopeless.complaint)
 
     def _cut(self, z: Array, x: Array, answer: Answer, noise: Noise, origin: Origin) -> Cut:
         self.last_finite = z

@@ -214,7 +214,8 @@ class ConvexityCheck(Stateful):
         return (
             f"{name} is not convex, or its subgradient is wrong: its tangent {clash}. Check the "
             "subgradient's sign and formula. If the oracle is inexact, such as a MILP stopped "
-            "at a gap, return Answer(value, slope, error)."
+            "at a gap, return Answer(value, slope, error). If it draws a new sample at each call, "
+            "such as a mini-batch, each call sees another function: draw one sample and keep it."
         )
 
 

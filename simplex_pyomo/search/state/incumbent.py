@@ -51,7 +51,7 @@ class Incumbent(Stateful):
         first, second, third = self._errors
         return 0.0 if third < 0.9 * second < 0.81 * first else min(self._errors)
 
-    def offer(self, evaluation: Evaluation, free_slope: Array) -> None:
+    def offer(self, evaluation: Evaluation, free_slope: Array, is_feasible: bool = True) -> None:
         self.latest, self.count, answer = evaluation, self.count + 1, evaluation.answer
         self._errors, self.is_inexact = (
             [*self._errors[1:], answer.error],
@@ -62,7 +62,13 @@ class Incumbent(Stateful):
         np.maximum(self.steepest, np.abs(free_slope), out=self.steepest)
         if self.best is None:
             self.first_value = evaluation.value
-        if evaluation.value < self.value:
+        if is_feasible and evaluation.value < self.value:
+            self.best, self.value = evaluation, evaluation.value
+
+    def consider(self, evaluation: Evaluation) -> None:
+        """Keep a point with a borrowed tangent if it is better than the best, or is the best."""
+        is_best = self.best is not None and np.array_equal(self.best.z, evaluation.z)
+        if evaluation.value < self.value or is_best:
             self.best, self.value = evaluation, evaluation.value
 
     def save(self) -> dict[str, Any]:

@@ -22,6 +22,8 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
         return Ending(Status.NOT_CONVEX, search.refutation)
     if query := search.pending or search.known.next_query():
         return query
+    if nearby := search.missing_slope.query:
+        return limits.reached(search, is_iteration=False) or nearby
     if growth := resizing.for_a_first_point(search):
         return limits.out_of_time(search) or growth
     decide = _conclude if search.is_exhausted else resizing.before_convergence
