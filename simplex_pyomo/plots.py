@@ -78,22 +78,28 @@ def simplices(problem: Problem, result: Result, ax: Any = None, count: int = 8) 
 
     The run needs `keep_simplices=True`. The contours cost 3,600 calls of the objective.
     """
-    records = result.history[:count]
     if not _is_drawable(problem, result):
         raise InputError("This plot needs two free variables and a run with keep_simplices=True.")
     ax = ax or _new_axes()
-    corners = np.vstack([record.simplex for record in records if record.simplex is not None])
+    corners = np.vstack([own.simplex for own in result.history[:count] if own.simplex is not None])
     low, high = corners.min(axis=0), corners.max(axis=0)
     floor, ceiling = np.transpose(problem.bounds)
     _contours(ax, problem, np.maximum(low, floor), np.minimum(high, ceiling))
+    return first_cuts(result, ax, count)
+
+
+def first_cuts(result: Result, ax: Any = None, count: int = 8) -> Any:
+    """Draw `simplices` without the contours, which costs no call of the objective."""
+    ax, records = ax or _new_axes(), result.history[:count]
     for record in records:
-        assert record.simplex is not None and record.point is not None and record.cut is not None
+        if record.simplex is None or record.point is None or record.cut is None:
+            continue  # A run may have been resumed without keep_simplices.
         ax.add_patch(Polygon(record.simplex, facecolor=(_BLUE, 0.07), edgecolor=_BLUE, lw=0.9))
-        ax.plot(*_chord(record.simplex, record.cut).T, "--", color=_RED, lw=0.9)
+        ax.plot(*chord(record.simplex, record.cut).T, "--", color=_RED, lw=0.9)
         ax.plot(*record.point, ".", color=_RED, ms=4)
     ax.plot([], [], color=_BLUE, label="simplices")
     ax.plot([], [], ".--", color=_RED, label="points and cuts")
-    if result.x is not None:
+    if result.x is not None and result.x.size == 2:
         ax.plot(*result.x.ravel(), "*", color="black", ms=10, label="best point")
     ax.set(xlabel="$x_1$", ylabel="$x_2$", title=f"The first {len(records)} cuts")
     ax.use_sticky_edges = False
@@ -146,9 +152,14 @@ def _new_axes() -> Any:
     return Figure(figsize=(5.5, 4.2), layout="constrained").subplots()
 
 
-def _is_drawable(problem: Problem, result: Result) -> bool:
+def has_triangles(result: Result) -> bool:
+    """Say whether the run has kept its simplices, and they lie in a plane."""
     first = result.history[0].simplex if result.history else None
-    return len(problem.bounds) == 2 and first is not None and first.shape == (3, 2)
+    return first is not None and first.shape == (3, 2)
+
+
+def _is_drawable(problem: Problem, result: Result) -> bool:
+    return len(problem.bounds) == 2 and has_triangles(result)
 
 
 def _contours(ax: Any, problem: Problem, low: Array, high: Array) -> None:
@@ -164,7 +175,7 @@ def _contours(ax: Any, problem: Problem, low: Array, high: Array) -> None:
         ax.contour(xs, ys, values, levels, colors="0.7", linewidths=0.6)
 
 
-def _chord(triangle: Array, cut: Array) -> Array:
+def chord(triangle: Array, cut: Array) -> Array:
     """Give the points where the cut's line crosses the triangle's edges."""
     heights = triangle @ cut[:-1] + cut[-1]
     crossings = [

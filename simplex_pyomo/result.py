@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simplex_pyomo.errors import show_point
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.notebook import html_table
 
 JSON_VERSION = 1
 
@@ -99,6 +101,14 @@ class Result:
     @property
     def success(self) -> bool:
         return self.status is Status.OPTIMAL
+
+    def _repr_html_(self) -> str:
+        rows = {"status": self.status, "fun": self.fun, "lower_bound": self.lower_bound}
+        if self.region_bound > self.lower_bound:
+            rows["region_bound"] = self.region_bound
+        x = None if self.x is None else show_point(self.x)
+        others = {"gap": self.gap, "x": x, "nit": self.nit, "nfev": self.nfev}
+        return html_table("Result", {**rows, **others, "message": self.message})
 
     def to_json(self) -> str:
         """Strict JSON, without `history` and `data`. A number that is not finite becomes null."""

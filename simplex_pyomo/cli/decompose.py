@@ -5,12 +5,15 @@ import json
 import math
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simplex_pyomo.engine.log import Standing
 from simplex_pyomo.engine.progress import ProgressLines
 from simplex_pyomo.errors import InputError, OracleError
 from simplex_pyomo.settings import Settings
+
+if TYPE_CHECKING:
+    from simplex_pyomo.cli.report.run_page import RunPage
 
 _MOST_LINES = 50
 
@@ -41,7 +44,11 @@ def decomposed(
 
 
 def run(
-    model: Any, options: argparse.Namespace, settings: Settings, plot: Path | None = None
+    model: Any,
+    options: argparse.Namespace,
+    settings: Settings,
+    plot: Path | None = None,
+    page: "RunPage | None" = None,
 ) -> tuple[dict[str, Any], str, int]:
     """Give the JSON content, the text and the exit status."""
     import pyomo.environ as pyo
@@ -56,16 +63,18 @@ def run(
             progress(now)
 
     try:
-        found = decomposed(model, options, settings, watch=watch)
+        found = decomposed(model, options, settings, watch=watch, callback=page and page.recorder)
     except OracleError as error:
         print(f"error: {error}", file=sys.stderr)
         found = vars(error)["decomposition"]
+    best = math.inf if found.objective is None else sign * found.objective
+    final = Standing(found.result.nit, found.result.nfev, best, sign * found.bound)
+    if page is not None:
+        page.describe(found.result, standings, final, sign)
     if plot is not None:
         from simplex_pyomo import plots
 
-        best = math.inf if found.objective is None else sign * found.objective
-        standings.append(Standing(found.result.nit, found.result.nfev, best, sign * found.bound))
-        plots.gap_closing(standings, standings[-1], sign).figure.savefig(plot, dpi=120)
+        plots.gap_closing([*standings, final], final, sign).figure.savefig(plot, dpi=120)
     solution = {} if found.objective is None else _solution(model)
     content = {
         "format": "simplex-pyomo decomposition",

@@ -13,6 +13,8 @@ from simplex_pyomo.cli import decompose, model_file, points_file
 from simplex_pyomo.errors import InputError, choose
 from simplex_pyomo.settings import Settings
 
+PICTURE_FORMATS, PAGE_FORMATS = (".png", ".svg", ".pdf"), (".html", ".htm")
+
 
 def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
     """Add one flag for each field of `Settings`, which does the checking."""
@@ -89,14 +91,19 @@ def _option(text: str) -> tuple[str, Any]:
     return name, value
 
 
-def check_output(path: Path | None, picture: bool = False) -> None:
+def check_output(path: Path | None, formats: tuple[str, ...] = ()) -> None:
     """Refuse before the work, not after it, a file that cannot be written."""
     if path is None:
         return
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
+    folder = Path(os.path.realpath(path)).parent
+    if (
+        path.is_dir()
+        or not folder.is_dir()
+        or not os.access(path if path.exists() else folder, os.W_OK)
+    ):
         raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if picture:
-        choose(path.suffix, (".png", ".svg", ".pdf"), f"picture format of {path}:")
+    if formats:
+        choose(path.suffix, formats, f"format of {path}:")
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-from simplex_pyomo.cli.options import check_output, reserve_stdout
+from simplex_pyomo.cli.options import PAGE_FORMATS, PICTURE_FORMATS, check_output, reserve_stdout
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.experiments.grid import Grid, read_experiment
 from simplex_pyomo.experiments.runner import run_all
@@ -42,6 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="Draw the table.")
     parser.add_argument(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="Write the table, its plot and the verdict on the paper's claims as an HTML page.",
+    )
+    parser.add_argument(
         "--output",
         type=Path,
         metavar="FOLDER",
@@ -59,7 +65,8 @@ def run(options: argparse.Namespace) -> int:
     json_only = options.json == _STANDARD_OUTPUT
     check_output(options.csv)
     check_output(None if json_only else options.json)
-    check_output(options.plot, picture=True)
+    check_output(options.plot, PICTURE_FORMATS)
+    check_output(options.report, PAGE_FORMATS)
     folder = options.output or (options.config and Path("results", options.config.stem))
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
@@ -78,6 +85,10 @@ def run(options: argparse.Namespace) -> int:
     summary = Summary(grid, tasks, runs)
     print(summary.to_json() if json_only else summary.text())
     _write_files(summary, options, folder)
+    if options.report:
+        from simplex_pyomo.cli.report.experiment_page import write_experiment_page
+
+        write_experiment_page(options.report, grid, summary)
     return 0 if sum(run["correct"] for run in runs) == len(tasks) else 1
 
 

@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,17 +13,23 @@ from simplex_pyomo.api import solve
 from simplex_pyomo.cli import decompose
 from simplex_pyomo.cli.model_file import ModelFile
 from simplex_pyomo.cli.options import (
+    PAGE_FORMATS,
+    PICTURE_FORMATS,
     add_model_and_settings,
     check_output,
     given_settings,
     load_input,
     reserve_stdout,
 )
+from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.engine.progress import ProgressLines
 from simplex_pyomo.errors import OracleError, show_point
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Result, plain
 from simplex_pyomo.settings import Settings, resolve
+
+if TYPE_CHECKING:
+    from simplex_pyomo.cli.report.run_page import RunPage
 
 Outcome = tuple[dict[str, Any], str, int]
 """The content for JSON, the text for people, and the exit status."""
@@ -36,34 +42,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the run: .png, .svg or .pdf"
     )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE", help="write the whole run as one HTML page"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
     defaults = {"verbose": not options.json}
     settings = resolve(options.config, given_settings(options), defaults)
-    check_output(options.plot, picture=True)
+    check_output(options.plot, PICTURE_FORMATS)
+    check_output(options.report, PAGE_FORMATS)
+    page = None
+    if options.report:
+        from simplex_pyomo.cli.report.run_page import RunPage
+
+        page = RunPage(options.file, settings)
     with reserve_stdout(options.json):
         loaded = load_input(options)
         if decompose.is_wanted(options):
-            content, text, status = decompose.run(loaded.model, options, settings, options.plot)
+            content, text, status = decompose.run(
+                loaded.model, options, settings, options.plot, page
+            )
         elif loaded.points is None:
-            content, text, status = _minimize(loaded, settings, options.plot)
+            content, text, status = _minimize(loaded, settings, options.plot, page)
         else:
             content, text, status = _enclose(
                 loaded.points, options.vertices, settings, options.plot
             )
-    print(json.dumps(plain(content)) if options.json else text)
+            if page is not None:
+                page.describe_enclosure(loaded.points, content["vertices"])
+    print(json.dumps(plain(content)) if options.json else text, flush=True)
+    if page is not None:
+        page.write(options.report, content)
     return status
 
 
-def _minimize(loaded: ModelFile, settings: Settings, plot: Path | None) -> Outcome:
+def _minimize(
+    loaded: ModelFile, settings: Settings, plot: Path | None, page: "RunPage | None"
+) -> Outcome:
     problem, sign, translation = loaded.problem, 1.0, None
     if problem is None:
         from simplex_pyomo.algebra.translation import Translation
 
         translation = Translation(loaded.model)
         problem, sign = translation.problem, translation.sign
-    result = _result(problem, sign, settings, plot)
+    result = _result(problem, sign, settings, plot, page)
     content, variables = json.loads(result.to_json()), None
     if translation is not None and result.x is not None:
         variables = {variable.name: value for variable, value in translation.values(result.x)}
@@ -79,17 +102,29 @@ def _minimize(loaded: ModelFile, settings: Settings, plot: Path | None) -> Outco
     return content, _summary(result, sign, variables, settings.verbose), 0 if result.success else 1
 
 
-def _result(problem: Problem, sign: float, settings: Settings, plot: Path | None) -> Result:
+def _result(
+    problem: Problem, sign: float, settings: Settings, plot: Path | None, page: "RunPage | None"
+) -> Result:
     if sign < 0 and settings.verbose:
         print("The model maximizes, so the log shows its objective negated.")
-    keep = settings.keep_simplices or (plot is not None and len(problem.bounds) == 2)
+    keep = settings.keep_simplices or (bool(plot or page) and len(problem.bounds) == 2)
     progress = None if settings.verbose else ProgressLines(sign=sign)
+    observers = [own for own in (progress, page and page.recorder) if own]
+
+    def observe(iteration: Iteration) -> None:
+        for observer in observers:
+            observer(iteration)
+
     try:
-        result = solve(problem, config=settings, keep_simplices=keep, callback=progress)
+        result = solve(
+            problem, config=settings, keep_simplices=keep, callback=observe if observers else None
+        )
     except OracleError as error:
         print(f"error: {error}", file=sys.stderr)
         assert error.result is not None
         result = error.result
+    if page is not None:
+        page.describe(result, result.history, result, sign)
     if plot is not None:
         from simplex_pyomo import plots
 

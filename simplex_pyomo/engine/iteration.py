@@ -6,6 +6,7 @@ from typing import Any
 from simplex_pyomo.engine.run import Run
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.search.stopping import claims
+from simplex_pyomo.solvers.base import Subproblem
 
 
 def check_callback(callback: object) -> None:
@@ -45,3 +46,8 @@ class Iteration:
     def model(self) -> Any:
         """Give the model solved last, or None if the iteration needed none."""
         return next((instance.model() for instance in reversed(self._solved.values())), None)
+
+
+def subproblems_of(iteration: Iteration) -> list[Subproblem]:
+    """Give what stands behind `models`, without the cost of building those."""
+    return list(iteration._solved.values())  # noqa: SLF001

@@ -30,24 +30,31 @@ class Summary:
             self._tables[tuple(group)].append({"m": m, **self._means(members)})
 
     def text(self) -> str:
+        blocks = [f"{heading}\n{aligned(table)}\n" for heading, table in self.tables().items()]
+        return "\n".join([*blocks, *self.closing()])
+
+    def tables(self) -> dict[str, list[Row]]:
+        """Give a table for each size, kind of cut and solver, under its heading."""
+        accuracy = f"accuracy {self._grid.accuracy:g}"
+        return {
+            f"Problem (5): n = {n}, {cut} cuts, solver {solver}, {accuracy}": table
+            for (n, cut, solver), table in self._tables.items()
+        }
+
+    def closing(self) -> list[str]:
+        """Give the lines that explain the columns, and that say how many runs were right."""
         legend = ", ".join(
             f"{method_class(method).symbol} = {method}" for method in self._grid.methods
         )
-        blocks = [
-            f"Problem (5): n = {n}, {cut} cuts, solver {solver}, accuracy {self._grid.accuracy:g}"
-            f"\n{aligned(table)}\n"
-            for (n, cut, solver), table in self._tables.items()
-        ]
         correct = sum(run["correct"] for run in self.runs)
         solves, failures = (
             sum(run[f"subproblem_{kind}"] for run in self.runs) for kind in ("solves", "failures")
         )
-        closing = [
+        return [
             f"k: iterations, T: seconds, means of {self._grid.repeats} problems. {legend}.",
             f"{correct} of {len(self._tasks)} runs proved the known optimum. "
             f"{failures} of {solves} subproblems failed.",
         ]
-        return "\n".join([*blocks, *closing])
 
     def table(self) -> list[Row]:
         return [
@@ -61,12 +68,12 @@ class Summary:
             {**run, "settings": vars(task.settings)}
             for run, task in zip(self.runs, self._tasks, strict=False)
         ]
-        content = {"grid": vars(self._grid), "versions": self._versions(), "table": self.table()}
+        content = {"grid": vars(self._grid), "versions": self.versions(), "table": self.table()}
         header = {"format": "simplex-pyomo experiment", "version": JSON_VERSION}
         return json.dumps(plain({**header, **content, "runs": runs}), indent=1, default=str)
 
     def write(self, folder: Path) -> None:
-        versions = " ".join(f"{name}={version}" for name, version in self._versions().items())
+        versions = " ".join(f"{name}={version}" for name, version in self.versions().items())
         (folder / "table.txt").write_text(self.text() + "\n", encoding="utf-8")
         (folder / "runs.json").write_text(self.to_json() + "\n", encoding="utf-8")
         write_csv([{**run, "versions": versions} for run in self.runs], folder / "runs.csv")
@@ -114,7 +121,7 @@ class Summary:
                 )
         return means
 
-    def _versions(self) -> dict[str, str]:
+    def versions(self) -> dict[str, str]:
         from simplex_pyomo.solvers.registry import report
 
         packages = ("simplex-pyomo", "numpy", "scipy", "pyomo")

@@ -26,6 +26,15 @@ class SolverAnswer(NamedTuple):
     """A MILP's solver says that no point is below this value."""
 
 
+class Attempt(NamedTuple):
+    """How a solver fared with a subproblem, and how long it took if that was measured."""
+
+    solver: "Solver"
+    status: str
+    seconds: float | None = None
+    has_failed: bool = False
+
+
 class Subproblem(ABC):
     """A model with the numbers of one solve, in each form that some solver reads."""
 
@@ -43,6 +52,7 @@ class Subproblem(ABC):
     """A feasible point of a MILP, which the solver may start from."""
     solution: Array | None = None
     multipliers: Array | None = None
+    attempt: Attempt | None = None
 
     @property
     def family(self) -> str:

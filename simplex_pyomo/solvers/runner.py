@@ -1,5 +1,6 @@
 """Runs a method's subproblems: picks the solvers, exports the models, accounts for failures."""
 
+import time
 import warnings
 from collections.abc import Callable, Hashable
 from pathlib import Path
@@ -13,7 +14,7 @@ from simplex_pyomo.errors import (
     SubproblemWarning,
 )
 from simplex_pyomo.settings import OPTIONS_OF, Settings
-from simplex_pyomo.solvers.base import Solver, Subproblem
+from simplex_pyomo.solvers.base import Attempt, Solver, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
 from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
@@ -88,17 +89,26 @@ class SubproblemRunner(Stateful):
     def solve(self, instance: Subproblem, may_be_infeasible: bool = False) -> bool:
         """Say whether the solver delivered a feasible point, and account for it if not."""
         self.note(instance)
+        started = time.perf_counter()
         try:
             self._solver_for[instance.name].solve(instance)
         except SolveError as error:
+            self.note_attempt(instance, str(error), time.perf_counter() - started)
             if not (may_be_infeasible and isinstance(error, InfeasibleError | LimitError)):
                 self.reject(instance, str(error))
             return False
+        self.note_attempt(instance, "solved", time.perf_counter() - started)
         return True
+
+    def note_attempt(self, instance: Subproblem, status: str, seconds: float | None) -> None:
+        instance.attempt = Attempt(self._solver_for[instance.family], status, seconds)
 
     def reject(self, instance: Subproblem, reason: str) -> None:
         """Count the last solve as failed, and warn once if the user had a say in it."""
         self.failures += 1
+        if instance.attempt is not None:
+            status = f"failed ({reason.rstrip('.')})"
+            instance.attempt = instance.attempt._replace(status=status, has_failed=True)
         if self._warned or instance.family not in self._chosen_models:
             return
         self._warned = True

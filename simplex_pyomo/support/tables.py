@@ -12,9 +12,9 @@ def aligned(rows: Sequence[Row]) -> str:
     """Give a heading line and the rows. Text is set flush left and numbers flush right."""
     columns = []
     for name, first in rows[0].items():
-        cells = [name, *(_cell(name, row[name]) for row in rows)]
+        cells = [name, *(cell(name, row[name]) for row in rows)]
         pad = str.ljust if isinstance(first, str) else str.rjust
-        columns.append([pad(cell, max(map(len, cells))) for cell in cells])
+        columns.append([pad(text, max(map(len, cells))) for text in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
@@ -25,7 +25,7 @@ def write_csv(rows: Sequence[Row], path: Path) -> None:
         writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
 
 
-def _cell(name: str, value: Any) -> str:
+def cell(name: str, value: Any) -> str:
     """Format a cell. In the paper's notation, k... counts iterations and T... seconds."""
     return (
         f"{value:.{3 if name.startswith('T') else 1}f}" if isinstance(value, float) else str(value)

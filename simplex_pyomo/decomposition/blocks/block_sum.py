@@ -1,6 +1,7 @@
 """What both decompositions are: a convex sum with a part for each block of the model."""
 
 import math
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -53,6 +54,11 @@ class Reply(NamedTuple):
     fell_back: bool = False
     bound: float = -math.inf
     """For a priced block, what its least cost is proven to reach."""
+    seconds: float | None = None
+
+    @property
+    def status(self) -> str:
+        return "solved" if isinstance(self.answer, Answer) else "infeasible or unbounded"
 
 
 class Part(Protocol):
@@ -164,11 +170,12 @@ class BlockSum(oracle.Composite):
             self.subproblems.note(instance)
         if self._remote is None:
             named = zip(self._parts, self.names, strict=True)
-            replies = [oracle.call(part, point, name) for part, name in named]
+            replies = [_timed_reply(part, point, name) for part, name in named]
         else:
             replies = self._remote.answers(point, self.names)
         for instance, reply in zip(shown, replies, strict=True):
             instance.set_solution(reply.solution)
+            self.subproblems.note_attempt(instance, reply.status, reply.seconds)
             if reply.fell_back:
                 self.subproblems.reject(instance, _FALLBACK)
         return replies
@@ -205,3 +212,8 @@ class BlockSum(oracle.Composite):
         for block, solution in zip(self.blocks, solutions, strict=True):
             x[block.columns] = solution
         return x
+
+
+def _timed_reply(part: Part, point: Array, name: str) -> Reply:
+    started = time.perf_counter()
+    return oracle.call(part, point, name)._replace(seconds=time.perf_counter() - started)
