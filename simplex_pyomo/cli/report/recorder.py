@@ -62,12 +62,16 @@ class Recorder:
 
     def _keep(self, nit: int, subproblems: list[Subproblem]) -> None:
         self._latest, self._frames[nit] = None, _frame(subproblems)
-        ends = min(self._frames), nit
+        self._thin()
         while len(self._frames) > 2 and self._is_overfull():
             self.stride *= 2
-            self._frames = {
-                k: frame for k, frame in self._frames.items() if k % self.stride == 0 or k in ends
-            }
+            self._thin()
+
+    def _thin(self) -> None:
+        ends = min(self._frames), max(self._frames)
+        self._frames = {
+            k: frame for k, frame in self._frames.items() if k % self.stride == 0 or k in ends
+        }
 
     def _is_overfull(self) -> bool:
         room = sum(frame.room for frame in self._frames.values())
@@ -99,7 +103,8 @@ def _coefficients(subproblem: Subproblem) -> int:
     if not subproblem.is_quadratic_program:
         return len(subproblem.program().jacobianstructure()[0]) + len(subproblem.start)
     matrix = subproblem.arrays().matrix
-    return (matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)) + sum(matrix.shape)
+    entries = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
+    return int(entries + sum(matrix.shape))
 
 
 def _abridged(text: str, length: int) -> str:

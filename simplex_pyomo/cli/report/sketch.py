@@ -39,8 +39,8 @@ def sketch(record: Record, following: Array | None) -> Sketch | None:
 
     line = chord(triangle, cut)
     kept = _in_turn(np.vstack([triangle[triangle @ cut[:-1] + cut[-1] <= 0], line]))
-    shapes = map(written, (triangle, kept, line, following))
-    return Sketch(*shapes, placed(point).tolist(), low, high)  # type: ignore[call-arg]
+    shapes = written(triangle), written(kept), written(line), written(following)
+    return Sketch(*shapes, placed(point).tolist(), low, high)
 
 
 def _in_turn(corners: Array) -> Array:
