@@ -4,6 +4,7 @@ import html
 import json
 import os
 import re
+import runpy
 import shutil
 
 import numpy as np
@@ -13,6 +14,7 @@ import simplex_pyomo as sp
 from simplex_pyomo.cli.main import main
 from simplex_pyomo.cli.report.sketch import sketch
 from simplex_pyomo.experiments.claims import judge_claims
+from simplex_pyomo.interfaces.pyomo import benders
 from simplex_pyomo.result import Record
 from tests.helpers import MODELS, bowl
 
@@ -220,7 +222,7 @@ fun = sp.functions.MaxAffine([np.arange(1.0, 4001)], 0)
 problem = sp.Problem(fun, bounds=[(0, 1)] * 4000)
 """
     source = report(model_file(in_tmp, code), "--max-iter", "1", status=1)
-    assert len(source) < 4e5 and re.search(r"\d+ more lines are left out", source)
+    assert len(source) < 5e5 and re.search(r"\d+ more lines are left out", source)
 
 
 @pytest.mark.slow
@@ -258,14 +260,25 @@ def test_the_sketch_shades_what_the_cut_keeps():
     assert drawn.point == [25, 75]
 
 
+def notebook_table(shown):
+    cells = re.findall(r"<t[hd][^>]*>([^<]*)", shown._repr_html_())
+    return dict(zip(cells[::2], cells[1::2], strict=True))
+
+
 def test_a_result_is_a_table_in_a_notebook():
     def failing(x):
         raise ValueError(HOSTILE)
 
     result = sp.minimize(bowl, [0, 0])
-    cells = re.findall(r"<t[hd][^>]*>([^<]*)", result._repr_html_())
-    table = dict(zip(cells[::2], cells[1::2], strict=True))
+    table = notebook_table(result)
     assert table["status"] == "optimal" and float(table["fun"]) == pytest.approx(result.fun)
     with pytest.raises(sp.OracleError) as caught:
         sp.minimize(failing, [0, 0])
     assert html.escape(HOSTILE) in caught.value.result._repr_html_()
+
+
+def test_a_decomposition_is_a_table_in_a_notebook():
+    model = runpy.run_path(MODELS / "two_stage.py")["model"]
+    table = notebook_table(benders(model, model.capacity))
+    assert float(table["objective"]) == pytest.approx(1285) == float(table["bound"])
+    assert (table["status"], table["parts"]) == ("optimal", "4") and float(table["gap"]) < 1e-3

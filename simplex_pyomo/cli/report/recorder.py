@@ -14,7 +14,7 @@ from simplex_pyomo.solvers.base import Attempt, Subproblem
 _ROOM = 3_400_000
 _MOST_ITERATIONS = 400
 # Of one iteration: the subproblems that are named, those that are listed, and the listings' length.
-_MOST_NAMED, _MOST_LISTED, _MOST_CHARACTERS = 200, 20, 120_000
+_MOST_NAMED, _MOST_LISTED, _MOST_CHARACTERS = 200, 40, 200_000
 # Building Pyomo models is slow. So many coefficients are built for an iteration, and each takes
 # the room of a few bytes even if its line is left out.
 _MOST_COEFFICIENTS, _BYTES_A_COEFFICIENT = 100_000, 8

@@ -25,6 +25,7 @@ from simplex_pyomo.interfaces.pyomo.solution import fill_suffixes, load_values
 from simplex_pyomo.result import Result
 from simplex_pyomo.settings import Config, Settings, resolve
 from simplex_pyomo.solvers.linear.equilibration import equilibrated
+from simplex_pyomo.support.notebook import html_table
 
 
 class _Unset(str):
@@ -59,6 +60,11 @@ class Decomposition:
     def gap(self) -> float:
         """Give the distance between `objective` and `bound`, which is infinite without either."""
         return math.inf if self.objective is None else abs(self.objective - self.bound)
+
+    def _repr_html_(self) -> str:
+        names = ("bound", "objective", "gap", "parts")
+        rows = {"status": self.result.status, **{name: getattr(self, name) for name in names}}
+        return html_table("Decomposition", {**rows, "message": self.result.message})
 
 
 def lagrangian(
