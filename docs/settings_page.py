@@ -7,7 +7,7 @@ from simplex_pyomo import Settings
 print("""# Settings
 
 Generated from `simplex_pyomo.Settings` by `make docs`. Each setting is a keyword, a key of the
-TOML file, and a flag with `-` for `_`. [Solvers and configuration](solvers.md) shows all three.
+TOML file, and a flag with `-` for `_`. [Swapping solvers](solvers.md) shows all three.
 
 | setting | default | meaning |
 |---|---|---|""")

@@ -65,7 +65,9 @@ class IterationLog:
     @classmethod
     def of(cls, search: Search) -> "IterationLog":
         n, free, is_open = len(search.space.low), len(search.space.free), search.region.is_open
-        title = [f"method {search.settings.method}: {n} variables, {free} of them free"]
+        named = {role: getattr(search.settings, role) for role in ("solver", "lp_solver")}
+        solvers = "".join(f"; {role} {name}" for role, name in named.items() if name)
+        title = [f"method {search.settings.method}: {n} variables, {free} of them free{solvers}"]
         note = "Some bounds are missing: the region bound holds only in the box searched so far."
         return cls(title + [note] * is_open, "best value", in_region=is_open)
 

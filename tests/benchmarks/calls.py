@@ -4,6 +4,7 @@ import sys
 import time
 from collections import defaultdict
 from statistics import geometric_mean
+from types import SimpleNamespace
 from typing import NamedTuple
 from unittest import mock
 
@@ -87,6 +88,7 @@ def run(folder):
     yield "Geometric means over the suite problems that each solved\n" + summary(outcomes)
     yield base_against_ellalgo(outcomes)
     yield "Fresh random problems, geometric mean of calls\n" + fresh_problems()
+    yield "Rivals on the fresh problems\n" + rivals_on_fresh_problems()
 
 
 def table_of_calls(outcomes):
@@ -145,6 +147,29 @@ def fresh_problems():
         [
             {"family": family} | {name: geometric_mean(counts) for name, counts in own.items()}
             for family, own in calls.items()
+        ]
+    )
+
+
+def rivals_on_fresh_problems():
+    """The optimum that a rival must come near is the one that `level` has proven."""
+    pairs, count = defaultdict(list), 0
+    for seed in FRESH_SEEDS:
+        for _, problem in fresh.problems(seed):
+            result, bounds, count = solve("level", problem), np.array(problem.bounds), count + 1
+            case = SimpleNamespace(n=len(bounds), bounds=bounds, optimum=result.fun)
+            for name in ("SLSQP", "ellalgo"):
+                calls, solved = rivals.race(name, case, problem.fun)
+                pairs[name] += [(calls, result.nfev)] * bool(solved)
+    return aligned(
+        [
+            {
+                "solver": name,
+                "solved": f"{len(own)} of {count}",
+                "calls": geometric_mean(theirs for theirs, _ in own),
+                "level there": geometric_mean(ours for _, ours in own),
+            }
+            for name, own in pairs.items()
         ]
     )
 

@@ -17,6 +17,7 @@ VALUES = {
     "chebyshev_fit.py": 0.125,
     "constrained.py": 1,
     "depot.py": 10,
+    "first.py": 2.5,
     "quantile_regression.py": 8779.966324,
 }
 
