@@ -29,10 +29,13 @@ lint: $(VENV)/.development
 bench: $(VENV)/.development
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-docs: $(VENV)/.runtime
+# Needs Chromium.
+docs: $(VENV)/.development
 	$(BIN)/python docs/settings_page.py > docs/settings.md
 	$(BIN)/simplex-pyomo solve models/problem5.py --method min-volume --cut central --plot docs/run.png
 	$(BIN)/simplex-pyomo solve models/enclosing_simplex.py --plot docs/enclosure.png
+	$(BIN)/simplex-pyomo solve models/first.py --config models/solver.toml --report $(VENV)/run.html
+	$(BIN)/python docs/report_picture.py $(VENV)/run.html docs/report.png
 
 # Needs a C++ compiler, cmake and Debian's libamplsolver-dev.
 asl: $(VENV)/.development
