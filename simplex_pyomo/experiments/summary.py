@@ -9,7 +9,6 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from simplex_pyomo import __version__
 from simplex_pyomo.experiments.grid import Grid, Task
 from simplex_pyomo.methods.registry import method_class
 from simplex_pyomo.result import plain
@@ -125,11 +124,10 @@ class Summary:
     def versions(self) -> dict[str, str]:
         from simplex_pyomo.solvers.registry import report
 
-        packages = ("numpy", "scipy", "pyomo")
+        packages = ("simplex-pyomo", "numpy", "scipy", "pyomo")
         solvers = {run[role] for run in self.runs for role in ("solver", "lp_solver")}
         return {
             "python": platform.python_version(),
-            "simplex-pyomo": __version__,
             **{name: metadata.version(name) for name in packages},
             **{name: report(name).version for name in sorted(solvers)},
         }
