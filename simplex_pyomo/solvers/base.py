@@ -62,6 +62,9 @@ class Subproblem(ABC):
     def set_solution(self, point: Array | None, multipliers: Array | None = None) -> None:
         self.solution, self.multipliers = point, multipliers
 
+    def set_attempt(self, attempt: Attempt) -> None:
+        self.attempt = attempt
+
     @abstractmethod
     def arrays(self) -> StandardForm:
         """Give the arrays of an LP or a separable QP."""

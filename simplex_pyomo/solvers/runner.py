@@ -101,14 +101,14 @@ class SubproblemRunner(Stateful):
         return True
 
     def note_attempt(self, instance: Subproblem, status: str, seconds: float | None) -> None:
-        instance.attempt = Attempt(self._solver_for[instance.family], status, seconds)
+        instance.set_attempt(Attempt(self._solver_for[instance.family], status, seconds))
 
     def reject(self, instance: Subproblem, reason: str) -> None:
         """Count the last solve as failed, and warn once if the user had a say in it."""
         self.failures += 1
         if instance.attempt is not None:
             status = f"failed ({reason.rstrip('.')})"
-            instance.attempt = instance.attempt._replace(status=status, has_failed=True)
+            instance.set_attempt(instance.attempt._replace(status=status, has_failed=True))
         if self._warned or instance.family not in self._chosen_models:
             return
         self._warned = True

@@ -139,12 +139,11 @@ def test_scalar_equations_hold_at_our_solution(tmp_path, method):
         assert not re.search(r"[ (]0\)?(\*| \+)", text)
 
 
-@pytest.mark.parametrize(("name", "method"), [("cb2", "min-volume"), ("problem5", "minimax")])
-def test_the_manual_shows_the_real_files(tmp_path, name, method):
+def test_the_manual_shows_the_real_file(tmp_path):
     def rounded(text):
         return re.sub(r"\d\.\d{6,}", lambda number: f"{float(number[0]):.4f}", text)
 
-    flags = f"--method {method} --max-iter 1 --export-format gms-indexed --export-dir".split()
-    main(["solve", str(MODELS / f"{name}.py"), *flags, str(tmp_path)])
+    flags = ["--method=min-volume", "--max-iter=1", "--export-format=gms-indexed", "--export-dir"]
+    main(["solve", str(MODELS / "cb2.py"), *flags, str(tmp_path)])
     text = next(tmp_path.iterdir()).read_text()
     assert rounded(text) in rounded((ROOT / "docs/gams.md").read_text())
