@@ -31,9 +31,7 @@ def algebra(model: Any) -> str:
         ]
     for variable in filter(len, model.component_objects(pyo.Var)):
         lines += ["", f"{variable.name}: {variable.doc}"]
-        lines += [
-            f"  {v.name} = {v.value + 0.0:.6g}{_range(v)}{_kind(v)}" for v in variable.values()
-        ]
+        lines += [f"  {v.name} = {v.value + 0.0:.6g}{_domain(v)}" for v in variable.values()]
     return "\n".join([*lines, "", f"{objective.name} = {pyo.value(objective):.10g}"])
 
 
@@ -98,14 +96,9 @@ def _between(low: float | None, middle: str, high: float | None, at_most: str) -
     return f" {at_most} ".join(side for side in sides if side is not None)
 
 
-def _kind(variable: Any) -> str:
-    return "   integer" * variable.is_integer()
-
-
-def _range(variable: Any) -> str:
-    if variable.bounds == (None, None):
-        return ""
-    return f"   ({_between(variable.lb, variable.name, variable.ub, '<=')})"
+def _domain(variable: Any) -> str:
+    bounds = f"   ({_between(variable.lb, variable.name, variable.ub, '<=')})"
+    return bounds * (variable.bounds != (None, None)) + "   integer" * variable.is_integer()
 
 
 def _expanded(expression: Any, name: Callable[[Any], str] = str, times: str = "*") -> str:

@@ -131,9 +131,8 @@ def _results(translation: Translation, result: Result) -> Any:
     results.objective_bound = translation.sign * result.lower_bound
     if result.x is not None:
         results.incumbent_objective = translation.sign * result.fun
-        results.solution_status = (
-            SolutionStatus.optimal if result.success else SolutionStatus.feasible
-        )
+        status = SolutionStatus.optimal if result.success else SolutionStatus.feasible
+        results.solution_status = status
     return results
 
 

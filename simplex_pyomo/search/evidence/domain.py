@@ -14,7 +14,7 @@ _PROGRESS = 0.9
 
 
 class Domain(Stateful):
-    STATE = ("name", "fruitless", "_outside", "_nearest", "_inside", "_steps", "_milestone")
+    STATE = ("name", "fruitless", "outside", "_nearest", "_inside", "_steps", "_milestone")
 
     def __init__(self, n: int) -> None:
         self.name = ""
@@ -23,20 +23,16 @@ class Domain(Stateful):
         """How often that has happened since the gap last fell."""
         self._patience = min(60 + 10 * n, 300)
         # On one line: the point proposed, the nearest one that was +inf, and a finite one.
-        self._outside = self._nearest = self._inside = np.empty(0)
+        self.outside = self._nearest = self._inside = np.empty(0)
         self._steps, self._milestone = 0, math.inf
 
     def note_undefined(self, query: Query, name: str, anchor: Array | None) -> None:
         """`anchor` is a point at which that function is finite, if one is known."""
         if query.purpose is not Purpose.STEP_BACK:
-            self._outside, self._inside = query.z, np.empty(0) if anchor is None else anchor
+            self.outside, self._inside = query.z, np.empty(0) if anchor is None else anchor
         self.name, self._nearest = name, query.z
         self._steps = self._steps + 1 if query.purpose is Purpose.STEP_BACK else 1
         self.fruitless += 1
-
-    @property
-    def last_outside(self) -> Array:
-        return self._outside
 
     def note_cut(self, query: Query, gap: float) -> None:
         self._steps = 0
@@ -59,7 +55,7 @@ class Domain(Stateful):
 
     def avoiding(self, z: Array, region: Region) -> Query:
         """Give the proposed point, or another one if it is known to be +inf."""
-        if not (self.name and np.array_equal(z, self._outside)):
+        if not (self.name and np.array_equal(z, self.outside)):
             return Query(z)
         self.fruitless += 1
         if len(self._inside) and not self._steps:

@@ -7,14 +7,10 @@ from simplex_pyomo.search.search import Search
 
 def reached(search: Search, is_iteration: bool) -> Ending | None:
     settings = search.settings
-    if settings.max_calls is settings.max_iter is settings.time_limit is None:
-        return None
-    for status, name, used in (
-        (Status.CALL_LIMIT, "max_calls", search.nfev),
-        (Status.ITERATION_LIMIT, "max_iter", search.nit if is_iteration else -1),
-    ):
-        if (limit := getattr(settings, name)) is not None and used >= limit:
-            return _stopped_at(status, name, limit)
+    if settings.max_calls is not None and search.nfev >= settings.max_calls:
+        return _stopped_at(Status.CALL_LIMIT, "max_calls", settings.max_calls)
+    if settings.max_iter is not None and is_iteration and search.nit >= settings.max_iter:
+        return _stopped_at(Status.ITERATION_LIMIT, "max_iter", settings.max_iter)
     return out_of_time(search)
 
 

@@ -33,9 +33,8 @@ class PyomoModel:
         objective = []
         for group in groups:
             numbers = (np.broadcast_to(values, group.size).tolist() for values in group[4:])
-            for variable, low, high, cost, curvature, is_integer in zip(
-                self._columns[group.name], *numbers, strict=True
-            ):
+            entries = zip(self._columns[group.name], *numbers, strict=True)
+            for variable, low, high, cost, curvature, is_integer in entries:
                 if is_integer:
                     variable.domain = pyo.Integers
                 variable.setlb(low if low > -np.inf else None)

@@ -65,9 +65,8 @@ def named_model(name: str, file: Restatement, parsed: Parsed) -> Any:
     model = _FileModel(name=name)
     model.columns = _Columns(list(file.columns))
     variables = list(model.columns.values())
-    for variable, limits, is_integer in zip(
-        variables, parsed.column_limits.tolist(), parsed.is_integer.tolist(), strict=True
-    ):
+    domains = parsed.column_limits.tolist(), parsed.is_integer.tolist()
+    for variable, limits, is_integer in zip(variables, *domains, strict=True):
         variable.lower, variable.upper = map(_finite, limits)
         if is_integer:
             variable.domain = pyo.Binary if limits == [0, 1] else pyo.Integers
@@ -81,9 +80,8 @@ def named_model(name: str, file: Restatement, parsed: Parsed) -> Any:
         return list(map(MonomialTermExpression, pairs))
 
     model.rows = _Rows(list(file.rows))
-    for (label, row), (low, high) in zip(
-        file.rows.items(), parsed.row_limits.tolist(), strict=True
-    ):
+    for label, row in file.rows.items():
+        low, high = parsed.row_limits[row].tolist()
         model.rows[label] = _relation(low, LinearExpression(terms(row)), high)
     cost = LinearExpression(terms(len(file.rows)) + [parsed.constant] * bool(parsed.constant))
     sense = pyo.maximize if parsed.maximizes else pyo.minimize
