@@ -10,8 +10,7 @@ from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
 from simplex_pyomo.solvers.linear.scaled import SolverChoice
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, StandardForm
 
 
 class LinearModel(NamedTuple):

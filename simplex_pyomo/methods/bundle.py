@@ -8,8 +8,7 @@ from scipy import sparse
 
 from simplex_pyomo.geometry.cut import Cut, Origin, Source
 from simplex_pyomo.problem import Noise
-from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful
-from simplex_pyomo.support.matrices import Matrix, dense, stacked
+from simplex_pyomo.support import ROUNDING, Array, Indices, Matrix, Stateful, dense, stacked
 
 # What a cut lies below, if not a part of the objective (0, 1, ...). A total is *implied* if the
 # cuts of its parts are stored too.

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from simplex_pyomo.geometry import Cut
-from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.geometry import Cut, Origin, Source
 from simplex_pyomo.problem.answer import Answer, Noise
 from simplex_pyomo.problem.inputs import Rows
-from simplex_pyomo.support import ROUNDING, Array, Indices, equilibrate
-from simplex_pyomo.support.matrices import Matrix, dense
+from simplex_pyomo.support import ROUNDING, Array, Indices, Matrix, dense, equilibrate
 
 # A sum this small beside its terms is a zero that rounding has blurred.
 _CANCELLED = 1e-13

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from simplex_pyomo.solvers.base import Subproblem
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.matrices import dense, nonnegative_fit
+from simplex_pyomo.support import Array, dense, nonnegative_fit
 
 # A limit may bind if its slack is below this share of the point's largest entry.
 _NEAR = 1e-3

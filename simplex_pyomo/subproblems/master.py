@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.support import Array, Box, Indices
-from simplex_pyomo.support.matrices import Matrix
+from simplex_pyomo.support import Array, Box, Indices, Matrix
 from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariables, MatrixModel
 
 # The parts' changes get a little weight in the distance, so that the projection is strictly convex.

@@ -1,5 +1,8 @@
 """Helpers that every layer shares: arrays, saved state, TOML files and tables."""
 
+from simplex_pyomo.support.checker import Checker, Combination
+from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support.matrices import Matrix, dense, lengths, nonnegative_fit, stacked
 from simplex_pyomo.support.numerics import (
     ROUNDING,
     SINGLE_PRECISION,
@@ -12,4 +15,5 @@ from simplex_pyomo.support.numerics import (
     positive_or_one,
     row_norms,
 )
+from simplex_pyomo.support.standard_form import StandardForm
 from simplex_pyomo.support.state import Stateful

@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
-from simplex_pyomo.algebra.expressions.atoms import reachable
-from simplex_pyomo.algebra.expressions.forms import Form, combine
-from simplex_pyomo.algebra.expressions.tape import Tape
+from simplex_pyomo.algebra.expressions import Form, Tape, combine, reachable
 from simplex_pyomo.problem.answer import Infeasible
 from simplex_pyomo.support import Array
 

@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from simplex_pyomo.algebra.expressions.atoms import Atom, reachable
-from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.tape import Tape
+from simplex_pyomo.algebra.expressions import Atom, Form, Tape, reachable
 from simplex_pyomo.support import Array
 
 # More groups save few calls, and make the master problem slower.

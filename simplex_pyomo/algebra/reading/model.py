@@ -15,8 +15,7 @@ from pyomo.core.base.component import ActiveComponent, Component
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions.constraints import Function, Relation
-from simplex_pyomo.algebra.expressions.forms import Form, scaled
+from simplex_pyomo.algebra.expressions import Form, Function, Relation, scaled
 from simplex_pyomo.algebra.expressions.polyhedron import SparseRows, opened
 from simplex_pyomo.algebra.reading.linear import LinearTerms, plain_terms
 from simplex_pyomo.algebra.reading.nonlinear import ExpressionReader

@@ -6,8 +6,7 @@ from functools import partial
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
-from simplex_pyomo.algebra.expressions.forms import Form, combine
+from simplex_pyomo.algebra.expressions import Atom, Atoms, Form, combine, reachable
 from simplex_pyomo.support import ROUNDING
 
 _MOST_ATOMS = 200

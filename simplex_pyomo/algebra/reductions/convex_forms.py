@@ -3,8 +3,7 @@
 import numpy as np
 
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
-from simplex_pyomo.algebra.expressions.atoms import variables_of
-from simplex_pyomo.algebra.expressions.forms import combine
+from simplex_pyomo.algebra.expressions import combine, variables_of
 from simplex_pyomo.algebra.reductions.definitions import Definitions
 from simplex_pyomo.algebra.reductions.reduction import Duals, Reduction
 from simplex_pyomo.algebra.reductions.rows_to_bounds import RowsToBounds

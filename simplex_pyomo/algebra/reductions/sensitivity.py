@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simplex_pyomo.algebra.expressions.atoms import Atom, reachable, variables_of
-from simplex_pyomo.algebra.expressions.forms import Form, scaled
-from simplex_pyomo.algebra.expressions.tape import Tape
+from simplex_pyomo.algebra.expressions import Atom, Form, Tape, reachable, scaled, variables_of
 from simplex_pyomo.support import Array
 
 # A kink counts as reached if moving each variable by this share of its size can reach it.

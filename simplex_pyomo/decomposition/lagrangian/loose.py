@@ -12,8 +12,7 @@ from scipy.optimize import LinearConstraint
 from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem.answer import Answer, Parts, SumAnswer
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.checker import Checker
+from simplex_pyomo.support import Array, Checker
 from simplex_pyomo.support.standard_form import StandardForm, cheapest
 
 # Each group's cuts carry a value for every loose variable, and all groups' at most this many.

@@ -5,8 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Indices, StandardForm
 
 # A price is noise if it changes no cost by this share of the smallest one.
 _NOISE = 1e-13

@@ -14,8 +14,7 @@ from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.result import Result
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
 from simplex_pyomo.solvers.linear.scaled import ScaledSolver, SolverChoice
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support import Array, Deadline
 from simplex_pyomo.support.labels import distinct_labels
 from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from simplex_pyomo.geometry.cut import Origin
 from simplex_pyomo.methods.bundle import CONSTRAINT, IMPLIED, TOTAL, Bundle
-from simplex_pyomo.search import Search
-from simplex_pyomo.search.recovery import Certificate
+from simplex_pyomo.search import Certificate, Search
 from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
 from simplex_pyomo.support.checker import CANCELLED, Checker, Combination
 from simplex_pyomo.support.matrices import lengths, scale_columns

@@ -14,8 +14,7 @@ from simplex_pyomo.search import Search
 from simplex_pyomo.solvers.compiling.matrix_instance import MatrixInstance
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.subproblems.master import Cuts, proximal_model, samples
-from simplex_pyomo.support import Array, Box, Indices, positive_or_one
-from simplex_pyomo.support.matrices import lengths
+from simplex_pyomo.support import Array, Box, Indices, lengths, positive_or_one
 from simplex_pyomo.support.matrix_model import Index
 
 # The rounds end early once the pieces keep this share of what their tangents promised.

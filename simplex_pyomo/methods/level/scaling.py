@@ -5,8 +5,7 @@ from scipy import sparse
 
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.subproblems.master import Cuts
-from simplex_pyomo.support import Array, Indices, middle, positive_or_one
-from simplex_pyomo.support.matrices import Matrix, lengths
+from simplex_pyomo.support import Array, Indices, Matrix, lengths, middle, positive_or_one
 from simplex_pyomo.support.matrix_model import Index
 
 # Limits farther away than this many steps are brought in, to keep the numbers in a solver's range.

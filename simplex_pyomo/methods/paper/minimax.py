@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from simplex_pyomo.geometry import Cut, Step, imbed
-from simplex_pyomo.geometry.cut import Source
+from simplex_pyomo.geometry import Cut, Source, Step, imbed
 from simplex_pyomo.methods.bundle import CONSTRAINT, TOTAL, Bundle
 from simplex_pyomo.methods.paper.base import CentreMethod
 from simplex_pyomo.problem.structured import switches_of

@@ -4,8 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from simplex_pyomo.problem.answer import Outcome
-from simplex_pyomo.problem.space import Space
+from simplex_pyomo.problem import Outcome, Space
 from simplex_pyomo.search.events import Purpose, Query
 from simplex_pyomo.support import Array
 

@@ -4,11 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.geometry.cut import Cut, Origin, Source
-from simplex_pyomo.problem.answer import Answer, Noise
-from simplex_pyomo.problem.inputs import Rows
-from simplex_pyomo.problem.space import Space
-from simplex_pyomo.support import ROUNDING, Array, Indices, positive_or_one
-from simplex_pyomo.support.matrices import Matrix, dense, stacked
+from simplex_pyomo.problem import Answer, Noise, Rows, Space
+from simplex_pyomo.support import ROUNDING, Array, Indices, Matrix, dense, positive_or_one, stacked
 
 # Redundant equalities often agree only to the digits with which they were typed. Those that are
 # not eliminated hold only as well as a solver meets them.

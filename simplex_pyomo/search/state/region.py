@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simplex_pyomo.geometry import Cut, simplex
-from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.geometry import Cut, Origin, Source, simplex
 from simplex_pyomo.problem import Answer, CheckedProblem
 from simplex_pyomo.search.state.bounds import Scope
 from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful

@@ -8,9 +8,7 @@ import numpy as np
 
 from simplex_pyomo.errors import InfeasibleError, LimitError, SolveError
 from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
-from simplex_pyomo.support.matrices import dense
-from simplex_pyomo.support.numerics import Array
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, StandardForm, dense
 
 _OPTIONS = {"iter_limit": int, "primal_tol": float, "dual_tol": float, "sing_tol": float}
 _FAILURES = {-1: InfeasibleError, -4: LimitError}

@@ -10,8 +10,7 @@ from scipy.optimize import Bounds, minimize
 
 from simplex_pyomo.errors import LimitError, SolveError
 from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.matrices import dense, nonnegative_fit
+from simplex_pyomo.support import Array, dense, nonnegative_fit
 
 # "The line search cannot improve": at our tight tolerance, the usual way for SLSQP to finish.
 _NO_DESCENT = 8

@@ -9,10 +9,8 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from simplex_pyomo.solvers.compiling.expressions import Coefficients, Evaluator, Fixed, Symbols
-from simplex_pyomo.support import Indices
-from simplex_pyomo.support.matrices import stacked
+from simplex_pyomo.support import Indices, StandardForm, stacked
 from simplex_pyomo.support.matrix_model import consecutive
-from simplex_pyomo.support.standard_form import StandardForm
 
 
 class Term(NamedTuple):

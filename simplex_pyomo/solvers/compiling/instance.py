@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.solvers.compiling.compiler import CompiledModel
 from simplex_pyomo.solvers.compiling.program import Program
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, StandardForm
 
 
 @lru_cache(maxsize=64)

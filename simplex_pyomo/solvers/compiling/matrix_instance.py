@@ -7,10 +7,9 @@ import numpy as np
 
 from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.solvers.optimality import fitted_multipliers
+from simplex_pyomo.support import Array, StandardForm
 from simplex_pyomo.support.matrices import least_squares
 from simplex_pyomo.support.matrix_model import MatrixModel
-from simplex_pyomo.support.numerics import Array
-from simplex_pyomo.support.standard_form import StandardForm
 
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.compiling.program import Program

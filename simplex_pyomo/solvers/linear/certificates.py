@@ -8,11 +8,8 @@ import numpy as np
 from simplex_pyomo.errors import InfeasibleError
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.scaled import Solution
-from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support import ROUNDING, Array, Checker, Combination, Deadline, StandardForm
 from simplex_pyomo.support.balancing import balanced
-from simplex_pyomo.support.checker import Checker, Combination
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
 
 
 class FallingRay(NamedTuple):

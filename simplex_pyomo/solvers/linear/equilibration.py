@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Indices, StandardForm
 
 # All of these are powers of 2. A unit this near to 1 is left to the solver's own scaling.
 _NEAR_ONE = 10

@@ -8,10 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.solvers.compiling.matrix_instance import ArrayInstance
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support import Array, Deadline, StandardForm
 from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariables, MatrixModel
-from simplex_pyomo.support.standard_form import StandardForm
 
 
 class Naming(NamedTuple):

@@ -5,8 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 
 from simplex_pyomo.algebra.convexity.proving.monomials import monomial
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms
-from simplex_pyomo.algebra.expressions.forms import Form, proportion, scaled
+from simplex_pyomo.algebra.expressions import Atom, Atoms, Form, proportion, scaled
 from simplex_pyomo.support import ROUNDING
 
 

@@ -5,8 +5,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
-from simplex_pyomo.algebra.expressions.atoms import Atoms
-from simplex_pyomo.algebra.expressions.forms import Form, proportion, scaled
+from simplex_pyomo.algebra.expressions import Atoms, Form, proportion, scaled
 from simplex_pyomo.support import ROUNDING
 
 _MOST_STEPS = 2000

@@ -11,8 +11,7 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial.polynomial import polyadd, polymul
 
-from simplex_pyomo.algebra.expressions.atoms import Atom
-from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions import Atom, Form
 from simplex_pyomo.algebra.expressions.intervals import sign_of
 
 _HIGHEST_DEGREE = 16

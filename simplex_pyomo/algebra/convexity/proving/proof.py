@@ -10,8 +10,7 @@ from simplex_pyomo.algebra.convexity.proving.entropy import convex_entropies
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
 from simplex_pyomo.algebra.convexity.proving.rules import Goal, Options, Rules
 from simplex_pyomo.algebra.convexity.proving.univariate import Curvature, Univariate
-from simplex_pyomo.algebra.expressions.atoms import Atoms
-from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions import Atoms, Form
 from simplex_pyomo.problem import Space
 
 # Yields the goals that it depends on and is told whether each holds. Models nest deeper than

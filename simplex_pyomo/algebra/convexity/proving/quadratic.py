@@ -9,11 +9,9 @@ from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms
-from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions import Atom, Atoms, Form
 from simplex_pyomo.problem import Space
-from simplex_pyomo.support import ROUNDING, Array, positive_or_one
-from simplex_pyomo.support.matrices import Matrix, dense
+from simplex_pyomo.support import ROUNDING, Array, Matrix, dense, positive_or_one
 
 # A term this small beside the diagonal could hide in the allowance for rounding.
 _HIDDEN = 1e-11

@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from simplex_pyomo.algebra.convexity.proving.quadratic import is_sum_of_squares
-from simplex_pyomo.algebra.expressions.atoms import Atoms
-from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
+from simplex_pyomo.algebra.expressions import Atoms, Form, Polyhedron, direction, scaled
 from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval, sign_of, stretch
-from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.support import ROUNDING, Array
 
 _PASSES = 4

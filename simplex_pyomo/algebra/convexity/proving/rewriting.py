@@ -9,10 +9,8 @@ import numpy as np
 
 from simplex_pyomo.algebra.convexity.proving.monomials import Monomial, monomial
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, reachable
+from simplex_pyomo.algebra.expressions import Atom, Atoms, Polyhedron, Unary, reachable
 from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, substituted
-from simplex_pyomo.algebra.expressions.operations import Unary
-from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.support import Array
 
 _MOST_STEPS = 8

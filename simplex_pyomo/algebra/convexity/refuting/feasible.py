@@ -3,10 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
-from simplex_pyomo.algebra.expressions.tape import Tape
-from simplex_pyomo.problem import Space
-from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.algebra.expressions import Polyhedron, Tape
+from simplex_pyomo.problem import Rows, Space
 from simplex_pyomo.support import ROUNDING, Array, row_norms
 from simplex_pyomo.support.matrices import Matrix, dense, nonnegative_fit, stacked
 

@@ -5,12 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.problem import Space
-from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.problem import Rows, Space
 from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Deadline, StandardForm
 
 # Eliminating equalities makes them dense, which is allowed up to this many entries.
 MOST_ELIMINATED = 4_000_000
