@@ -37,6 +37,8 @@ class Cut(NamedTuple):
     origin: Origin = Origin(Source.UNKNOWN)
     companions: tuple["Cut", ...] = ()
     """The same evaluation also gave these: cuts of a sum's parts, or further feasibility cuts."""
+    alternatives: tuple[tuple[int, "Cut"], ...] = ()
+    """A part of a sum may have further cuts, each listed with the part's number."""
 
     def heights(self, points: Array) -> Array:
         """l at a simplex's vertices, rounded down so that rounding never removes a point.

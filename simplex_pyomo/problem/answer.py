@@ -58,6 +58,8 @@ class SumAnswer(Answer):
     """The total of a sum. Its `data` has an entry for each part."""
 
     parts: Parts | None = None
+    alternatives: tuple[Parts, ...] = ()
+    """These are further cuts of the same parts, which need not be tight at this point."""
 
 
 @dataclass(eq=False, slots=True)

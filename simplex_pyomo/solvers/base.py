@@ -24,6 +24,8 @@ class SolverAnswer(NamedTuple):
     multipliers: Array | None = None
     bound: float = -math.inf
     """A MILP's solver says that no point is below this value."""
+    others: tuple[Array, ...] = ()
+    """The solver met these points of a MILP on its way, the best one first."""
 
 
 class Attempt(NamedTuple):

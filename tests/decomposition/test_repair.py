@@ -10,6 +10,7 @@ import pytest
 
 from simplex_pyomo.decomposition.lagrangian import repair
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+from simplex_pyomo.solvers.backends import highs
 from simplex_pyomo.support.standard_form import StandardForm
 from tests import linked_models
 from tests.helpers import MODELS
@@ -108,3 +109,16 @@ def test_a_first_stage_that_leaves_one_large_block_is_warned_of():
     model.cost = pyo.Objective(expr=sum(model.y[:]))
     with pytest.warns(UserWarning, match=r"'chain\[0\]' holds 98% of the model"):
         assert benders(model, model.x).objective == pytest.approx(1)
+
+
+def test_a_milps_further_solutions_add_cuts_and_leave_the_bound_as_it_is(monkeypatch):
+    def run():
+        seen, (model, relax) = [], linked_models.lot_sizing(4, 20)
+        found = lagrangian(model, relax, repair=False, callback=lambda now: seen.append(now.models))
+        assert found.result.success
+        return found.bound, len(seen[3]["bound"].K)
+
+    bound, cuts = run()
+    monkeypatch.setattr(highs, "_MOST_OTHERS", 0)
+    plain_bound, plain_cuts = run()
+    assert bound == pytest.approx(plain_bound) and cuts > plain_cuts

@@ -53,7 +53,9 @@ class Reply(NamedTuple):
     solution: Array | None = None
     fell_back: bool = False
     bound: float = -math.inf
-    """For a priced block, what its least cost is proven to reach."""
+    """A priced block's least cost is proven to reach this."""
+    others: tuple[Answer, ...] = ()
+    """Worse solutions of a priced block give these cuts, which are tight at other prices."""
     seconds: float | None = None
 
     @property

@@ -5,7 +5,7 @@ u'(A x - b) - cost'x over the other constraints. Minus any of its values bounds 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -27,7 +27,7 @@ from simplex_pyomo.decomposition.lagrangian.prices import Prices
 from simplex_pyomo.decomposition.lagrangian.repair import Repair
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.problem import Problem
-from simplex_pyomo.problem.answer import Answer, Outcome, Ray
+from simplex_pyomo.problem.answer import Answer, Outcome, Parts, Ray, SumAnswer
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.solvers.linear.certificates import is_infeasible
@@ -86,6 +86,8 @@ class LagrangianDual(BlockSum):
         self._test_for_ray(self._program, size := float(sizes.max(initial=0.0)))
         replies, rest, bound = self._evaluate(self._prices.without_noise(x), 1.0)
         for block, reply in enumerate(replies):
+            for other in reply.others:
+                self._mixture.add(block, other.data)
             if isinstance(reply.answer, Answer | Ray):
                 self._mixture.add(block, reply.answer.data, is_ray=reply.solution is None)
         self._offer(self._joined([reply.solution for reply in replies], rest.data))
@@ -96,9 +98,11 @@ class LagrangianDual(BlockSum):
         self._is_first_call = False
         self.best.raise_bound(bound)
         outcome = self._total(replies, rest, x)
-        if isinstance(outcome, Answer) and self.best.x is None:
+        if not isinstance(outcome, SumAnswer):
+            return outcome
+        if self.best.x is None:
             self._test_feasibility(x, size)
-        return outcome
+        return replace(outcome, alternatives=tuple(self._alternatives(replies, rest, x)))
 
     def bound(self, lower_bound: float) -> float:
         return self.best.bound
@@ -140,6 +144,14 @@ class LagrangianDual(BlockSum):
         rest, of_rest = self._loose.answer(prices, weight, constant)
         shares = [of_rest, constant, *(reply.bound for reply in replies)]
         return replies, rest, math.nextafter(math.fsum(shares), -math.inf) if any(shares) else 0.0
+
+    def _alternatives(self, replies: list[Reply], rest: Answer, x: Array) -> Iterator[Parts]:
+        """Give the sum's parts at the blocks' second-best solutions, their third-best and so on."""
+        for rank in range(max((len(reply.others) for reply in replies), default=0)):
+            swapped = [Reply(own.others[rank]) if own.others[rank:] else own for own in replies]
+            total = self._total(swapped, rest, x)
+            if isinstance(total, SumAnswer) and total.parts is not None:
+                yield total.parts
 
     def _is_infeasible(self, program: StandardForm) -> bool:
         return is_infeasible(program, self.deadline)

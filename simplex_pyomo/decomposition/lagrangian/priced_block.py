@@ -63,7 +63,10 @@ class PricedBlock:
         # Without a bound the answer still gives a valid cut, but these prices prove nothing.
         error = solution.error if solution.bound > -math.inf else 0.0
         answer = Answer(-float(program.cost @ x), self._usage @ x, error, x)
-        return Reply(answer, x, fell_back, solution.bound)
+        others = (
+            Answer(-float(program.cost @ y), self._usage @ y, 0.0, y) for y in solution.others
+        )
+        return Reply(answer, x, fell_back, solution.bound, tuple(others))
 
     def _relaxation_if_whole(self, program: StandardForm) -> Solution | None:
         """Try the LP, which is far cheaper, unless it has mostly been fractional of late."""

@@ -49,7 +49,8 @@ class CutStore(Bundle):
             owners = [CONSTRAINT] * (1 + len(companions))
         elif companions and len(companions) == self.parts:
             cut = cut._replace(origin=cut.origin._replace(data=None))  # The parts have it.
-            owners = [IMPLIED, *range(len(companions))]
+            owners = [IMPLIED, *range(len(companions)), *(k for k, _ in cut.alternatives)]
+            companions += tuple(other for _, other in cut.alternatives)
         else:
             owners, companions = [TOTAL], ()
         self.add([cut, *companions], owners, _CUTS_FOR_EACH_PART * max(self.parts, len(companions)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from simplex_pyomo.errors import show_point
 from simplex_pyomo.geometry.cut import Cut, Origin, Source
-from simplex_pyomo.problem.answer import Answer, Noise, Parts, Undefined
+from simplex_pyomo.problem.answer import Answer, Noise, Parts, SumAnswer, Undefined
 from simplex_pyomo.problem.parts import by_path
 from simplex_pyomo.problem.space import Space
 from simplex_pyomo.search.evidence.convexity import NotConvexError
@@ -25,11 +25,18 @@ def objective_cut(
     if parts is None or len(parts.values) < 2:
         return total
     shared = noise._replace(absolute=noise.absolute / len(parts.values))
-    companions = tuple(
-        space.tangent(z, x, Answer(value, slope), True, shared, origin._replace(data=data or None))
-        for value, _, slope, data in zip(*parts, strict=True)
+
+    def of_part(own: Parts, k: int) -> Cut:
+        source = origin._replace(data=own.data[k] or None)
+        return space.tangent(z, x, Answer(own.values[k], own.slopes[k]), True, shared, source)
+
+    alternatives = tuple(
+        (k, of_part(own, k))
+        for own in (answer.alternatives if isinstance(answer, SumAnswer) else ())
+        for k in np.flatnonzero((own.slopes != parts.slopes).any(axis=1)).tolist()
     )
-    return total._replace(companions=companions)
+    companions = tuple(of_part(parts, k) for k in range(len(parts.values)))
+    return total._replace(companions=companions, alternatives=alternatives)
 
 
 def feasibility_cuts(

@@ -25,7 +25,10 @@ _FOR_MASTER = {
     "run_crossover": "off",  # On the LPs that need the interior-point method, it can stall too.
     "qp_iteration_limit": 20_000,
 }
+# So many of the solutions before the last one are passed on.
+_MOST_OTHERS = 3
 _FOR_MILP = {
+    "mip_improving_solution_save": True,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
     "mip_heuristic_run_feasibility_jump": False,  # It costs more than a small MILP's whole solve.
@@ -122,7 +125,8 @@ class Highs(Solver):
         self._start, info = point, highs.getInfo()
         # Some options skip the search, and leave a meaningless bound.
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
-        return SolverAnswer(point, None, bound)
+        earlier = highs.getSavedMipSolutions()[-2::-1][:_MOST_OTHERS]
+        return SolverAnswer(point, None, bound, tuple(np.array(x.col_value) for x in earlier))
 
     def _load(self, form: StandardForm, has_integers: bool) -> bool:
         """Give HiGHS the problem, and return whether it starts from another problem's basis."""

@@ -142,7 +142,7 @@ class CheckedSolver:
         sizes = np.abs(cost) * program.units * (program.low < program.high)
         for _ in range(_MOST_SOLVES):
             seen = np.where(sizes > resolution * size, _capped(program, size), 0.0)
-            x, bound, *_, failure = self._solver.solve(program._replace(cost=seen), size)
+            x, bound, *_, others, failure = self._solver.solve(program._replace(cost=seen), size)
             # Beside a big M, a value that is nearly whole can stand for a very different point.
             x = None if x is None else program.rounded(x)
             if x is None or not math.isfinite(bound) or not program.holds(x):
@@ -156,7 +156,8 @@ class CheckedSolver:
             bound = max(
                 bound + unseen - tolerance - pruned, self._least(program, cost, x), best.bound
             )
-            best = _with_point(program, best, x)._replace(bound=bound)
+            others = tuple(filter(program.holds, map(program.rounded, others)))
+            best = _with_point(program, best, x)._replace(bound=bound, others=others)
             best = _with_error(program, best, pruned + min(2 * tolerance, _FORGIVEN * terms))
             # A penalty that is not paid must not set the scale. One that is paid needs more weight.
             paid = _largest_paid(program, x)

@@ -56,6 +56,8 @@ class Solution(NamedTuple):
     """The bound's rates of change with the values of the fixed variables."""
     error: float = 0.0
     """How far the cost of x may be above the optimum, with 0 for what tolerances explain."""
+    others: tuple[Array, ...] = ()
+    """The solver of a MILP also found these points, which cost more."""
     failure: SolveError | None = None
 
 
@@ -81,13 +83,13 @@ class ScaledSolver:
         solver, instance = self._kept
         instance.pose(scaled, scale, None if start is None else start / program.units)
         try:
-            x, multipliers, bound = solver.solve(instance)
+            x, multipliers, bound, others = solver.solve(instance)
         except SolveError as failure:
             self._deadline.check()
             return Solution(failure=failure)
         x = np.minimum(np.maximum(x * program.units, program.low), program.high)
         if multipliers is None:
             self._deadline.check()  # It may be what stopped the search.
-            return Solution(x, bound / scale)
+            return Solution(x, bound / scale, others=tuple(y * program.units for y in others))
         multipliers = np.where(np.abs(multipliers) > _NOISE, multipliers, 0.0)
         return Solution(x, duals=multipliers / (-scale * program.row_units))
