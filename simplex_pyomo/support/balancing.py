@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.support.checker import CANCELLED, Combination
-from simplex_pyomo.support.matrices import Matrix, least_squares, scale_columns, scale_rows
+from simplex_pyomo.support.matrices import Matrix, least_squares
 from simplex_pyomo.support.numerics import ROUNDING, Array
 
 # A slope below this share of its terms is meant to be 0, and so is a weight that shrinks to it.
@@ -29,7 +29,7 @@ def balanced(
     point: Array,
 ) -> Array:
     """Change each weight by as small a share as will do. `point` is the solver's, in the box."""
-    (low, high), by_column = box, sparse.csr_array(matrix.T)
+    (low, high), entries = box, sparse.coo_array(matrix)
     above, below = high - point, point - low
     # Toward a far bound even a rounding error costs much, so the slope leans a little away from it.
     lean = 4 * ROUNDING * (1.0 * (above > _FAR * below) - (below > _FAR * above))
@@ -42,7 +42,10 @@ def balanced(
         misses = (lean - shares)[is_flat]
         if np.abs(misses).max(initial=0.0) <= (CANCELLED / 100 if number else 0.0):
             break
-        system = scale_rows(by_column[is_flat], 1 / found.slope_terms[is_flat])
-        factors = 1 + least_squares(scale_columns(system, weights), misses)
+        is_used = is_flat[entries.col] & (weights[entries.row] != 0)
+        rows, columns = entries.row[is_used], entries.col[is_used]
+        effects = entries.data[is_used] * weights[rows] / found.slope_terms[columns]
+        places, shape = ((is_flat.cumsum() - 1)[columns], rows), (len(misses), len(weights))
+        factors = 1 + least_squares(sparse.coo_array((effects, places), shape), misses)
         weights = np.where(factors > _MEANT_TO_VANISH, factors * weights, 0.0)
     return weights

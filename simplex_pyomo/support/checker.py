@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simplex_pyomo.support.matrices import Matrix
-from simplex_pyomo.support.numerics import ROUNDING, Array
+from simplex_pyomo.support.numerics import ROUNDING, Array, Indices
 
 CANCELLED = 1e-12
 # Sums are taken in this type. Where it is no wider than a double, their allowance grows to match.
@@ -35,16 +35,22 @@ class Combination(NamedTuple):
 
         A slope that is taken for 0 is still charged for, out to |x| = `reach`.
         """
-        if (self.may_fall(low, high) & (np.abs(self.slope) > CANCELLED * self.slope_terms)).any():
-            return -math.inf
-        ends = (
-            np.where(low > -math.inf, low, np.minimum(high, -reach)),
-            np.where(high < math.inf, high, np.maximum(low, reach)),
-        )
-        error = self._slope_error()
-        lowest = np.minimum(*(self.slope * end - error * np.abs(end) for end in ends))
+        lowest = self.lowest_terms(low, high, reach)
+        lowest = lowest[lowest != 0]
         is_finite = math.isfinite(np.abs(lowest).sum() + self.constant_terms)
         return math.fsum([self._low_constant(), *lowest.tolist()]) if is_finite else -math.inf
+
+    def lowest_terms(self, low: Array, high: Array, reach: Array | float) -> Array:
+        """Bound each variable's term from below, as `least` does."""
+        slope, error = self.slope, self._slope_error()
+        left = np.where(low > -math.inf, low, np.minimum(high, -reach))
+        right = np.where(high < math.inf, high, np.maximum(low, reach))
+        lowest = np.minimum(
+            slope * left - error * np.abs(left), slope * right - error * np.abs(right)
+        )
+        is_real = np.abs(slope) > CANCELLED * self.slope_terms
+        lowest[self._may_fall(low, high, error) & is_real] = -math.inf
+        return lowest
 
     @np.errstate(all="ignore")
     def least_between(self, points: Array) -> float:
@@ -60,7 +66,9 @@ class Combination(NamedTuple):
 
     def may_fall(self, low: Array, high: Array) -> Any:
         """Mark the variables along which the function may fall toward a missing bound."""
-        error = self._slope_error()
+        return self._may_fall(low, high, self._slope_error())
+
+    def _may_fall(self, low: Array, high: Array, error: Array) -> Any:
         upward, downward = self.slope < error, self.slope > -error
         return (upward & (high == math.inf)) | (downward & (low == -math.inf))
 
@@ -75,7 +83,8 @@ class Checker:
     """Weighs the rows of one matrix. Its entries and limits are good to `blur` of themselves."""
 
     def __init__(self, matrix: Matrix, blur: float = 0.0) -> None:
-        self._by_column, self._sizes = matrix.T.astype(WIDE), abs(matrix.T)
+        by_column = matrix.T
+        self._by_column, self._sizes = by_column.astype(WIDE), abs(by_column)
         self._given_blur, self._roundings = blur, matrix.shape[0] + 2
 
     @property
@@ -91,9 +100,7 @@ class Checker:
         A positive weight goes with a row's ceiling and a negative one with its floor. One that is
         not finite, or whose limit is missing, is dropped.
         """
-        limits = np.where(weights > 0, ceilings, floors)
-        is_used = np.isfinite(limits) & np.isfinite(weights)
-        weights, limits = np.where(is_used, weights, 0.0), np.where(is_used, limits, 0.0)
+        weights, limits = _with_limits(weights, floors, ceilings)
         wide, sizes = weights.astype(WIDE), np.abs(weights)
         return Combination(
             -float(wide @ limits),
@@ -102,6 +109,29 @@ class Checker:
             np.abs(cost) + self._sizes @ sizes,
             self._blur,
         )
+
+    @np.errstate(all="ignore")
+    def least_by_block(
+        self, weighing: tuple[Array, ...], box: tuple[Array, ...], rows: Indices, columns: Indices
+    ) -> Array:
+        """Give `combine(*weighing).least(*box)` for each block of a block-diagonal matrix.
+
+        The blocks start at these rows and columns.
+        """
+        weights, limits = _with_limits(*weighing[:3])
+        lowest = self.combine(*weighing).lowest_terms(*box).astype(WIDE)
+        blur = self._blur + ROUNDING + len(lowest) * _epsilon()
+        least = sum(
+            np.add.reduceat(terms - blur * np.abs(terms), starts)
+            for terms, starts in ((-weights.astype(WIDE) * limits, rows), (lowest, columns))
+        )
+        return np.where(np.isfinite(least), least, -math.inf).astype(float)
+
+
+def _with_limits(weights: Array, floors: Array | float, ceilings: Array) -> tuple[Array, Array]:
+    limits = np.where(weights > 0, ceilings, floors)
+    is_used = np.isfinite(limits) & np.isfinite(weights)
+    return np.where(is_used, weights, 0.0), np.where(is_used, limits, 0.0)
 
 
 def _epsilon() -> float:

@@ -58,10 +58,12 @@ def least_squares(matrix: Matrix, target: Array) -> Array:
     """
     from scipy.sparse.linalg import splu
 
-    (m, n), matrix = matrix.shape, sparse.csr_array(matrix)
-    blocks = [[sparse.eye_array(n), matrix.T], [matrix, -_DAMPING * sparse.eye_array(m)]]
+    (m, n), own = matrix.shape, sparse.coo_array(matrix)
+    diagonal = np.arange(n + m)  # On small matrices, `block_array` costs more than the solve.
+    entries = np.concatenate([np.where(diagonal < n, 1.0, -_DAMPING), own.data, own.data])
+    places = np.hstack([(diagonal, diagonal), (n + own.row, own.col), (own.col, n + own.row)])
     try:
-        factors = splu(sparse.csc_matrix(sparse.block_array(blocks)))
+        factors = splu(sparse.csc_matrix((entries, places.astype(np.intc))))
     except RuntimeError:  # It is singular even with damping.
         return np.zeros(n)
     return factors.solve(np.append(np.zeros(n), target))[:n]

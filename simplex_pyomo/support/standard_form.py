@@ -1,6 +1,7 @@
 """The one record of an LP, a MILP or a separable QP, as arrays."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,6 +168,13 @@ class StandardForm(NamedTuple):
             curvature=np.zeros(n + 2 * m),
             cost_terms=None,
         )
+
+
+def side_by_side(programs: Sequence[StandardForm]) -> StandardForm:
+    """Join sparse programs into one, in which they share no row and no variable."""
+    cost, matrices, *vectors, _, _ = zip(*programs, strict=True)
+    matrix = sparse.csr_array(sparse.block_diag(matrices))
+    return StandardForm(np.concatenate(cost), matrix, *map(np.concatenate, vectors))
 
 
 def cheapest(cost: Array, low: Array, high: Array) -> Array:

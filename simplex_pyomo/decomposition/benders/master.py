@@ -1,17 +1,18 @@
 """A two-stage model's cost as a function of its first stage, which is its first columns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
+from simplex_pyomo.decomposition.benders.batch import Batch, batched
 from simplex_pyomo.decomposition.benders.recourse import Recourse
-from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Resources, UnboundedModelError
+from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Reply, Resources, UnboundedModelError
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.decomposition.model import LinearModel
-from simplex_pyomo.problem import Convexity, Problem
+from simplex_pyomo.problem import Convexity, Problem, oracle
 from simplex_pyomo.problem.answer import Answer, Outcome
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
@@ -53,7 +54,22 @@ class BendersMaster(BlockSum):
         self.blocks = [
             Block(rows, np.unique(program.matrix[rows].indices)) for rows, _ in self.blocks
         ]
-        self._place(list(map(self._recourse, self.blocks)))
+        self._place(parts := list(map(self._recourse, self.blocks)))
+        self._rounds = batched(parts) if resources.executor is None else [list(range(len(parts)))]
+        self._batches = {
+            own[0]: Batch([parts[k] for k in own], CheckedSolver(self.deadline, resources.choice))
+            for own in self._rounds
+            if len(own) > 1 and resources.executor is None
+        }
+
+    def _ask_here(self, point: Array, numbers: Sequence[int]) -> list[Reply]:
+        """`numbers` must be made of whole rounds."""
+        known: dict[int, Reply | None] = {}
+        for k in numbers:
+            if k in self._batches:
+                known.update(enumerate(oracle.call(self._batches[k], point, self.names[k]), k))
+        alone = super()._ask_here
+        return [known.get(k) or alone(point, [k])[0] for k in numbers]
 
     def _recourse(self, block: Block) -> Recourse:
         program, linked = (

@@ -30,19 +30,19 @@ class Recourse:
     def __init__(
         self, program: StandardForm, linked: Indices, choice: SolverChoice, deadline: Deadline
     ) -> None:
-        self._program, self._linked, self._deadline = program, linked, deadline
+        self.program, self.linked, self._deadline = program, linked, deadline
         self._solver, self._phase_one = CheckedSolver(deadline, choice), CheckedSolver(deadline)
         self._elastic: StandardForm | None = None
 
     def posed(self, x: Array) -> StandardForm:
-        return self._fixed(self._program, x)
+        return self._fixed(self.program, x)
 
     def __call__(self, x: Array) -> Reply:
         program = self.posed(x)
         solution = self._solver.solve(program)
         if solution.bound > -math.inf:
             return self._optimality_cut(solution, len(x), fell_back=False)
-        self._elastic = self._elastic or self._program.elastic()
+        self._elastic = self._elastic or self.program.elastic()
         elastic = self._fixed(self._elastic, x)
         least = self._phase_one.solve(elastic)
         if least.x is None:
@@ -76,13 +76,13 @@ class Recourse:
         )
 
     def _fixed(self, program: StandardForm, x: Array) -> StandardForm:
-        own, values = slice(len(self._linked), None), x[self._linked]
+        own, values = slice(len(self.linked), None), x[self.linked]
         low, high = np.append(values, program.low[own]), np.append(values, program.high[own])
         return program._replace(low=low, high=high)
 
     def _slope(self, solution: Solution, n: int) -> Array:
         assert solution.slope is not None
-        return np.bincount(self._linked, solution.slope[: len(self._linked)], n).astype(float)
+        return np.bincount(self.linked, solution.slope[: len(self.linked)], n).astype(float)
 
     def _optimality_cut(self, solution: Solution, n: int, fell_back: bool) -> Reply:
         answer = Answer(solution.bound, self._slope(solution, n), solution.error, solution.duals)

@@ -163,16 +163,19 @@ class BlockSum(oracle.Composite):
         self._parts, executor = parts, self.resources.executor
         self._remote = None if executor is None else RemoteParts(parts, executor, stay=True)
 
-    def _ask(self, point: Array) -> list[Reply]:
+    def _ask(self, point: Array, numbers: Sequence[int] | None = None) -> list[Reply]:
+        """Ask the parts that have these numbers, or all. An executor always asks all."""
+        numbers = range(len(self._parts)) if numbers is None else numbers
         shown = [
-            LinearInstance(f"block_{k}", partial(part.posed, point), partial(self._naming, k))
-            for k, part in enumerate(self._parts)
+            LinearInstance(
+                f"block_{k}", partial(self._parts[k].posed, point), partial(self._naming, k)
+            )
+            for k in numbers
         ]
         for instance in shown:
             self.subproblems.note(instance)
         if self._remote is None:
-            named = zip(self._parts, self.names, strict=True)
-            replies = [_timed_reply(part, point, name) for part, name in named]
+            replies = self._ask_here(point, numbers)
         else:
             replies = self._remote.answers(point, self.names)
         for instance, reply in zip(shown, replies, strict=True):
@@ -181,6 +184,9 @@ class BlockSum(oracle.Composite):
             if reply.fell_back:
                 self.subproblems.reject(instance, _FALLBACK)
         return replies
+
+    def _ask_here(self, point: Array, numbers: Sequence[int]) -> list[Reply]:
+        return [_timed_reply(self._parts[k], point, self.names[k]) for k in numbers]
 
     def _naming(self, k: int) -> Naming:
         (rows, columns), model = self.blocks[k], self.model

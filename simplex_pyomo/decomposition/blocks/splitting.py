@@ -1,5 +1,7 @@
 """Split a program into blocks that share no variable."""
 
+import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -7,11 +9,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from simplex_pyomo.support import Indices
+from simplex_pyomo.problem.parts import MOST_GROUPS
+from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.standard_form import StandardForm
 
 # The share of the largest block's entries that tiny blocks may add to another.
 _TINY = 0.05
+# Beyond this many entries, a pack costs more in each pivot than it saves in overhead.
+FULL = 5000
 
 
 class Block(NamedTuple):
@@ -31,20 +36,34 @@ def split(program: StandardForm, rows: Indices, columns: Indices) -> tuple[list[
 
 
 def packed(program: StandardForm, blocks: list[Block]) -> list[Block]:
-    """Join each tiny LP to the one before it: a solve of its own would be nearly all overhead."""
-    lengths = np.diff(program.matrix.indptr)
-    sizes = [int(lengths[block.rows].sum()) for block in blocks]
+    """Join small LPs, for which a solver of their own would be nearly all overhead.
+
+    Neighbours that would share their cuts anyway are joined, and so is a tiny LP to the one before.
+    """
+    if not blocks:
+        return []
+    rows, columns = zip(*blocks, strict=True)
+    sizes = _sums(np.diff(program.matrix.indptr), rows).tolist()
+    are_lps = (_sums(program.is_integer, columns) == 0).tolist()
+    groups = MOST_GROUPS - 1  # The last is for what is in no block.
+    count = groups * math.ceil(sum(sizes) / (groups * FULL))
     packs: list[list[Block]] = []
-    room, most = 0.0, _TINY * max(sizes, default=0)
-    for block, size in zip(blocks, sizes, strict=True):
-        is_lp = not program.is_integer[block.columns].any()
-        if is_lp and size <= room:
+    room, most, last_share = 0.0, _TINY * max(sizes), None
+    for k, (block, size, is_lp) in enumerate(zip(blocks, sizes, are_lps, strict=True)):
+        share = k * count // len(blocks) if is_lp else None
+        if is_lp and (share == last_share or size <= room):
             packs[-1].append(block)
             room -= size
         else:
             packs.append([block])
             room = most * is_lp
+        last_share = share
     return [Block(*(np.sort(np.concatenate(own)) for own in zip(*p, strict=True))) for p in packs]
+
+
+def _sums(values: Array, groups: Sequence[Indices]) -> Indices:
+    starts = np.cumsum([0, *map(len, groups[:-1])])
+    return np.add.reduceat(values[np.concatenate(groups)].astype(int), starts)
 
 
 def _groups(labels: Indices, count: int) -> list[Indices]:

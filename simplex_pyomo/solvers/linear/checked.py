@@ -13,7 +13,7 @@ from simplex_pyomo.support.deadline import Deadline
 from simplex_pyomo.support.standard_form import StandardForm
 
 # A gap below this share of the objective's terms is rounding.
-_NEGLIGIBLE = 1e-11
+NEGLIGIBLE = 1e-11
 # A MILP is solved again at another scale if its solver's tolerance costs this share of those terms.
 # Up to the second share, that tolerance lowers the bound but does not make the answer inexact.
 _COARSE, _FORGIVEN = 1e-8, 5e-7
@@ -206,10 +206,10 @@ def _with_point(program: StandardForm, best: Solution, x: Array) -> Solution:
 def _with_error(program: StandardForm, best: Solution, tolerance: float) -> Solution:
     assert best.x is not None
     excess = float(program.cost @ best.x) - best.bound
-    tolerance += _NEGLIGIBLE * _terms(program, best.x)
+    tolerance += NEGLIGIBLE * _terms(program, best.x)
     if excess > tolerance:  # At a cost of 0 there are no terms, so the smallest cost stands in.
         sizes = np.abs(program.cost) * program.units
-        tolerance += _NEGLIGIBLE * sizes[sizes > 0].min(initial=sizes.max())
+        tolerance += NEGLIGIBLE * sizes[sizes > 0].min(initial=sizes.max())
     return best._replace(error=0.0 if excess <= tolerance else excess)
 
 
