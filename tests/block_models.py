@@ -1,4 +1,4 @@
-"""Random block models in Pyomo, with their optima from SciPy's LP solver on plain arrays."""
+"""Random block models in Pyomo, with their optima from SciPy's HiGHS on plain arrays."""
 
 import itertools
 import math
@@ -61,21 +61,30 @@ def _box(rng, point, missing):
     return np.where(is_missing[0], -np.inf, low), np.where(is_missing[1], np.inf, high)
 
 
-def least(cost, matrix, row_low, row_high, low, high):
-    """The LP's optimum plus the models' constant: inf if infeasible, and -inf if unbounded."""
+def least(cost, matrix, row_low, row_high, low, high, is_integer=None):
+    """The optimum plus the models' constant: inf if infeasible, and -inf if unbounded."""
     limits = {
         "constraints": LinearConstraint(matrix, row_low, row_high),
         "bounds": Bounds(low, high),
-        "options": {"presolve": False},
+        "options": {"presolve": False, "mip_rel_gap": 0, "node_limit": 10_000, "time_limit": 5},
     }
-    if milp(0 * cost, **limits).status == 2:
+    if (found := milp(0 * cost, integrality=is_integer, **limits)).status == 2:
         return math.inf
-    found = milp(cost, **limits)
-    return found.fun + 7 if found.success else -math.inf
+    assert found.success, found.message
+    if not milp(cost, **limits).success:
+        return -math.inf
+    found = milp(cost, integrality=is_integer, **limits)
+    assert found.success, found.message
+    if is_integer is None or not is_integer.any():
+        return found.fun + 7
+    # HiGHS uses up its tolerance in a MILP, which the LP at the same whole numbers does not.
+    fixed = (np.where(is_integer, found.x.round(), ends) for ends in (low, high))
+    return least(cost, matrix, row_low, row_high, *fixed)
 
 
 def _optimum(case):
-    return least(case.cost, case.matrix, case.row_low, case.row_high, case.low, case.high)
+    rows = case.matrix, case.row_low, case.row_high
+    return least(case.cost, *rows, case.low, case.high, case.is_integer)
 
 
 def _diagonal(rng, count=None):
@@ -85,7 +94,8 @@ def _diagonal(rng, count=None):
     return blocks, block_diag(*blocks)
 
 
-def two_stage(seed, blocks=None):
+def two_stage(seed, blocks=None, integer=False):
+    """With `integer`, so are most of the first stage's variables."""
     rng = np.random.default_rng(seed)
     n, own_rows, (_, second) = rng.integers(1, 5), rng.integers(0, 3), _diagonal(rng, blocks)
     matrix = np.block([
@@ -94,7 +104,11 @@ def two_stage(seed, blocks=None):
     ])  # fmt: skip
     point = rng.integers(-2, 3, matrix.shape[1]) * 1.0
     box = _box(rng, point, 0 if blocks else rng.choice([0, 0.3, 0.6]))
-    case = _case(rng, matrix, point, *box, 0 * point, miss=0 if blocks else 0.1)
+    is_integer = np.zeros(len(point), bool)
+    if integer:
+        is_integer[:n] = np.r_[True, rng.random(n - 1) < 0.7]
+        point += 0.5 * (rng.random(len(point)) < (0 if blocks else 0.3))  # It may be all there is.
+    case = _case(rng, matrix, point, *box, is_integer, miss=0 if blocks else 0.1)
     case.first_stage, case.optimum = [case.model.x[j] for j in range(n)], _optimum(case)
     return case
 

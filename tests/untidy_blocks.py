@@ -7,6 +7,7 @@ and runs stop early.
 `python -m tests.untidy_blocks FIRST_SEED COUNT [PART_SOLVER]` runs many and prints each fault.
 """
 
+import itertools
 import math
 import sys
 import warnings
@@ -23,9 +24,11 @@ from tests import block_models
 TIME_LIMIT = 30
 
 
-def _twin(rng, seed):
+def _twin(rng, seed, integer_first_stage):
     if rng.random() < 0.01:
-        return block_models.two_stage(seed, blocks=rng.integers(50, 150))
+        return block_models.two_stage(seed, rng.integers(50, 150), integer_first_stage)
+    if integer_first_stage:
+        return block_models.two_stage(seed, integer=True)
     kind = rng.choice(["two stages", "linked", "integer"], p=[0.45, 0.35, 0.2])
     if kind == "two stages":
         return block_models.two_stage(seed)
@@ -47,9 +50,9 @@ def _add_slacks(rng, case, penalty):
     case.cost = np.r_[case.cost, penalty * ones]
 
 
-def generate(seed):
+def generate(seed, integer_first_stage=False):
     rng = np.random.default_rng([seed, 1])
-    case = _twin(rng, seed)
+    case = _twin(rng, seed, integer_first_stage)
     is_extreme, is_mixed = rng.random() < 0.6, case.is_integer.any()
     links, first = len(getattr(case, "relax", ())), len(getattr(case, "first_stage", ()))
     if rng.random() < 0.15 and math.isfinite(case.optimum):
@@ -60,7 +63,7 @@ def generate(seed):
     m, n = case.matrix.shape
     if is_extreme and rng.random() < 0.3:
         is_stray = (rng.random((m, n)) < 1 / n) & (np.maximum(-case.low, case.high) < 9)
-        is_stray[links if is_mixed else m :] = False
+        is_stray[links if is_mixed and links else m :] = False
         is_stray &= (case.matrix == 0) & case.matrix.any(axis=1, keepdims=True)
         case.matrix = np.where(is_stray, 1e-15, case.matrix)
         room = 1e-14 * is_stray.sum(axis=1)  # They must not cut anything off.
@@ -135,13 +138,13 @@ def fault(case, found):
     return None
 
 
-def run(seed, **settings):
+def run(seed, integer_first_stage=False, **settings):
     """The case, its fault if any, and "settled" or else how it ended without a verdict."""
-    case = generate(seed)
+    case = generate(seed, integer_first_stage)
     decompose, named = (lagrangian, case.relax) if case.relax else (benders, case.first_stage)
     settings |= {"max_calls": case.max_calls, "time_limit": TIME_LIMIT}
     try:
-        with warnings.catch_warnings(action="ignore", category=sp.SubproblemWarning):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             found = decompose(case.model, named, **settings)
     except sp.OracleError as error:
         return case, fault(case, error.decomposition), "error"
@@ -155,9 +158,10 @@ def run(seed, **settings):
 if __name__ == "__main__":
     first, count = map(int, sys.argv[1:3])
     tallies = {False: Counter(), True: Counter()}
-    for seed in range(first, first + count):
-        case, wrong, ending = run(seed, part_solver=(sys.argv[3:] or ["highs"])[0])
+    for seed, is_whole in itertools.product(range(first, first + count), (False, True)):
+        case, wrong, ending = run(seed, is_whole, part_solver=(sys.argv[3:] or ["highs"])[0])
         if wrong or ending != "settled":
-            print(f"seed {seed}: {wrong or f'no verdict ({ending})'}", flush=True)
+            name = f"seed {seed}{' with an integer first stage' * is_whole}"
+            print(f"{name}: {wrong or f'no verdict ({ending})'}", flush=True)
         tallies[case.is_extreme]["false" if wrong else ending] += 1
     print(f"ordinary: {dict(tallies[False])}\nextreme: {dict(tallies[True])}")

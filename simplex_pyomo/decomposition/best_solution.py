@@ -4,6 +4,7 @@ import hashlib
 import math
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,9 @@ class BestSolution:
         self.value, self.bound = math.inf, -math.inf
         self._path: Path | None = None
         self._checkpoint: Path | None = None
-        self._digest = ""
+        self._digest, self._packs_neighbours = "", True
+        self.tree: dict[str, Any] = {}
+        """What a search tree needs to start again."""
 
     def is_beaten_by(self, x: Array) -> bool:
         cost = self._model.program.cost  # A large constant would blur the comparison.
@@ -40,9 +43,14 @@ class BestSolution:
             self.bound = bound
             self._save_or_warn()
 
-    def keep_beside(self, checkpoint: Path, split: str) -> None:
+    def keep_tree(self, tree: dict[str, Any]) -> None:
+        self.tree = tree
+        self._save_or_warn()
+
+    def keep_beside(self, checkpoint: Path, split: str, packs_neighbours: bool) -> None:
         """Resume with the checkpoint, if it is of this model, cut apart as `split` describes."""
         self._checkpoint, self._path = file.target(checkpoint), file.beside(checkpoint, ".solution")
+        self._packs_neighbours = packs_neighbours
         self._digest = _digest(self._model, split)
         if not checkpoint.exists():
             self._save()
@@ -54,7 +62,7 @@ class BestSolution:
             raise file.refusal(
                 checkpoint, "belongs to another problem: the model or its decomposition has changed"
             )
-        self.bound = saved.get("bound", -math.inf)
+        self.bound, self.tree = saved.get("bound", -math.inf), saved.get("tree", {})
         if saved["x"] is not None:
             self.x, self.value = saved["x"], self._value_at(saved["x"])
 
@@ -70,16 +78,21 @@ class BestSolution:
     def _save(self) -> None:
         try:
             if self._path is not None:
-                file.write(
-                    self._path,
-                    {"model": self._digest, "x": self.x, "bound": self.bound},
-                    self._checkpoint,
-                )
+                content = {"model": self._digest, "packs_neighbours": self._packs_neighbours}
+                found = {"x": self.x, "bound": self.bound, "tree": self.tree}
+                file.write(self._path, content | found, self._checkpoint)
         except OSError as error:
             raise InputError(
                 f"Cannot write the checkpoint {self._path}: {error.strerror}. "
                 "Choose a folder that exists and has room."
             ) from error
+
+
+def packs_neighbours(checkpoint: Path) -> bool:
+    """Say whether small blocks may be packed. An older checkpoint's cuts are of unpacked ones."""
+    path = file.beside(checkpoint, ".solution")
+    is_resumed = checkpoint.exists() and path.exists()
+    return not is_resumed or bool(file.read(path).get("packs_neighbours"))
 
 
 def _digest(model: LinearModel, split: str) -> str:

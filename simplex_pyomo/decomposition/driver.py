@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-import numpy as np
-
 from simplex_pyomo.api import Callback, solve
+from simplex_pyomo.decomposition.best_solution import packs_neighbours
 from simplex_pyomo.decomposition.blocks.block_sum import (
+    NO_RUN,
     BlockSum,
     InfeasibleModelError,
     Resources,
@@ -29,12 +29,6 @@ from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.deadline import Deadline, DeadlineError
-
-_NO_RUN = Result(
-    x=None, fun=math.inf, lower_bound=-math.inf, status=Status.INTERRUPTED,
-    message="Stopped by Ctrl-C.", nit=0, nfev=0, maxcv=math.inf, subproblem_solves=0,
-    subproblem_failures=0, region=np.empty((0, 2)), history=[],
-)  # fmt: skip
 
 
 class Findings(NamedTuple):
@@ -64,7 +58,7 @@ class Driver:
             Deadline.after(settings.time_limit),
             [watch] if watch else [],
         )
-        self._so_far = _NO_RUN
+        self._so_far = NO_RUN
         self._log: IterationLog | None = None
 
     def run(
@@ -82,7 +76,8 @@ class Driver:
             function = self._function = build(resources)
             warn_of_poor_split(function)
             if self._settings.checkpoint is not None:
-                function.best.keep_beside(Path(self._settings.checkpoint), split)
+                checkpoint = Path(self._settings.checkpoint)
+                function.best.keep_beside(checkpoint, split, resources.packs_neighbours)
             if self._settings.verbose:
                 lines = [title, *describe_blocks(function)]
                 sign, has_ceiling = function.model.sign, function.has_ceiling
@@ -92,7 +87,8 @@ class Driver:
                 return present(self._findings(self._minimize()))
             except Exception as error:
                 if isinstance(partial := getattr(error, "result", None), Result):
-                    vars(error)["decomposition"] = present(self._findings(partial))
+                    found = self._findings(partial)
+                    vars(error).update(result=found.result, decomposition=present(found))
                 raise
 
     @contextmanager
@@ -106,31 +102,39 @@ class Driver:
                 # This machine's workers give up their blocks once the run is over, as after Ctrl-C.
                 lease = held.enter_context(tempfile.TemporaryDirectory(prefix="simplex-pyomo-"))
                 deadline = deadline._replace(lease=lease)
-            runner = SubproblemRunner(settings)
-            yield Resources(runner, choice, self._executor, deadline, settings, self._report)
+            packs = settings.checkpoint is None or packs_neighbours(Path(settings.checkpoint))
+            yield Resources(
+                SubproblemRunner(settings), choice, self._executor, deadline, settings,
+                self._report, self._observe, packs,
+            )  # fmt: skip
 
     def _minimize(self) -> Result:
         try:
             try:
                 if contradiction := self._function.model.contradiction():
                     raise InfeasibleModelError(f"The model is infeasible. {contradiction}")
-                return self._function.conclude(self._solve())
+                return _concluded(self._function, self._solve())
             except UnboundedModelError as error:
                 return self._unbounded(str(error))
         except InfeasibleModelError as error:
             return replace(self._so_far, status=Status.INFEASIBLE, message=str(error))
         except KeyboardInterrupt:  # Outside the run, which would have handled it.
-            return replace(self._so_far, status=Status.INTERRUPTED, message=_NO_RUN.message)
+            return replace(self._so_far, status=Status.INTERRUPTED, message=NO_RUN.message)
         except DeadlineError:
             return self._out_of_time()
 
     def _solve(self) -> Result:
         """Minimize the sum. A call of it may settle the model's fate, or run out of time."""
-        problem, settings = self._function.problem(), self._settings
+        function = self._function
+        problem, settings = function.problem(), function.settings
+
+        def observe(iteration: Iteration) -> None:
+            self._observe(function.shown(iteration))
+
         try:
-            self._so_far = solve(problem, callback=self._observe, config=settings, verbose=False)
+            self._so_far = solve(problem, callback=observe, config=settings, verbose=False)
         except OracleError as error:
-            self._so_far = error.result or _NO_RUN
+            self._so_far = error.result or NO_RUN
             if not isinstance(error.__cause__, DeadlineError):
                 _raise_ending(error)
             self._so_far = self._out_of_time()
@@ -141,10 +145,12 @@ class Driver:
         return replace(self._so_far, status=Status.TIME_LIMIT, message=message)
 
     def _solve_aside(self, function: BlockSum) -> Result:
+        problem, settings = function.problem(), function.settings
         try:
-            return solve(function.problem(), config=self._settings, verbose=False, checkpoint=None)
+            result = solve(problem, config=settings, verbose=False, checkpoint=None)
         except OracleError as error:
             _raise_ending(error)
+        return _concluded(function, result)
 
     def _unbounded(self, reason: str) -> Result:
         """Conclude from a ray, which shows a model to be unbounded only if it is feasible."""
@@ -173,7 +179,8 @@ class Driver:
         return Standing(now.nit, now.nfev, best, min(bound, best), ceiling=min(ceiling, best))
 
     def _findings(self, result: Result) -> Findings:
-        function, standing = self._function, self._standing(result)
+        function = self._function
+        standing = self._standing(result := function.restated(result))
         solves, failures = function.subproblems.solves, function.subproblems.failures
         result = replace(result, subproblem_solves=solves, subproblem_failures=failures)
         values, multipliers = None, {}
@@ -185,6 +192,13 @@ class Driver:
             self._log.close(standing, result)
         parts = len(function.found) + len(function.loose)
         return Findings(result, standing, function.best.x, values, multipliers, parts)
+
+
+def _concluded(function: BlockSum, result: Result) -> Result:
+    try:
+        return function.conclude(result)
+    except OracleError as error:
+        _raise_ending(error)
 
 
 def _raise_ending(error: OracleError) -> NoReturn:

@@ -46,12 +46,17 @@ def assert_agrees(case, found):
         assert case.cost @ x + 7 == close(case.optimum)
 
 
-def check_benders(seed):
-    case = block_models.two_stage(seed)
+def check_benders(seed, blocks=None, integer=False):
+    case = block_models.two_stage(seed, blocks, integer)
     found = benders(case.model, case.first_stage)
     assert_agrees(case, found)
     assert (found.objective is None) == (case.optimum == math.inf)
-    if found.result.success:
+    if integer:
+        assert not found.multipliers
+        if found.objective is not None:
+            whole = point(case, found.values.get)[case.is_integer]
+            assert (whole == whole.round()).all()
+    elif found.result.success:
         # The multipliers solve the dual of the whole LP.
         rows = case.model.inner.rows.values()
         duals = case.sign * np.array([found.multipliers.get(row, 0.0) for row in rows])
@@ -75,9 +80,15 @@ def check_lagrangian(seed, integer):
     return found
 
 
-def test_benders_agrees_with_the_whole_lp():
-    statuses = {check_benders(seed).result.status for seed in range(30)}
+@pytest.mark.parametrize("integer", [True, False])
+def test_benders_agrees_with_the_whole_model(integer):
+    statuses = {check_benders(seed, integer=integer).result.status for seed in range(30)}
     assert statuses == {"optimal", "infeasible", "region_limit"}
+
+
+@pytest.mark.parametrize("integer", [True, False])
+def test_benders_agrees_on_so_many_blocks_that_they_are_packed(integer):
+    assert check_benders(3, blocks=140, integer=integer).parts > 128
 
 
 @pytest.mark.parametrize("integer", [True, False])

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
 from simplex_pyomo.decomposition.benders.batch import Batch, batched
 from simplex_pyomo.decomposition.benders.recourse import Recourse
-from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Reply, Resources, UnboundedModelError
+from simplex_pyomo.decomposition.blocks.block_sum import (
+    BlockSum,
+    Reply,
+    Resources,
+    UnboundedModelError,
+)
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.problem import Convexity, Problem, oracle
@@ -24,26 +28,28 @@ _FAR = 1e3
 
 
 class BendersMaster(BlockSum):
-    """`start` has a value, or NaN, for each first-stage variable. Without `costs`, they are 0."""
+    """`start` has a value, or NaN, for each first-stage variable."""
 
     convexity = Convexity(proven=True, exact_slopes=True, checked_cuts=True)
 
-    def __init__(
-        self, model: LinearModel, start: Array, resources: Resources, costs: bool = True
-    ) -> None:
-        program = self._program = model.program if costs else model.program.without_costs()
-        (m, columns), n, self._start = program.matrix.shape, len(start), start
+    def __init__(self, model: LinearModel, start: Array, resources: Resources) -> None:
+        program = self._program = model.program
+        (m, columns), n = program.matrix.shape, len(start)
         super().__init__(model, np.arange(m), np.arange(n, columns), resources)
         self.starts_well = bool(np.isfinite(start).all())
-        self._without_costs = partial(BendersMaster, model, start, resources, False)
         technology = program.matrix[:, :n]
         lengths = np.diff(technology.indptr)
         self._rows = np.flatnonzero((lengths > 0) & (lengths == np.diff(program.matrix.indptr)))
-        self._first = program.part(self._rows, np.arange(n))
-        self._is_used = (program.cost[:n] != 0) | (np.bincount(technology.indices, minlength=n) > 0)
+        first = program.part(self._rows, np.arange(n))
+        self._start = first.rounded(np.where(np.isfinite(start), start, 0.0))
+        is_used = (first.cost != 0) | (np.bincount(technology.indices, minlength=n) > 0)
+        # In a closed box, every stop has a bound that holds for the whole model.
+        low, high = (np.where(is_used, limits, self._start) for limits in first.implied_box())
+        low, high = np.where(first.is_integer, (np.ceil(low), np.floor(high)), (low, high))
+        self.first = first._replace(low=low, high=high)
         loose = program.cost[self.loose], program.low[self.loose], program.high[self.loose]
         self._of_loose = cheapest(*loose)
-        self.constant = model.constant * costs + float(loose[0] @ self._of_loose)
+        self.constant = model.constant + float(loose[0] @ self._of_loose)
         limits = np.abs(
             np.concatenate([program.row_low, program.row_high, program.low, program.high])
         )
@@ -55,11 +61,13 @@ class BendersMaster(BlockSum):
             Block(rows, np.unique(program.matrix[rows].indices)) for rows, _ in self.blocks
         ]
         self._place(parts := list(map(self._recourse, self.blocks)))
-        self._rounds = batched(parts) if resources.executor is None else [list(range(len(parts)))]
+        is_here = resources.executor is None or not parts
+        self._rounds = batched(parts) if is_here else [list(range(len(parts)))]
+        """The numbers of the parts that are asked together."""
         self._batches = {
             own[0]: Batch([parts[k] for k in own], CheckedSolver(self.deadline, resources.choice))
             for own in self._rounds
-            if len(own) > 1 and resources.executor is None
+            if len(own) > 1 and is_here
         }
 
     def _ask_here(self, point: Array, numbers: Sequence[int]) -> list[Reply]:
@@ -73,42 +81,46 @@ class BendersMaster(BlockSum):
 
     def _recourse(self, block: Block) -> Recourse:
         program, linked = (
-            self._program.part(*block),
+            self._program.part(*block).relaxed(),
             block.columns[block.columns < len(self._start)],
         )
         program.cost[: len(linked)] = 0.0
         return Recourse(program, linked, self.resources.choice, self.deadline)
 
     def problem(self) -> Problem:
-        program, first = self._program, self._first
+        program, first = self._program, self.first
         for j in self.loose:
             if program.cost[j] and math.isinf(
                 (program.low if program.cost[j] > 0 else program.high)[j]
             ):
                 raise UnboundedModelError(f"nothing limits {self.model.variable_name(j)!r}")
         self._test_for_ray(program, self._costs.max(initial=0.0))
-        start = np.clip(np.where(np.isfinite(self._start), self._start, 0.0), first.low, first.high)
-        # In a closed box, every stop has a bound that holds for the whole model.
-        low, high = (np.where(self._is_used, limits, start) for limits in first.implied_box())
         rows = LinearConstraint(first.matrix, first.row_low, first.row_high)
-        return Problem(
-            self, np.clip(start, low, high), Bounds(low, high), [rows] * bool(len(self._rows))
-        )
+        start, box = np.clip(self._start, first.low, first.high), Bounds(first.low, first.high)
+        return Problem(self, start, box, [rows] * bool(len(self._rows)))
 
     def outcome(self, x: Array) -> Outcome:
         if np.abs(x).max() > self._far:
             self._far = math.inf
             if self._has_ray(self._program):
                 raise UnboundedModelError("the first stage can move without limit")
-        replies = self._ask(x)
-        if name := self._culprit(replies, self._has_ray):
-            raise UnboundedModelError(f"{name} has no optimum")
-        whole = self._joined([reply.solution for reply in replies], self._of_loose)
-        if whole is not None:
-            whole[: len(x)] = x
-            self.best.offer(self._program.rounded(whole))
-        cost = self._first.cost
+        self._take_in(x, replies := self._replies(x, range(len(self.blocks))))
+        cost = self.first.cost
         return self._total(replies, Answer(float(cost @ x + self.constant), cost), x)
+
+    def _replies(self, x: Array, numbers: Sequence[int]) -> list[Reply]:
+        replies = self._ask(x, numbers)
+        if name := self._culprit(replies, self._has_ray, numbers):
+            raise UnboundedModelError(f"{name} has no optimum")
+        return replies
+
+    def _take_in(self, x: Array, replies: Sequence[Reply]) -> None:
+        if (whole := self._whole(x, replies)) is not None:
+            self.best.offer(whole)
+
+    def _whole(self, x: Array, replies: Sequence[Reply]) -> Array | None:
+        whole = self._joined([reply.solution for reply in replies], self._of_loose)
+        return None if whole is None else self._program.rounded(np.append(x, whole[len(x) :]))
 
     def bound(self, lower_bound: float) -> float:
         return lower_bound
@@ -117,7 +129,9 @@ class BendersMaster(BlockSum):
         return result
 
     def has_solution(self, minimize: Callable[[BlockSum], Result]) -> bool | None:
-        found = minimize(search := self._without_costs())
+        model = self.model._replace(program=self._program.without_costs(), constant=0.0)
+        unseen = self.resources._replace(report=lambda _: None, observe=lambda _: None)
+        found = minimize(search := type(self)(model, self._start, unseen))
         if search.best.x is None:
             return False if found.status is Status.INFEASIBLE else None
         self.best.offer(search.best.x)

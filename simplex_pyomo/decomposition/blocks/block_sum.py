@@ -13,12 +13,13 @@ import numpy as np
 from simplex_pyomo.decomposition.best_solution import BestSolution
 from simplex_pyomo.decomposition.blocks.splitting import Block, packed, split
 from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.problem import Problem, oracle
 from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome
 from simplex_pyomo.problem.curvature import Convexity
 from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
-from simplex_pyomo.result import Result
+from simplex_pyomo.result import Result, Status
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.linear.certificates import falling_ray
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
@@ -36,6 +37,12 @@ _FALLBACK = (
     "part_solver gave no solution with a bound, so HiGHS ran without part_options in its place. "
     "If they set a limit, raise it"
 )
+
+NO_RUN = Result(
+    x=None, fun=math.inf, lower_bound=-math.inf, status=Status.INTERRUPTED,
+    message="Stopped by Ctrl-C.", nit=0, nfev=0, maxcv=math.inf, subproblem_solves=0,
+    subproblem_failures=0, region=np.empty((0, 2)), history=[],
+)  # fmt: skip
 
 
 class InfeasibleModelError(Exception):
@@ -82,6 +89,9 @@ class Resources(NamedTuple):
     settings: Settings
     report: Callable[[Result], None]
     """Shows the best solution and bound after they have changed outside the minimization."""
+    observe: Callable[[Iteration], None]
+    """Does the same for an iteration, and calls the user's callback."""
+    packs_neighbours: bool
 
 
 class BlockSum(oracle.Composite):
@@ -90,6 +100,8 @@ class BlockSum(oracle.Composite):
     convexity = Convexity(proven=True)
     has_ceiling = False
     """Whether the best bound that the sum can give may fall short of the model's optimum."""
+    takes_out_integers = False
+    """Whether the blocks are easier than the model, even if there is only one."""
 
     def __init__(
         self, model: LinearModel, rows: Indices, columns: Indices, resources: Resources
@@ -100,9 +112,14 @@ class BlockSum(oracle.Composite):
         is_limited = np.isfinite(program.row_low[rows]) | np.isfinite(program.row_high[rows])
         self.found, self.loose = split(program, rows[is_limited], columns)
         """The independent blocks, and the variables that are in none of their constraints."""
-        self.blocks = packed(program, self.found)
+        self.blocks = packed(program, self.found, resources.packs_neighbours)
         """Those that are solved as one, each of which is a part of the sum."""
+        self._is_mixed = any(program.is_integer[own.columns].any() for own in self.blocks)
         self.best = BestSolution(model)
+        self.settings = resources.settings
+        """Those with which the sum is minimized."""
+        self._number_by_first_row = np.full(len(program.row_low), -1)
+        self._number_by_first_row[[own.rows[0] for own in self.found]] = range(len(self.found))
         self.names = list(map(self.name, self.blocks))
         self._costs = np.abs(program.cost) * program.units * (program.low < program.high)
         self.least_cost = float(
@@ -113,7 +130,11 @@ class BlockSum(oracle.Composite):
         self._remote: RemoteParts | None = None
 
     def name(self, block: Block) -> str:
-        return f"the block of {self.model.row_name(block.rows[0])!r}"
+        within = self._within(block)
+        first, last = (self.model.row_name(own.rows[0]) for own in (within[0], within[-1]))
+        if len(within) == 1:
+            return f"the block of {first!r}"
+        return f"the pack of {len(within)} blocks, from that of {first!r} to that of {last!r},"
 
     @abstractmethod
     def problem(self) -> Problem:
@@ -143,6 +164,14 @@ class BlockSum(oracle.Composite):
     def multipliers(self, result: Result) -> dict[int, float]:
         """Give the rates of change of sign * objective with the sides of rows."""
 
+    def shown(self, iteration: Iteration) -> Iteration:
+        """Give what the log and the callback see of an iteration of the minimization."""
+        return iteration
+
+    def restated(self, result: Result) -> Result:
+        """Give what the user sees of the result, however the run has ended."""
+        return result
+
     def _test_for_ray(self, program: StandardForm, size: float) -> None:
         """Look once for a ray of the whole model, if numbers of this size could hide a cost.
 
@@ -158,8 +187,7 @@ class BlockSum(oracle.Composite):
 
     def _place(self, parts: Sequence[Part]) -> None:
         """Try the solver on the hardest kind of block, and hand the parts to the workers."""
-        is_mixed = any(self.model.program.is_integer[own.columns].any() for own in self.blocks)
-        self.subproblems.prepare("part_solver", "highs", sample_block(is_mixed))
+        self.subproblems.prepare("part_solver", "highs", sample_block(self._is_mixed))
         self._parts, executor = parts, self.resources.executor
         self._remote = None if executor is None else RemoteParts(parts, executor, stay=True)
 
@@ -197,14 +225,24 @@ class BlockSum(oracle.Composite):
             f"The block of {of_rows[0]}, at this iteration's point.{negated}", of_variables, of_rows
         )
 
-    def _culprit(self, replies: list[Reply], fails: Callable[[StandardForm], bool]) -> str | None:
+    def _culprit(
+        self,
+        replies: list[Reply],
+        fails: Callable[[StandardForm], bool],
+        numbers: Sequence[int] | None = None,
+    ) -> str | None:
         """Name a block without an optimum. `fails` picks it from those that share a part."""
-        for block, reply in zip(self.blocks, replies, strict=True):
+        for k, reply in zip(numbers or range(len(replies)), replies, strict=True):
             if reply.answer is None:
-                within = [own for own in self.found if own.rows[0] in block.rows]
+                within = self._within(self.blocks[k])
                 failing = (own for own in within[:-1] if fails(self.model.program.part(*own)))
                 return self.name(next(failing, within[-1]))
         return None
+
+    def _within(self, pack: Block) -> list[Block]:
+        """List the independent blocks that were joined into this one."""
+        numbers = self._number_by_first_row[pack.rows]
+        return [self.found[k] for k in numbers[numbers >= 0].tolist()]
 
     def _total(self, replies: list[Reply], rest: Answer, point: Array) -> Outcome:
         answers, names = [*(reply.answer for reply in replies), rest], [*self.names, "the rest"]

@@ -34,7 +34,7 @@ def warn_of_poor_split(function: BlockSum) -> None:
     found, starts = function.found, function.model.program.matrix.indptr
     sizes = [len(columns) + (starts[rows + 1] - starts[rows]).sum() for rows, columns in found]
     share = max(sizes, default=0) / (sum(sizes) + len(function.loose) or 1)
-    if share < _DOMINANT:
+    if share < _DOMINANT or function.takes_out_integers:
         return
     name = function.name(found[sizes.index(max(sizes))])
     fact = "The named rows or variables split nothing" if len(found) == 1 else "The split is poor"

@@ -35,10 +35,10 @@ def split(program: StandardForm, rows: Indices, columns: Indices) -> tuple[list[
     return blocks, columns[np.bincount(matrix.indices, minlength=n) == 0]
 
 
-def packed(program: StandardForm, blocks: list[Block]) -> list[Block]:
+def packed(program: StandardForm, blocks: list[Block], neighbours: bool) -> list[Block]:
     """Join small LPs, for which a solver of their own would be nearly all overhead.
 
-    Neighbours that would share their cuts anyway are joined, and so is a tiny LP to the one before.
+    A tiny LP joins the one before it, and so do `neighbours` that would share their cuts anyway.
     """
     if not blocks:
         return []
@@ -46,7 +46,7 @@ def packed(program: StandardForm, blocks: list[Block]) -> list[Block]:
     sizes = _sums(np.diff(program.matrix.indptr), rows).tolist()
     are_lps = (_sums(program.is_integer, columns) == 0).tolist()
     groups = MOST_GROUPS - 1  # The last is for what is in no block.
-    count = groups * math.ceil(sum(sizes) / (groups * FULL))
+    count = groups * math.ceil(sum(sizes) / (groups * FULL)) if neighbours else len(blocks)
     packs: list[list[Block]] = []
     room, most, last_share = 0.0, _TINY * max(sizes), None
     for k, (block, size, is_lp) in enumerate(zip(blocks, sizes, are_lps, strict=True)):

@@ -15,7 +15,7 @@ from pyomo.common.gc_manager import PauseGC
 from simplex_pyomo.algebra.reading.model import Reading, check_model
 from simplex_pyomo.algebra.reductions.linear_program import linear_program
 from simplex_pyomo.api import Callback
-from simplex_pyomo.decomposition.benders.master import BendersMaster
+from simplex_pyomo.decomposition.benders.integer_master import master_for
 from simplex_pyomo.decomposition.driver import Driver, Findings
 from simplex_pyomo.decomposition.lagrangian.dual import LagrangianDual
 from simplex_pyomo.decomposition.model import LinearModel
@@ -105,10 +105,10 @@ def benders(
     config: Config = None,
     **settings: Any,
 ) -> Decomposition:
-    """Solve an LP that falls into blocks once some variables are fixed, and load its solution.
+    """Solve a model that falls into LPs once some variables are fixed, and load its solution.
 
     Args:
-        model: A linear Pyomo model without free integer variables.
+        model: A linear Pyomo model. Only its first stage may have free integer variables.
         first_stage: The linking variables: indexed or not, slices, or their names.
         part_solver, part_options: The solver of the blocks, and its options.
         executor: Solves the blocks at the same time, as for `Sum`.
@@ -138,14 +138,9 @@ def fix_variables(model: Any, first_stage: Any, driver: Driver) -> Decomposition
     check_model(model)
     variables = listed(model, first_stage, pyo.Var, "first_stage")
     reading = Reading(model, linear=True, leading=variables)
-    for j in np.flatnonzero(reading.is_integer):
-        raise InputError(
-            f"The variable {reading.variables[j].name!r} is integer, and benders needs continuous "
-            "ones in both stages. Fix it or relax its domain, or use lagrangian for a bound."
-        )
     title = f"Benders decomposition on {len(variables)} of {len(reading.variables)} variables"
     start = np.array([variable.value for variable in variables], float)
-    master = partial(BendersMaster, _as_arrays(reading), start)
+    master = partial(master_for, _as_arrays(reading), start)
     return driver.run(master, title, f"benders {len(variables)}", partial(_loaded, reading))
 
 

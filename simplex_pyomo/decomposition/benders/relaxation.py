@@ -1,0 +1,127 @@
+"""The LP relaxation of a model with an integer first stage, which keeps its cuts for a tree."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, Cuts
+from simplex_pyomo.decomposition.benders.master import BendersMaster
+from simplex_pyomo.decomposition.blocks.block_sum import Reply, Resources
+from simplex_pyomo.decomposition.blocks.splitting import Block
+from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.problem.answer import Answer
+from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
+from simplex_pyomo.solvers.linear.scaled import SolverChoice
+from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support.labels import distinct_labels
+
+# Unset, `atol` is this share of the objective's terms, but at most the second of its value.
+_OF_TERMS, _OF_VALUE = 1e-8, 1e-6
+
+
+class Relaxation(BendersMaster):
+    """Costs are without the objective's constant. Only a whole first stage gives a solution."""
+
+    takes_out_integers = True
+
+    def __init__(self, model: LinearModel, start: Array, resources: Resources) -> None:
+        super().__init__(model, start, resources)
+        model.check_range(Block(self._rows, np.arange(len(start))), SolverChoice("scip"))
+        self.starts_well, self.cuts = False, Cuts.of({}, start)
+        self._varying = model.program.cost.copy()
+        self._varying[self.loose] = 0.0
+        self._valued: dict[bytes, float] = {}
+        """A bound on the cost of each whole first stage for which all parts were asked."""
+        self._floors: dict[int, float] = {}
+
+    def evaluate(self, x: Array, cutoff: float | None) -> Cuts:
+        """Ask the parts until their cuts show that x is infeasible or costs `cutoff` or more.
+
+        Return the new cuts. Without a `cutoff`, every part is asked.
+        """
+        estimates, replies = self._estimates(x), dict[int, Reply]()
+        for _ in range(len(self._rounds)):
+            self._rounds.append(numbers := self._rounds.pop(0))  # All parts get their turn.
+            found = dict(zip(numbers, self._replies(x, numbers), strict=True))
+            replies |= found
+            cuts = Cuts.of(found, x)
+            estimates = np.maximum(estimates, cuts.highest(cuts.heights(x), len(self.blocks)))
+            least = math.inf if estimates[-1] > 0 else self.first.cost @ x + estimates[:-1].sum()
+            if cutoff is not None and least >= cutoff:
+                break
+        if len(replies) == len(self.blocks):
+            self._offer(x, [replies[k] for k in sorted(replies)])
+        return self._keep(replies, x)
+
+    def is_valued(self, x: Array) -> bool:
+        return x.tobytes() in self._valued
+
+    def floors(self, parts: set[int]) -> Cuts:
+        """Give flat cuts at the least cost that these parts have for any first stage."""
+        for k in parts - set(self._floors):
+            program = self._recourse(self.blocks[k]).program
+            self._floors[k] = CheckedSolver(self.deadline).solve(program).bound
+        known = [k for k in parts if self._floors[k] > -math.inf]
+        flat = np.zeros((len(known), len(self.first.cost)))
+        return Cuts(np.array(known, int), np.array([self._floors[k] for k in known]), flat)
+
+    def best_cost(self) -> float:
+        return math.inf if self.best.x is None else float(self._varying @ self.best.x)
+
+    def size_at(self, x: Array) -> float:
+        """Add up the sizes of the objective's terms at x, as far as the cuts tell them."""
+        terms = np.abs(np.append(self.first.cost * x, self._estimates(x)[:-1]))
+        return max(float(terms[np.isfinite(terms)].sum()), self.least_cost) or 1.0
+
+    def tolerance(self) -> float:
+        """Give the gap within which the best solution is optimal."""
+        assert self.best.x is not None
+        settings, value = self.resources.settings, abs(self.best_cost())
+        if (atol := settings.atol) is None:
+            terms = float(np.abs(self._varying) @ np.abs(self.best.x))
+            atol = _OF_TERMS * (max(terms, self.least_cost) or 1.0)
+            atol = min(atol, _OF_VALUE * value) if value > max(atol, self.least_cost) else atol
+        return float(atol + settings.rtol * value)
+
+    def master_instance(self, x: Array) -> LinearInstance:
+        """State the master problem with the cuts so far, holding the first stage x."""
+        cuts, count = self.cuts, len(self.blocks)
+
+        def naming() -> Naming:
+            negated = " Its costs are negated, since the model maximizes." * (self.model.sign < 0)
+            doc = f"The first stage and the cuts, without the objective's constant.{negated}"
+            variables = [*(self.variable_names or ()), *(f"cost_block_{k}" for k in range(count))]
+            kinds = np.where(cuts.parts == FEASIBILITY, "feasibility_cut", "cut")
+            rows = [*(self.row_names or ()), *(f"{kind}_{i}" for i, kind in enumerate(kinds))]
+            return Naming(doc, distinct_labels(variables), distinct_labels(rows))
+
+        instance = LinearInstance("master", lambda: cuts.master(self.first, count), naming)
+        instance.set_solution(np.append(x, np.nan_to_num(self._estimates(x)[:-1], neginf=0.0)))
+        return instance
+
+    def _take_in(self, x: Array, replies: Sequence[Reply]) -> None:
+        self._keep(dict(enumerate(replies)), x)
+        self._offer(x, replies)
+
+    def _offer(self, x: Array, replies: Sequence[Reply]) -> None:
+        if (x != self.first.rounded(x)).any():
+            return
+        answers = [reply.answer for reply in replies]
+        of_parts = [answer.value if isinstance(answer, Answer) else math.inf for answer in answers]
+        terms, whole = np.append(self.first.cost * x, of_parts), self._whole(x, replies)
+        self._valued[(x + 0.0).tobytes()] = math.fsum(terms * (1 - 2 * ROUNDING * np.sign(terms)))
+        if whole is not None and self.best.is_beaten_by(whole) and self._program.holds(whole):
+            self.best.offer(whole)
+
+    def _keep(self, replies: dict[int, Reply], x: Array) -> Cuts:
+        """Keep the cuts that tell something new about x."""
+        cuts = Cuts.of(replies, x)
+        is_new = cuts.heights(x) > self._estimates(x)[cuts.parts]
+        cuts = cuts.picked(is_new | (cuts.parts == FEASIBILITY))
+        self.cuts = self.cuts.joined(cuts)
+        return cuts
+
+    def _estimates(self, x: Array) -> Array:
+        return self.cuts.highest(self.cuts.heights(x), len(self.blocks))
