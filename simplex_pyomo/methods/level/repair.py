@@ -12,6 +12,7 @@ from simplex_pyomo.support.matrices import least_squares, lengths, scale_columns
 
 # Beside the step: the largest miss that is repaired, and a distance to a bound that counts as 0.
 _NARROW, _AT_BOUND = 1e-5, 1e-9
+# There are this many rounds on the missed rows, and as many on all that bind.
 _ROUNDS = 8
 
 
@@ -32,12 +33,14 @@ def onto_rows(model: CuttingPlaneModel, point: Array, region: Region) -> Array:
     if (excess > _NARROW * (sizes @ stride))[is_missed].any():
         return point
     z, blur, is_held = point, _AT_BOUND * stride, np.zeros(len(rows), bool)
-    for _ in range(_ROUNDS):
+    for number in range(2 * _ROUNDS):
         z = np.where(z - low <= blur, low, np.where(high - z <= blur, high, z))
         excess, is_missed = excess_at(z)
         if not is_missed.any():
             return z
         is_held |= is_missed
+        if number >= _ROUNDS:  # Along a chain of binding rows, each round mends just one link.
+            is_held |= excess > -(sizes @ blur)
         # Each variable moves in proportion to its room, so those at a bound stay there.
         room = np.minimum(np.minimum(z - low, high - z), stride)
         system = scale_columns(slopes[is_held.nonzero()[0]], room)
