@@ -78,6 +78,13 @@ def test_benders():
     assert found.result.subproblem_failures == 0
 
 
+def test_scip():
+    found = benders(example("facilities"), "open")
+    pyo.SolverFactory("highs").solve(whole := example("facilities"))
+    assert (found.bound, found.objective) == pytest.approx((whole.cost(), whole.cost()))
+    assert found.result.subproblem_failures == 0
+
+
 def test_dask():
     options = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
     with Client(n_workers=2, threads_per_worker=1, **options) as client:

@@ -222,7 +222,7 @@ def change(model, name, component):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda m: benders(m, m.x), r"'x\[0,0\]' is integer"),
+        (lambda m: benders(m, m.x[0, :]), r"'x\[1,0\]' is integer"),
         (lambda m: benders(m, m.once), "'once' is of type Constraint"),
         (lambda m: lagrangian(m, "onse"), "nearest names are: once"),
         (lambda m: lagrangian(m, []), "relax is empty"),

@@ -21,14 +21,14 @@ from simplex_pyomo.decomposition.blocks.block_sum import (
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.iteration import Iteration
-from simplex_pyomo.errors import InputError, attach_result
+from simplex_pyomo.errors import InfeasibleError, InputError, SolveError, attach_result
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Record, Result, Status
-from simplex_pyomo.solvers.base import SolveError
 from simplex_pyomo.solvers.linear.certificates import is_infeasible
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
 from simplex_pyomo.solvers.linear.instance import LinearInstance
+from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.support import ROUNDING, Array
 from simplex_pyomo.support.standard_form import StandardForm
 
@@ -36,6 +36,8 @@ from simplex_pyomo.support.standard_form import StandardForm
 _RELAXATION_RTOL = 1e-4
 # While no block is asked, the log hears of the bound after this many seconds.
 _QUIET = 1.0
+# Presolve sees a parity that no branching would ever settle.
+_PRESOLVING = SolverChoice("highs", {"presolve": "on"})
 _INFEASIBLE = "The model is infeasible: no first stage with whole numbers fits."
 
 
@@ -183,9 +185,13 @@ class IntegerMaster(Relaxation):
         self.subproblems.note(instance := LinearInstance("whole", lambda: program))
         self.subproblems.reject(instance, "SCIP has left it open")
         with self._interruptible():
-            solution = CheckedSolver(self.deadline).solve(program)
-            if solution.x is None:
-                return math.inf if is_infeasible(program, self.deadline) else -math.inf
+            solution = CheckedSolver(self.deadline, _PRESOLVING).solve(program)
+            if isinstance(solution.failure, InfeasibleError) and (
+                program.is_integer.any() or is_infeasible(program, self.deadline)
+            ):
+                return math.inf
+        if solution.x is None:
+            return -math.inf
         solution.x[self.loose] = self._of_loose
         self.best.offer(solution.x)
         return solution.bound

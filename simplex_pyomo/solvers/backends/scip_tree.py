@@ -11,7 +11,7 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT
 
-from simplex_pyomo.solvers.base import SolveError
+from simplex_pyomo.errors import SolveError
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.deadline import Deadline, DeadlineError
 from simplex_pyomo.support.standard_form import StandardForm
