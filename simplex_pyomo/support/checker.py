@@ -82,10 +82,11 @@ class Combination(NamedTuple):
 class Checker:
     """Weighs the rows of one matrix. Its entries and limits are good to `blur` of themselves."""
 
-    def __init__(self, matrix: Matrix, blur: float = 0.0) -> None:
+    def __init__(self, matrix: Matrix, blur: float = 0.0, longest: int = 0) -> None:
+        """For `least_by_block` alone, `longest` may give the most rows of any block."""
         by_column = matrix.T
         self._by_column, self._sizes = by_column.astype(WIDE), abs(by_column)
-        self._given_blur, self._roundings = blur, matrix.shape[0] + 2
+        self._given_blur, self._roundings = blur, (longest or matrix.shape[0]) + 2
 
     @property
     def _blur(self) -> float:
@@ -120,7 +121,7 @@ class Checker:
         """
         weights, limits = _with_limits(*weighing[:3])
         lowest = self.combine(*weighing).lowest_terms(*box).astype(WIDE)
-        blur = self._blur + ROUNDING + len(lowest) * _epsilon()
+        blur = self._blur + ROUNDING + np.diff(columns, append=len(lowest)).max() * _epsilon()
         least = sum(
             np.add.reduceat(terms - blur * np.abs(terms), starts)
             for terms, starts in ((-weights.astype(WIDE) * limits, rows), (lowest, columns))

@@ -31,8 +31,8 @@ class Batch:
 
     def __init__(self, parts: Sequence[Recourse], solver: CheckedSolver) -> None:
         self._program, self._solver = side_by_side([part.program for part in parts]), solver
-        self._checker = Checker(self._program.matrix)
         shapes = np.array([(0, 0), *(part.program.matrix.shape for part in parts)])
+        self._checker = Checker(self._program.matrix, longest=int(shapes[:, 0].max()))
         self._rows, self._columns = shapes.cumsum(axis=0).T
         counts = [len(part.linked) for part in parts]
         self._linked = np.concatenate([part.linked for part in parts])

@@ -14,7 +14,7 @@ from simplex_pyomo.support.standard_form import StandardForm
 FEASIBILITY = -1
 
 
-class Cuts(NamedTuple):
+class BlockCuts(NamedTuple):
     """Each says that constant + slope'x is at most its part's cost, or for `FEASIBILITY` 0."""
 
     parts: Indices
@@ -22,7 +22,7 @@ class Cuts(NamedTuple):
     slopes: Array
 
     @classmethod
-    def of(cls, replies: dict[int, Reply], x: Array) -> "Cuts":
+    def of(cls, replies: dict[int, Reply], x: Array) -> "BlockCuts":
         """Restate the checked answers at x, by part, with an allowance for the rounding."""
         answers = {k: reply.answer for k, reply in replies.items() if reply.answer is not None}
         parts = [FEASIBILITY if isinstance(a, Infeasible) else k for k, a in answers.items()]
@@ -31,11 +31,11 @@ class Cuts(NamedTuple):
         rounding = 2 * ROUNDING * (np.abs(values) + np.abs(slopes) @ np.abs(x))
         return cls(np.array(parts, int), values - slopes @ x - rounding, slopes)
 
-    def joined(self, others: "Cuts") -> "Cuts":
-        return Cuts._make(map(np.concatenate, zip(self, others, strict=True)))
+    def joined(self, others: "BlockCuts") -> "BlockCuts":
+        return BlockCuts._make(map(np.concatenate, zip(self, others, strict=True)))
 
-    def picked(self, which: Any) -> "Cuts":
-        return Cuts._make(numbers[which] for numbers in self)
+    def picked(self, which: Any) -> "BlockCuts":
+        return BlockCuts._make(numbers[which] for numbers in self)
 
     def heights(self, x: Array) -> Array:
         return self.constants + self.slopes @ x

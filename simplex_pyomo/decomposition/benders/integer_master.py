@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.decomposition.benders.cuts import Cuts
+from simplex_pyomo.decomposition.benders.cuts import BlockCuts
 from simplex_pyomo.decomposition.benders.master import BendersMaster
 from simplex_pyomo.decomposition.benders.relaxation import Relaxation
 from simplex_pyomo.decomposition.blocks.block_sum import (
@@ -83,7 +83,7 @@ class IntegerMaster(Relaxation):
     def problem(self) -> Problem:
         if saved := self.best.tree:
             parts, *numbers = saved["cuts"]
-            self.cuts = Cuts(parts.astype(int), *numbers)
+            self.cuts = BlockCuts(parts.astype(int), *numbers)
             self._calls, self._bound = saved["calls"], saved["bound"]
         return super().problem()
 
@@ -139,7 +139,7 @@ class IntegerMaster(Relaxation):
             self._reported_at = time.monotonic()
             self.resources.report(self.restated(self._relaxed))
 
-    def iterate(self, x: Array, cutoff: float | None) -> Cuts:
+    def iterate(self, x: Array, cutoff: float | None) -> BlockCuts:
         """Do what `evaluate` does as one iteration of the run."""
         assert self._relaxed is not None
         nit, nfev = self._relaxed.nit + self._calls, self._relaxed.nfev + self._calls

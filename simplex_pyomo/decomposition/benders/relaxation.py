@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, Cuts
+from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, BlockCuts
 from simplex_pyomo.decomposition.benders.master import BendersMaster
 from simplex_pyomo.decomposition.blocks.block_sum import Reply, Resources
 from simplex_pyomo.decomposition.blocks.splitting import Block
@@ -29,14 +29,14 @@ class Relaxation(BendersMaster):
     def __init__(self, model: LinearModel, start: Array, resources: Resources) -> None:
         super().__init__(model, start, resources)
         model.check_range(Block(self._rows, np.arange(len(start))), SolverChoice("scip"))
-        self.starts_well, self.cuts = False, Cuts.of({}, start)
+        self.starts_well, self.cuts = False, BlockCuts.of({}, start)
         self._varying = model.program.cost.copy()
         self._varying[self.loose] = 0.0
         self._valued: dict[bytes, float] = {}
         """A bound on the cost of each whole first stage for which all parts were asked."""
         self._floors: dict[int, float] = {}
 
-    def evaluate(self, x: Array, cutoff: float | None) -> Cuts:
+    def evaluate(self, x: Array, cutoff: float | None) -> BlockCuts:
         """Ask the parts until their cuts show that x is infeasible or costs `cutoff` or more.
 
         Return the new cuts. Without a `cutoff`, every part is asked.
@@ -46,7 +46,7 @@ class Relaxation(BendersMaster):
             self._rounds.append(numbers := self._rounds.pop(0))  # All parts get their turn.
             found = dict(zip(numbers, self._replies(x, numbers), strict=True))
             replies |= found
-            cuts = Cuts.of(found, x)
+            cuts = BlockCuts.of(found, x)
             estimates = np.maximum(estimates, cuts.highest(cuts.heights(x), len(self.blocks)))
             least = math.inf if estimates[-1] > 0 else self.first.cost @ x + estimates[:-1].sum()
             if cutoff is not None and least >= cutoff:
@@ -58,14 +58,14 @@ class Relaxation(BendersMaster):
     def is_valued(self, x: Array) -> bool:
         return x.tobytes() in self._valued
 
-    def floors(self, parts: set[int]) -> Cuts:
+    def floors(self, parts: set[int]) -> BlockCuts:
         """Give flat cuts at the least cost that these parts have for any first stage."""
         for k in parts - set(self._floors):
             program = self._recourse(self.blocks[k]).program
             self._floors[k] = CheckedSolver(self.deadline).solve(program).bound
         known = [k for k in parts if self._floors[k] > -math.inf]
         flat = np.zeros((len(known), len(self.first.cost)))
-        return Cuts(np.array(known, int), np.array([self._floors[k] for k in known]), flat)
+        return BlockCuts(np.array(known, int), np.array([self._floors[k] for k in known]), flat)
 
     def best_cost(self) -> float:
         return math.inf if self.best.x is None else float(self._varying @ self.best.x)
@@ -115,9 +115,9 @@ class Relaxation(BendersMaster):
         if whole is not None and self.best.is_beaten_by(whole) and self._program.holds(whole):
             self.best.offer(whole)
 
-    def _keep(self, replies: dict[int, Reply], x: Array) -> Cuts:
+    def _keep(self, replies: dict[int, Reply], x: Array) -> BlockCuts:
         """Keep the cuts that tell something new about x."""
-        cuts = Cuts.of(replies, x)
+        cuts = BlockCuts.of(replies, x)
         is_new = cuts.heights(x) > self._estimates(x)[cuts.parts]
         cuts = cuts.picked(is_new | (cuts.parts == FEASIBILITY))
         self.cuts = self.cuts.joined(cuts)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, Cuts
+from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, BlockCuts
 from simplex_pyomo.solvers.backends.scip_tree import TOLERANCE, LazyRows
 from simplex_pyomo.support import ROUNDING, Array, positive_or_one
 from simplex_pyomo.support.standard_form import StandardForm
@@ -49,7 +49,7 @@ class ScaledMaster:
         cost = np.where(has_end, scaled.cost.clip(-self._steepest, self._steepest), scaled.cost)
         cost[np.abs(cost) < 10 * TOLERANCE] = 0.0
         self._offset = float(_least(scaled.cost - cost, *self._box))
-        self._cuts = Cuts.of({}, x)
+        self._cuts = BlockCuts.of({}, x)
         self.program = self._cuts.master(scaled._replace(cost=cost), self._groups)
         self._floors = np.append(np.full(count, -math.inf), 0.0)
         """What each part's cost is known to reach, and the 0 of the feasibility cuts."""
@@ -75,22 +75,22 @@ class ScaledMaster:
         is_violated = floors - matrix @ z > unseen
         return LazyRows(matrix[is_violated], floors[is_violated])
 
-    def too_steep(self, cuts: Cuts) -> set[int]:
+    def too_steep(self, cuts: BlockCuts) -> set[int]:
         """List the parts whose cuts are so steep that they will be averaged with a floor."""
         steepest = np.abs(cuts.slopes * self._first.units).max(axis=1) / self._unit
         return set(cuts.parts[steepest > self._steepest].tolist()) - {FEASIBILITY}
 
-    def add(self, cuts: Cuts) -> None:
+    def add(self, cuts: BlockCuts) -> None:
         slopes = cuts.slopes * self._first.units
         largest = positive_or_one(np.abs(slopes).max(axis=1))
         units = np.where(cuts.parts == FEASIBILITY, largest / _FEASIBILITY_ENTRY, self._unit)
-        cuts = Cuts(cuts.parts, cuts.constants / units, slopes / units[:, None])
+        cuts = BlockCuts(cuts.parts, cuts.constants / units, slopes / units[:, None])
         lowest = cuts.constants + _least(cuts.slopes, self._scaled.low, self._scaled.high)
         np.maximum(self._floors[:-1], cuts.highest(lowest, self._count)[:-1], out=self._floors[:-1])
         cuts = self._flattened(self._tightened(cuts))
         self._cuts = self._cuts.joined(cuts.picked(cuts.constants > -_HUGE))
 
-    def _summed(self, x: Array) -> Cuts:
+    def _summed(self, x: Array) -> BlockCuts:
         """Add up each part's highest cut at x by groups. A group that lacks one gets no cut."""
         cuts, heights = self._cuts, self._cuts.heights(x)
         is_highest = np.flatnonzero(heights == cuts.highest(heights, self._count)[cuts.parts])
@@ -100,18 +100,18 @@ class ScaledMaster:
         cuts, members = cuts.picked(chosen[is_known]), self._members[:, is_known]
         constants = members @ (cuts.constants - self._count * ROUNDING * np.abs(cuts.constants))
         groups = np.append(np.arange(self._groups), FEASIBILITY)
-        sums = Cuts(groups, constants, members @ cuts.slopes)
+        sums = BlockCuts(groups, constants, members @ cuts.slopes)
         return sums.picked(self._members @ ~is_known == 0)
 
-    def _rows(self, cuts: Cuts) -> LazyRows:
+    def _rows(self, cuts: BlockCuts) -> LazyRows:
         """Drop the entries that SCIP would drop, and charge for them."""
         constants, slopes = cuts.constants, cuts.slopes
         if (lost := slopes * (np.abs(slopes) < _SMALLEST_ENTRY)).any():
             constants, slopes = constants + _least(lost, *self._box), slopes - lost
-        return LazyRows(Cuts(cuts.parts, constants, slopes).matrix(self._groups), constants)
+        return LazyRows(BlockCuts(cuts.parts, constants, slopes).matrix(self._groups), constants)
 
     @np.errstate(invalid="ignore")
-    def _tightened(self, cuts: Cuts) -> Cuts:
+    def _tightened(self, cuts: BlockCuts) -> BlockCuts:
         """Undo a big M: one whole step need not take a cut below its part's floor."""
         low, high = self._scaled.low, self._scaled.high
         top = cuts.constants - _least(-cuts.slopes, low, high)
@@ -121,14 +121,16 @@ class ScaledMaster:
         slopes = np.clip(cuts.slopes, -most, most)
         gain = -_least(slopes - cuts.slopes, low, high)
         gain -= 4 * ROUNDING * (gain != 0) * (np.abs(gain) + np.abs(cuts.constants))
-        return Cuts(cuts.parts, cuts.constants + gain, slopes)
+        return BlockCuts(cuts.parts, cuts.constants + gain, slopes)
 
     @np.errstate(invalid="ignore")
-    def _flattened(self, cuts: Cuts) -> Cuts:
+    def _flattened(self, cuts: BlockCuts) -> BlockCuts:
         """Average a cut that is too steep with its part's floor. Without a floor it is lost."""
         shares = self._steepest / np.abs(cuts.slopes).max(axis=1, initial=self._steepest)
         of_floor = np.where(shares < 1, (1 - shares) * self._floors[cuts.parts], 0.0)
-        return Cuts(cuts.parts, shares * cuts.constants + of_floor, shares[:, None] * cuts.slopes)
+        return BlockCuts(
+            cuts.parts, shares * cuts.constants + of_floor, shares[:, None] * cuts.slopes
+        )
 
 
 def _least(slopes: Array, low: Array, high: Array) -> Array:

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from simplex_pyomo.decomposition.benders.cuts import Cuts
+from simplex_pyomo.decomposition.benders.cuts import BlockCuts
 from simplex_pyomo.decomposition.benders.scaled_master import ScaledMaster
 from simplex_pyomo.solvers.backends import scip_tree
 from simplex_pyomo.solvers.backends.scip_tree import LazyRows
@@ -86,7 +86,7 @@ class _Tree:
         self._least_leaf = min(self._least_leaf, max(least, by_scip))
         self._lower_cutoff()
 
-    def _add(self, cuts: Cuts) -> None:
+    def _add(self, cuts: BlockCuts) -> None:
         self.master.add(self._owner.floors(self.master.too_steep(cuts)).joined(cuts))
 
     def _proven(self, of_open_nodes: float) -> float:
