@@ -1,7 +1,8 @@
 """Small parts of the second stage side by side in one solver, each with a cut of its own."""
 
+import time
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Batch:
 
     def __call__(self, x: Array) -> list[Reply | None]:
         """Give None for a part that needs a closer look by itself, as an infeasible one does."""
+        started = time.perf_counter()
         low, high = self._program.low.copy(), self._program.high.copy()
         low[self._copies] = high[self._copies] = x[self._linked]
         program, count = self._program._replace(low=low, high=high), len(self._rows) - 1
@@ -54,10 +56,11 @@ class Batch:
         excess = np.add.reduceat(costs - NEGLIGIBLE * np.abs(costs), starts[1]) - bounds
         slopes = np.zeros((count, len(x)))
         slopes[self._owners, self._linked] = slope[self._copies]
-        spans = zip(pairwise(self._rows), pairwise(self._columns), strict=True)
+        duals_of, solutions = np.split(duals, starts[0][1:]), np.split(y, starts[1][1:])
+        seconds = (time.perf_counter() - started) / count
         return [
-            Reply(Answer(bounds[k], slopes[k], data=duals[slice(*rows)]), y[slice(*columns)])
+            Reply(Answer(bounds[k], slopes[k], data=duals_of[k]), solutions[k], seconds=seconds)
             if excess[k] <= 0
             else None
-            for k, (rows, columns) in enumerate(spans)
+            for k in range(count)
         ]
