@@ -11,12 +11,15 @@ from simplex_pyomo.methods.paper.min_volume import enclose
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Indices
 
+# Problem (4) has local optima, so it is solved from this many starts unless that takes too long.
 _STARTS = 8
 # A start is the best of this many rotations: H = L U cannot follow a simplex through a long turn.
 _DRAWS = 8
 # Effort is the coordinates of points in all the models solved. Past the first amount the search
 # ends once two starts agree, and past the second it begins no further start.
 _AMPLE_EFFORT, _MOST_EFFORT = 4_000, 40_000
+# The model holds only the points nearest the facets, and at least this many. Points that its simplex
+# leaves out then replace the innermost ones.
 _SMALLEST_MODEL = 64
 _MOST_ROUNDS = 100
 _OUTSIDE = -1e-7

@@ -12,6 +12,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+# A cap on the height keeps the LP bounded, and a still higher cut would gain little.
 _CAP = 10.0
 # Cuts come scaled to unit size. The limit keeps the set of solutions bounded.
 _LARGEST_WEIGHT = 1e3

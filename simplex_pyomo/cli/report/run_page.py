@@ -18,6 +18,7 @@ from simplex_pyomo.engine.log import Standing
 from simplex_pyomo.result import Record, Result
 from simplex_pyomo.settings import Settings
 
+# More points in a plot, or rows in a table, would take room from the listings.
 _MOST_PLOTTED = 600
 _MOST_NUMBERS = 300
 

@@ -10,6 +10,8 @@ from simplex_pyomo.errors import show_point
 from simplex_pyomo.problem import Answer, Convexity, Noise
 from simplex_pyomo.support import ROUNDING, SINGLE_PRECISION, Array, Stateful
 
+# Comparing all pairs would cost quadratic time. The first evaluations are spread over the region,
+# and the latest ones lie where the proof is made.
 _FIRST_KEPT = 32
 _RECENT_KEPT = 96
 # The first evaluations show the function's size; near a minimum its terms cancel out of sight.

@@ -11,6 +11,8 @@ from simplex_pyomo.problem import Answer, CheckedProblem
 from simplex_pyomo.search.state.bounds import Scope
 from simplex_pyomo.support import ROUNDING, Array, Indices, Stateful
 
+# Both are multiples of the start, which is the only hint of the variables' size. Past the second,
+# a problem counts as unbounded or infeasible.
 _FIRST_RADIUS = 3.0
 _GROWTH_LIMIT = 1e26
 

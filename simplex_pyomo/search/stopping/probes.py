@@ -8,6 +8,7 @@ from simplex_pyomo.search.search import Search
 from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.support import Array, positive_or_one
 
+# Calls may be costly, so a proof is tested only twice: for curvature, and then mainly for noise.
 _TESTS = 2
 _SHARES = np.linspace(0.1, 0.9, 9)[:, None]
 # The call that looks for noise changes the value by about this share of its size.
