@@ -11,8 +11,8 @@ from simplex_pyomo.problem import Noise
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search import Search
 
-# A proof needs up to n + 1 cuts. Room for 4n + 40, and some for each part of a sum, keeps those that
-# may matter again, while the master problems stay small.
+# A proof needs up to n + 1 cuts. Room for 4n + 40, and some for each part of a sum, keeps those
+# that may matter again, while the master problems stay small.
 _CUTS_FOR_EACH_PART = 20
 _MOST_ENTRIES = 20_000_000
 
