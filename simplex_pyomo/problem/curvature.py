@@ -23,9 +23,3 @@ class Convexity(NamedTuple):
 def convexity_of(function: Any) -> Convexity:
     declared = getattr(function, "convexity", None)
     return declared if isinstance(declared, Convexity) else Convexity()
-
-
-def convexity_of_parts(parts: list[Any]) -> Convexity:
-    """Give what follows for their sum or maximum."""
-    proven = all(convexity_of(part).proven for part in parts)
-    return Convexity(proven=proven, exact_slopes=proven)
