@@ -47,10 +47,8 @@ class Optimizer:
         config: Config = None,
         **settings: Any,
     ) -> None:
-        problem = CheckedProblem.of(
-            Problem(_evaluated_elsewhere, x0, bounds, constraints, simplex, evaluations)
-        )
-        self._attach(Run.open(problem, resolve(config, settings), same_x0=True))
+        problem = Problem(_evaluated_elsewhere, x0, bounds, constraints, simplex, evaluations)
+        self._attach(Run.open(CheckedProblem.of(problem), resolve(config, settings), same_x0=True))
 
     @classmethod
     def load(
@@ -74,9 +72,8 @@ class Optimizer:
                 f"{len(oracles)} were given. Pass the same ones: load(path, constraints=[...])."
             )
         problem = CheckedProblem.restored(described, _evaluated_elsewhere, oracles)
-        resolved = resolve(
-            {**stored, "checkpoint": path if stored["checkpoint"] else None}, settings
-        )
+        checkpoint = path if stored["checkpoint"] else None
+        resolved = resolve({**stored, "checkpoint": checkpoint}, settings)
         resume.check_data(path, saved, problem, resolved, same_x0=True)
         optimizer = cls.__new__(cls)
         optimizer._attach(Run(problem, resolved, store, saved))  # noqa: SLF001
@@ -124,9 +121,8 @@ class Optimizer:
         self._run.claim()
         self._may_ask = True
         try:
-            answer = read_answer(
-                value if subgradient is None else (value, subgradient), x, oracle.OBJECTIVE
-            )
+            given = value if subgradient is None else (value, subgradient)
+            answer = read_answer(given, x, oracle.OBJECTIVE)
         except OracleError as error:  # The point still waits: tell it again, or ask for it again.
             attach_result(error, self.result)
             raise

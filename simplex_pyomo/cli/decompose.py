@@ -4,7 +4,6 @@ import argparse
 import json
 import math
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simplex_pyomo.engine.log import Standing
@@ -44,11 +43,7 @@ def decomposed(
 
 
 def run(
-    model: Any,
-    options: argparse.Namespace,
-    settings: Settings,
-    plot: Path | None = None,
-    page: "RunPage | None" = None,
+    model: Any, options: argparse.Namespace, settings: Settings, page: "RunPage | None" = None
 ) -> tuple[dict[str, Any], str, int]:
     """Give the JSON content, the text and the exit status."""
     import pyomo.environ as pyo
@@ -71,11 +66,12 @@ def run(
     final = Standing(found.result.nit, found.result.nfev, best, sign * found.bound)
     if page is not None:
         page.describe(found.result, standings, final, sign)
-    if plot is not None:
+    if options.plot is not None:
         from simplex_pyomo import plots
 
-        plots.gap_closing([*standings, final], final, sign).figure.savefig(plot, dpi=120)
-    solution = {} if found.objective is None else _solution(model)
+        plots.gap_closing([*standings, final], final, sign).figure.savefig(options.plot, dpi=120)
+    variables = () if found.objective is None else model.component_data_objects(pyo.Var)
+    solution = {variable.name: variable.value for variable in variables if not variable.stale}
     content = {
         "format": "simplex-pyomo decomposition",
         "version": 1,
@@ -92,14 +88,6 @@ def run(
         "result": json.loads(found.result.to_json()),
     }
     return content, _summary(content, bool(options.relax)), 0 if found.result.success else 1
-
-
-def _solution(model: Any) -> dict[str, float]:
-    """Give the values of the variables that were just loaded."""
-    import pyomo.environ as pyo
-
-    variables = model.component_data_objects(pyo.Var)
-    return {variable.name: variable.value for variable in variables if not variable.stale}
 
 
 def _summary(content: dict[str, Any], is_dual: bool) -> str:

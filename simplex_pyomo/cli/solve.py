@@ -60,15 +60,11 @@ def run(options: argparse.Namespace) -> int:
     with reserve_stdout(options.json):
         loaded = load_input(options)
         if decompose.is_wanted(options):
-            content, text, status = decompose.run(
-                loaded.model, options, settings, options.plot, page
-            )
+            content, text, status = decompose.run(loaded.model, options, settings, page)
         elif loaded.points is None:
             content, text, status = _minimize(loaded, settings, options.plot, page)
         else:
-            content, text, status = _enclose(
-                loaded.points, options.vertices, settings, options.plot
-            )
+            content, text, status = _enclose(loaded.points, options, settings)
             if page is not None:
                 page.describe_enclosure(loaded.points, content["vertices"])
     print(json.dumps(plain(content)) if options.json else text, flush=True)
@@ -116,9 +112,8 @@ def _result(
             observer(iteration)
 
     try:
-        result = solve(
-            problem, config=settings, keep_simplices=keep, callback=observe if observers else None
-        )
+        callback = observe if observers else None
+        result = solve(problem, config=settings, keep_simplices=keep, callback=callback)
     except OracleError as error:
         print(f"error: {error}", file=sys.stderr)
         assert error.result is not None
@@ -143,15 +138,13 @@ def _negated(numbers: Any) -> Any:
 def _summary(
     result: Result, sign: float, variables: dict[str, float] | None, was_logged: bool
 ) -> str:
+    solves, failures = result.subproblem_solves, result.subproblem_failures
     rows = [
         ("status", str(result.status) if was_logged else f"{result.status}: {result.message}"),
         ("objective", f"{sign * result.fun:.12g}"),
         ("lower bound" if sign > 0 else "upper bound", f"{sign * result.lower_bound:.12g}"),
         ("oracle calls", f"{result.nfev} in {result.nit} iterations"),
-        (
-            "subproblems",
-            f"{result.subproblem_solves}, of which {result.subproblem_failures} failed",
-        ),
+        ("subproblems", f"{solves}, of which {failures} failed"),
     ]
     if result.region_bound > result.lower_bound:
         local = f"{sign * result.region_bound:.12g} (only within the box searched so far)"
@@ -164,14 +157,14 @@ def _summary(
     return "\n".join(["", *(f"{name:<13} {value}" for name, value in rows)])
 
 
-def _enclose(points: Any, count: int | None, settings: Settings, plot: Path | None) -> Outcome:
+def _enclose(points: Any, options: argparse.Namespace, settings: Settings) -> Outcome:
     progress = None if settings.verbose else ProgressLines().show
-    vertices, stopped = enclosure.search(points, count, settings, progress)
+    vertices, stopped = enclosure.search(points, options.vertices, settings, progress)
     volume = enclosure.volume(vertices)
-    if plot is not None:
+    if options.plot is not None:
         from simplex_pyomo import plots
 
-        plots.enclosure(points, vertices).figure.savefig(plot, dpi=120)
+        plots.enclosure(points, vertices).figure.savefig(options.plot, dpi=120)
     rows = (", ".join(f"{entry:.10g}" for entry in vertex) for vertex in vertices)
     text = "\n".join([f"volume {volume:.8g}", *(f"vertex [{row}]" for row in rows)])
     content = {"format": "simplex-pyomo simplex", "version": 1, "volume": volume}

@@ -25,10 +25,8 @@ class Iteration:
     def __init__(self, run: Run) -> None:
         search, best = run.search, run.search.incumbent.best
         self.nit, self.nfev = search.nit, search.nfev
-        self.x, self.fun = (
-            None if best is None else search.problem.shaped(best.x.copy()),
-            search.incumbent.value,
-        )
+        self.x = None if best is None else search.problem.shaped(best.x.copy())
+        self.fun = search.incumbent.value
         self.lower_bound, self.region_bound = claims.interim(search)
         self.gap = math.inf if best is None else self.fun - self.lower_bound
         self.simplex = run.method.simplex.copy()

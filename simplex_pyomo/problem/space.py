@@ -74,15 +74,10 @@ class Space:
         return np.where(np.abs(reduced) > _CANCELLED * terms, reduced, 0.0)
 
     def tangent(
-        self,
-        z: Array,
-        x: Array,
-        answer: Answer,
-        is_objective: bool,
-        noise: Noise,
-        origin: Origin = _UNKNOWN,
+        self, x: Array, answer: Answer, is_objective: bool, noise: Noise, origin: Origin = _UNKNOWN
     ) -> Cut:
-        """Give the cut from an evaluation at x = `point(z)`, lowered by rounding and noise."""
+        """Give the cut in z from an evaluation at x, lowered by rounding and noise."""
+        z = x if self.is_whole else x[self.free]
         value, slope, eliminated = answer.value, answer.slope, None
         size = abs(value) + float(np.abs(slope).dot(self.magnitudes(z)))
         error = ROUNDING * size + noise.at(size)

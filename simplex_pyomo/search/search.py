@@ -131,7 +131,7 @@ class Search(Stateful):
         if isinstance(outcome, Answer):
             outcome = self.take(query, outcome, call, is_nearby)
         elif is_nearby:
-            self.missing_slope.choose_nearby(self._is_feasible)
+            self.missing_slope.choose_nearby(self.constraints.hold)
             return None
         elif isinstance(outcome, Slopeless):
             self._take_slopeless(query, outcome)
@@ -147,7 +147,7 @@ class Search(Stateful):
         """
         z, best = query.z, self.incumbent.best
         x, noise = self.space.point(z), self.convexity.noise
-        is_feasible = not is_nearby or self._is_feasible(z)
+        is_feasible = not is_nearby or self.constraints.hold(z)
         evaluation = Evaluation(z, x, answer, self.constraints.violation)
         if query.purpose is Purpose.NOISE_TEST and best is not None:
             self.convexity.measure_noise(best.x, best.answer, x, answer)
@@ -157,9 +157,8 @@ class Search(Stateful):
         if parts is not None and answer.value + answer.error < self.incumbent.value:
             self.parts.note_best(x, parts)
         try:
-            self.convexity.add(
-                x, answer, 0 if query.is_test else min(self._patience, self.nfev // 4)
-            )
+            patience = 0 if query.is_test else min(self._patience, self.nfev // 4)
+            self.convexity.add(x, answer, patience)
         finally:  # A contradiction does not make the point any worse.
             cut = objective_cut(self.space, x, answer, parts, self.convexity.noise, call)
             self.incumbent.offer(evaluation, cut.slope, is_feasible)
@@ -182,16 +181,13 @@ class Search(Stateful):
         wanted = self._uses_parts and self.parts.are_convex
         return answer.parts if wanted and isinstance(answer, SumAnswer) else None
 
-    def _is_feasible(self, z: Array) -> bool:
-        return self.constraints.violated(z) is None
-
     def _take_slopeless(self, query: Query, answer: Slopeless) -> None:
         if not self.missing_slope.note(query, answer, self.constraints.violation):
             return
         if (best := self.incumbent.best) is not None:  # The value counts even if the run ends here.
             self.incumbent.consider(self.missing_slope.evaluation(best))
             self.tolerance.update(self.incumbent.best, self.convexity.noise)
-        self.missing_slope.choose_nearby(self._is_feasible)
+        self.missing_slope.choose_nearby(self.constraints.hold)
 
     def _keep_slopeless_value(self, nearby: Evaluation) -> None:
         kink = self.missing_slope.evaluation(nearby)
@@ -219,7 +215,7 @@ class Search(Stateful):
         """Screen a known point: if it is not feasible, its cuts still hold."""
         x, outcome, lies_in_space = self.known.take()
         has_value = isinstance(outcome, Answer | Slopeless)
-        if has_value and lies_in_space and self._is_feasible(query.z):
+        if has_value and lies_in_space and self.constraints.hold(query.z):
             return outcome
         if isinstance(outcome, Undefined):
             return self._take_undefined(query, outcome, 0, x) or Undefined(outcome.name)
@@ -270,7 +266,7 @@ class Search(Stateful):
         self.domain.restart()
         self.bounds.restart(region.scope_of(None), None if event.noise is None else noise)
         if best is not None:
-            tangent = self.space.tangent(best.z, best.x, best.answer, True, noise)
+            tangent = self.space.tangent(best.x, best.answer, True, noise)
             self.bounds.add(Bound(tangent.minimum(region.low, region.high), self.bounds.scope))
 
     def check_waiting(self) -> None:

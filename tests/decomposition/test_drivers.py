@@ -266,7 +266,7 @@ def command(model, *flags):
     parser = argparse.ArgumentParser()
     decompose.add_arguments(parser)
     assert not decompose.is_wanted(parser.parse_args([]))
-    options = parser.parse_args(flags)
+    options = parser.parse_args(flags, argparse.Namespace(plot=None))
     assert decompose.is_wanted(options)
     content, text, status = decompose.run(model, options, sp.Settings(verbose=True))
     return json.loads(json.dumps(plain(content), allow_nan=False)), text, status

@@ -23,13 +23,8 @@ def check_data(
     path: Path, run: dict[str, Any], problem: CheckedProblem, settings: Settings, same_x0: bool
 ) -> None:
     own, stored = problem.save(), run["problem"]
-    for name in (
-        "bounds",
-        "linear_constraints",
-        "constraint_oracles",
-        "simplex",
-        *["x0"] * same_x0,
-    ):
+    names = ["bounds", "linear_constraints", "constraint_oracles", "simplex"]
+    for name in names + ["x0"] * same_x0:
         if not _equal(own[name], stored[name]):
             raise refusal(path, f"belongs to another problem: they differ in {name}")
     if settings.feasibility_tol != run["settings"]["feasibility_tol"]:
@@ -48,10 +43,8 @@ def _equal(given: Any, stored: Any) -> bool:
     if isinstance(given, tuple):
         return all(map(_equal, given, stored))
     if sparse.issparse(given) or sparse.issparse(stored):
-        return (
-            given.shape == stored.shape
-            and not (sparse.csr_array(given) != sparse.csr_array(stored)).nnz
-        )
+        given, stored = sparse.csr_array(given), sparse.csr_array(stored)
+        return given.shape == stored.shape and not (given != stored).nnz
     return np.array_equal(given, stored)
 
 
@@ -62,9 +55,7 @@ def _constraints_agree(search: Search) -> bool:
         known = check.evaluations
         for row in np.flatnonzero(known.values > 0)[-1:]:
             x = search.space.point(_beside(known, row)[search.space.free])
-            now = next(
-                (answer for _, own, answer in constraints.evaluations(x) if own is check), None
-            )
+            now = constraints.answer_of(check, x)
             if now is None or not _agrees(check, row, x, now):
                 return False
     return best is None or all(
@@ -86,20 +77,14 @@ def _objective_agrees(search: Search) -> bool:
     if search.last_infeasible:  # The proof may rest on the domain too.
         z, value = search.last_infeasible
         now = _call(search, z)
-        deepest = (
-            max((cut.value for cut in now.cuts.values()), default=0)
-            if isinstance(now, Undefined)
-            else 0
-        )
+        cuts = now.cuts.values() if isinstance(now, Undefined) else ()
+        deepest = max((cut.value for cut in cuts), default=0)
         if not 0.999 * value - 1e-6 <= deepest <= 1.001 * value + 1e-6:
             return False
     if search.incumbent.best is None:
         return True
     if check.declared.exact_slopes and not check.declared.checked_cuts:
-        answers = [
-            oracle.evaluate(search.problem.fun, search.problem.shaped(x), oracle.OBJECTIVE)
-            for x in known.points
-        ]
+        answers = [_evaluate(search, x) for x in known.points]
         for x, answer in zip(known.points, answers, strict=True):
             if isinstance(answer, Answer):
                 search.check_parts(x, answer)
@@ -112,7 +97,7 @@ def _objective_agrees(search: Search) -> bool:
     best, calls = int(known.values.argmin()), []
     for row in dict.fromkeys([best, best if search.last_infeasible else _most_unlike(known, best)]):
         z = _beside(known, row)[space.free]
-        z = z if search.constraints.violated(z) is None else known.points[row, space.free]
+        z = z if search.constraints.hold(z) else known.points[row, space.free]
         z = known.points[row, space.free] if search.last_infeasible or search.domain.name else z
         now = _call(search, z)
         if not _agrees(check, row, space.point(z), now):
@@ -122,15 +107,12 @@ def _objective_agrees(search: Search) -> bool:
     if not calls:  # The values agree at kinks, where the objective gives no slope.
         return True
     z, slope = calls[0][0], calls[0][1].slope
-    if (
-        len(known.values) == 1
-        and not search.last_infeasible
-        and not np.allclose(slope, known.slopes[best], rtol=1e-6, atol=0)
-    ):
+    is_alone = len(known.values) == 1 and not search.last_infeasible
+    if is_alone and not np.allclose(slope, known.slopes[best], rtol=1e-6, atol=0):
         # Either a kink or other data. In the second case, the stored tangent is too high this way.
         upward = space.restrict(known.slopes[best] - slope) > 0
         z = z + 0.01 * (np.where(upward, region.high, region.low) - z)
-        if search.constraints.violated(z) is None and isinstance(now := _call(search, z), Answer):
+        if search.constraints.hold(z) and isinstance(now := _call(search, z), Answer):
             calls.append((z, now))
     for z, answer in calls:
         search.take(Query(z, Purpose.CONVEXITY_TEST), answer)
@@ -139,9 +121,11 @@ def _objective_agrees(search: Search) -> bool:
 
 def _call(search: Search, z: Array) -> Outcome:
     search.count_call()
-    return oracle.evaluate(
-        search.problem.fun, search.problem.shaped(search.space.point(z)), oracle.OBJECTIVE
-    )
+    return _evaluate(search, search.space.point(z))
+
+
+def _evaluate(search: Search, x: Array) -> Outcome:
+    return oracle.evaluate(search.problem.fun, search.problem.shaped(x), oracle.OBJECTIVE)
 
 
 def _most_unlike(known: Evaluations, best: int) -> int:
@@ -153,7 +137,7 @@ def _most_unlike(known: Evaluations, best: int) -> int:
 
 
 def _beside(known: Evaluations, row: int) -> Array:
-    """Not the stored point itself, for which a cache in front of the oracle could answer."""
+    """Give a point just beside a stored one, so that no cache before the oracle can answer."""
     x, middle = known.points[row], known.points.mean(axis=0)
     step = np.clip(_STEP * (middle - x), -_STEP * np.abs(x), _STEP * np.abs(x))
     return np.where(x + step == x, np.nextafter(x, middle), x + step)

@@ -31,9 +31,8 @@ class CentreMethod(Method):
             return progress
         bounds = [Bound(min(b.value, self._lowest_level), b.scope) for b in progress.bounds]
         reached = max([search.bounds.current, *(bound.value for bound in bounds)])
-        is_done = self._lowest_level - reached <= 0.1 * (
-            search.incumbent.value - self._lowest_level
-        )
+        given_up = search.incumbent.value - self._lowest_level
+        is_done = self._lowest_level - reached <= 0.1 * given_up
         return progress._replace(bounds=bounds, stalled=progress.stalled or is_done)
 
     def restart(self, event: Restart) -> Progress:

@@ -9,16 +9,9 @@ import numpy as np
 from simplex_pyomo.errors import OracleError
 from simplex_pyomo.geometry import Cut
 from simplex_pyomo.geometry.cut import Origin, Source
-from simplex_pyomo.problem import (
-    Answer,
-    CheckedProblem,
-    Convexity,
-    Noise,
-    Space,
-    convexity_of,
-    oracle,
-)
+from simplex_pyomo.problem import Answer, CheckedProblem, Noise, Space, oracle
 from simplex_pyomo.problem.answer import Outcome, Slopeless, Undefined
+from simplex_pyomo.problem.curvature import Convexity, convexity_of
 from simplex_pyomo.search.evidence.convexity import ConvexityCheck
 from simplex_pyomo.search.evidence.linear_rows import LinearRows
 from simplex_pyomo.search.evidence.missing_slope import STEPS, no_slope_nearby, points_near
@@ -50,9 +43,8 @@ class Constraints(Stateful):
         self._floor = _FLOOR * space.spans(region.unit)
         self._share = 1.0
         self.checks: dict[str, ConvexityCheck] = {}
-        self._cuts: deque[Cut] = deque(
-            maxlen=min(200 + 20 * len(space.free), 10**6 // max(len(space.free), 1))
-        )
+        n = max(len(space.free), 1)
+        self._cuts: deque[Cut] = deque(maxlen=min(200 + 20 * n, 10**6 // n))
         self.cuts_are_suspect = False
         """Whether a constraint has shown noise that its earlier cuts did not allow for."""
         self.last_finite = np.empty(0)
@@ -71,6 +63,9 @@ class Constraints(Stateful):
                 return cut
             self.violation = self.rows.violation(self._space.point(z))
         return self._violated_oracle(z) if self._oracles else None
+
+    def hold(self, z: Array) -> bool:
+        return self.violated(z) is None
 
     def remember(self, cuts: Iterable[Cut]) -> None:
         """Keep feasibility cuts of the objective, which say as much as those of a constraint."""
@@ -114,40 +109,32 @@ class Constraints(Stateful):
     def _violated_oracle(self, z: Array) -> Cut | Undefined | None:
         x, sizes = self._space.point(z), self._space.magnitudes(z)
         for number, check, answer in self.evaluations(x):
-            origin = Origin(Source.ORACLE, number, check.name)
-            source = z, x
+            source = x
             if isinstance(answer, Slopeless):
                 if (most := answer.value) <= 0:  # A satisfied constraint needs no slope.
                     continue
-                nearby, answer = self._answer_nearby(z, check, answer)
-                source = nearby, self._space.point(nearby)
+                source, answer = self._answer_nearby(z, check, answer)
             elif isinstance(answer, Answer):
                 most = answer.value + answer.error
             else:
                 for cut in answer.cuts.values():
-                    return self._cut(
-                        z,
-                        x,
-                        Answer(cut.value, cut.slope),
-                        Noise(),
-                        origin._replace(source=Source.DOMAIN, number=0),
-                    )
+                    origin = Origin(Source.DOMAIN, name=check.name)
+                    return self._cut(x, Answer(cut.value, cut.slope), Noise(), origin)
                 return answer
             steepness = np.abs(answer.slope)
             size = abs(answer.value) + float(steepness.dot(sizes))
             before = check.noise.at(size)
-            check.add(source[1], answer)
+            check.add(source, answer)
             noise = check.noise.at(size)
-            if (
-                noise > before + _RELATIVE_TOLERANCE * size
-                and check.evaluations.values[:-1].max(initial=0.0) > 0
-            ):
+            has_grown = noise > before + _RELATIVE_TOLERANCE * size
+            if has_grown and check.evaluations.values[:-1].max(initial=0.0) > 0:
                 self.cuts_are_suspect = True
             allowed = self._tolerance
             if allowed is None:
                 allowed = self._share * float(steepness.dot(self._default_tolerances(z)))
             if most > max(allowed, 1.5 * noise):
-                return self._cut(*source, answer, check.noise, origin)
+                origin = Origin(Source.ORACLE, number, check.name)
+                return self._cut(source, answer, check.noise, origin)
             self.violation = max(self.violation, most)
         return None
 
@@ -156,16 +143,18 @@ class Constraints(Stateful):
     ) -> tuple[Array, Answer]:
         """Find a point beside z at which the constraint that `check` watches has a slope."""
         for attempt in range(len(STEPS)):
-            nearby = next(points_near(z, attempt, self._region, np.empty(0)))
-            answers = self.evaluations(self._space.point(nearby))
-            answer = next((answer for _, own, answer in answers if own is check), None)
-            if isinstance(answer, Answer):
+            nearby = self._space.point(next(points_near(z, attempt, self._region, np.empty(0))))
+            if isinstance(answer := self.answer_of(check, nearby), Answer):
                 return nearby, answer
         raise no_slope_nearby(slopeless.complaint)
 
-    def _cut(self, z: Array, x: Array, answer: Answer, noise: Noise, origin: Origin) -> Cut:
-        self.last_finite = z
-        self._cuts.append(self._space.tangent(z, x, answer, False, noise, origin))
+    def answer_of(self, check: ConvexityCheck, x: Array) -> Outcome | None:
+        """Evaluate the constraint that `check` watches. A block may leave out a row that holds."""
+        return next((answer for _, own, answer in self.evaluations(x) if own is check), None)
+
+    def _cut(self, x: Array, answer: Answer, noise: Noise, origin: Origin) -> Cut:
+        self.last_finite = x[self._space.free]
+        self._cuts.append(self._space.tangent(x, answer, False, noise, origin))
         return self._cuts[-1]
 
     def evaluations(self, x: Array) -> Iterator[tuple[int, ConvexityCheck, Outcome]]:

@@ -19,16 +19,16 @@ def objective_cut(
     space: Space, x: Array, answer: Answer, parts: Parts | None, noise: Noise, call: int
 ) -> Cut:
     """Give the tangent of the total, with those of its parts as companions."""
-    z, origin = x if space.is_whole else x[space.free], Origin(Source.OBJECTIVE, call)
+    origin = Origin(Source.OBJECTIVE, call)
     with_data = origin if answer.data is None else origin._replace(data=by_path(answer.data))
-    total = space.tangent(z, x, answer, True, noise, with_data)
+    total = space.tangent(x, answer, True, noise, with_data)
     if parts is None or len(parts.values) < 2:
         return total
     shared = noise._replace(absolute=noise.absolute / len(parts.values))
 
     def of_part(own: Parts, k: int) -> Cut:
         source = origin._replace(data=own.data[k] or None)
-        return space.tangent(z, x, Answer(own.values[k], own.slopes[k]), True, shared, source)
+        return space.tangent(x, Answer(own.values[k], own.slopes[k]), True, shared, source)
 
     alternatives = tuple(
         (k, of_part(own, k))
@@ -55,9 +55,5 @@ def feasibility_cuts(
                 )
         data = getattr(given, "data", None)
         origin = Origin(Source.DOMAIN, call, data=None if data is None else {path: data})
-        cuts.append(
-            space.tangent(
-                x[space.free], x, Answer(given.value, given.slope), False, Noise(), origin
-            )
-        )
+        cuts.append(space.tangent(x, Answer(given.value, given.slope), False, Noise(), origin))
     return cuts

@@ -68,9 +68,7 @@ class LinearRows:
 
     def cut(self, side: int, z: Array) -> Cut:
         x, slope = self._space.lift(z), dense(self._matrix[[side]])[0]
-        cut = self._space.tangent(
-            z, x, Answer(slope @ x - self._limits[side], slope), False, Noise()
-        )
+        cut = self._space.tangent(x, Answer(slope @ x - self._limits[side], slope), False, Noise())
         return cut._replace(origin=Origin(Source.ROW, side))
 
     def as_cuts(self) -> tuple[Indices, Matrix, Array]:

@@ -53,10 +53,8 @@ class Incumbent(Stateful):
 
     def offer(self, evaluation: Evaluation, free_slope: Array, is_feasible: bool = True) -> None:
         self.latest, self.count, answer = evaluation, self.count + 1, evaluation.answer
-        self._errors, self.is_inexact = (
-            [*self._errors[1:], answer.error],
-            self.is_inexact or answer.error > 0,
-        )
+        self._errors = [*self._errors[1:], answer.error]
+        self.is_inexact = self.is_inexact or answer.error > 0
         if isinstance(answer.data, list):
             self.data_layout = laid_out({}, answer.data)
         np.maximum(self.steepest, np.abs(free_slope), out=self.steepest)
@@ -72,15 +70,10 @@ class Incumbent(Stateful):
             self.best, self.value = evaluation, evaluation.value
 
     def save(self) -> dict[str, Any]:
-        best = self.best
-        fields = best and [
-            best.z,
-            best.x,
-            best.answer.value,
-            best.slope,
-            best.answer.error,
-            best.violation,
-        ]
+        if self.best is None:
+            return {**super().save(), "best": None}
+        z, x, answer, violation = self.best
+        fields = [z, x, answer.value, answer.slope, answer.error, violation]
         return {**super().save(), "best": fields}
 
     def restore(self, saved: Mapping[str, Any]) -> None:

@@ -144,9 +144,8 @@ def along_gentle_slopes(search: Search) -> Restart | None:
 def to_confirm(search: Search, z: Array) -> Restart | None:
     """Grow the region much wider, and out to a point where the known cuts allow a clear gain."""
     level = search.incumbent.value - _VISIBLE * max(search.tolerance.gap, search.gap)
-    space = search.space
     tangents = (
-        space.tangent(x[space.free], x, Answer(value - level, slope), False, Noise())
+        search.space.tangent(x, Answer(value - level, slope), False, Noise())
         for x, slope, value, _ in zip(*search.convexity.evaluations, strict=True)
     )
     step = step_to_feasible(search, z, tangents)
