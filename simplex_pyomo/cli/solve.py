@@ -67,9 +67,11 @@ def run(options: argparse.Namespace) -> int:
             content, text, status = _enclose(loaded.points, options, settings)
             if page is not None:
                 page.describe_enclosure(loaded.points, content["vertices"])
-    print(json.dumps(plain(content)) if options.json else text, flush=True)
-    if page is not None:
-        page.write(options.report, content)
+    try:
+        print(json.dumps(plain(content)) if options.json else text, flush=True)
+    finally:  # A reader such as `head` may have left.
+        if page is not None:
+            page.write(options.report, content)
     return status
 
 

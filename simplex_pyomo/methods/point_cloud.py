@@ -18,8 +18,8 @@ _DRAWS = 8
 # Effort is the coordinates of points in all the models solved. Past the first amount the search
 # ends once two starts agree, and past the second it begins no further start.
 _AMPLE_EFFORT, _MOST_EFFORT = 4_000, 40_000
-# The model holds only the points nearest the facets, and at least this many. Points that its simplex
-# leaves out then replace the innermost ones.
+# The model holds only the points nearest the facets, and at least this many. Points that its
+# simplex leaves out then replace the innermost ones.
 _SMALLEST_MODEL = 64
 _MOST_ROUNDS = 100
 _OUTSIDE = -1e-7

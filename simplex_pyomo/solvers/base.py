@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,7 +31,8 @@ class SolverAnswer(NamedTuple):
 class Attempt(NamedTuple):
     """How a solver fared with a subproblem, and how long it took if that was measured."""
 
-    solver: "Solver"
+    solver: str
+    version: Callable[[], str]
     status: str
     seconds: float | None = None
     has_failed: bool = False

@@ -101,7 +101,8 @@ class SubproblemRunner(Stateful):
         return True
 
     def note_attempt(self, instance: Subproblem, status: str, seconds: float | None) -> None:
-        instance.set_attempt(Attempt(self._solver_for[instance.family], status, seconds))
+        solver = self._solver_for[instance.family]
+        instance.set_attempt(Attempt(solver.name, solver.version, status, seconds))
 
     def reject(self, instance: Subproblem, reason: str) -> None:
         """Count the last solve as failed, and warn once if the user had a say in it."""

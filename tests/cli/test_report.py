@@ -204,6 +204,12 @@ def test_a_run_without_iterations_and_one_on_points(report):
     assert "The points and their simplex" in report(MODELS / "soils.csv")
 
 
+def test_the_search_tree_of_an_integer_first_stage_is_shown(report):
+    source = report(MODELS / "facilities.py", "--first-stage", "open")
+    assert 'data-model="master"' in source and "scip: a whole point" in source
+    assert "PySCIPOpt" in source
+
+
 def test_a_failed_subproblem_says_so(report):
     options = "--method", "min-volume", "--solver-options", "max_iter=1", "--max-iter", "2"
     assert "ipopt: failed (" in report(MODELS / "cb2.py", *options, status=1)

@@ -47,9 +47,9 @@ class Recorder:
 
     def __call__(self, iteration: Iteration) -> None:
         subproblems = subproblems_of(iteration)
-        for solver in (own.attempt.solver for own in subproblems if own.attempt):
-            if solver.name not in self.solver_versions:
-                self.solver_versions[solver.name] = solver.version()
+        for attempt in (own.attempt for own in subproblems if own.attempt):
+            if attempt.solver not in self.solver_versions:
+                self.solver_versions[attempt.solver] = attempt.version()
         self._latest = iteration.nit, subproblems
         if iteration.nit % self.stride == 0 or not self._frames:
             self._keep(*self._latest)

@@ -24,6 +24,7 @@ from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InfeasibleError, InputError, SolveError, attach_result
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Record, Result, Status
+from simplex_pyomo.solvers.base import Attempt
 from simplex_pyomo.solvers.linear.certificates import is_infeasible
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
@@ -150,7 +151,8 @@ class IntegerMaster(Relaxation):
             if (limit := getattr(self.settings, name)) is not None and used >= limit:
                 raise _LimitError(status, name)
         self.subproblems.begin_iteration(nit + 1)
-        self.subproblems.note(self.master_instance(x))
+        self.subproblems.note(master := self.master_instance(x))
+        master.set_attempt(Attempt("scip", _scip_version, "a whole point of its search tree"))
         self._calls += 1
         with self._interruptible():
             found = self.evaluate(x, cutoff)
@@ -232,3 +234,9 @@ class IntegerMaster(Relaxation):
 
     def _save(self) -> None:
         self.best.keep_tree({"cuts": self.cuts, "calls": self._calls, "bound": self._bound})
+
+
+def _scip_version() -> str:
+    from simplex_pyomo.solvers.backends.scip_tree import version
+
+    return version()

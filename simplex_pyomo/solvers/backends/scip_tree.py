@@ -63,6 +63,10 @@ class Guide(Protocol):
         """Take over a node below the cutoff in which all integers are fixed, and no row helps."""
 
 
+def version() -> str:
+    return f"{pyscipopt.Model().version()} (PySCIPOpt {pyscipopt.__version__})"
+
+
 def search(program: StandardForm, first_rows: LazyRows, guide: Guide, deadline: Deadline) -> None:
     """Return once every node is closed. Raises `SolveError` if SCIP cannot get that far."""
     model = pyscipopt.Model()
