@@ -23,3 +23,7 @@ def test_nonconvex_term_is_found_in_a_flat_set_or_beside_large_terms(seed):
 
 def test_ball_that_touches_a_bound_at_zero_is_feasible():
     assert untidy_models.run(2348, "level").ending == "settled"
+
+
+def test_two_digits_are_not_optimal_even_if_every_slope_is_a_penaltys():
+    assert untidy_models.run(461, "level").fault is None

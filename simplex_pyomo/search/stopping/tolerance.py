@@ -135,8 +135,8 @@ class Tolerance(Stateful):
         of_zero = 0.0 if self.is_noisy(gap) else _STALLED * 100 * self._least_effect()
         if (varying := abs(self._best - self._constant)) <= 2 * gap:
             of_zero += _SMOOTH * self._terms + 30 * self._basis[1].absolute
-        else:  # Large terms may come from a mere offset, and a large slope from a small unit.
-            of_zero = min(of_zero, _STALLED * self._terms)
+        elif varying > 30 * self._error:  # Then f is not 0, however large a penalty's terms are.
+            of_zero = 0.0
         # A start that is all but optimal says nothing of the objective's size.
         seen = max(self._size_at_start(), 1e-9 * self._largest_value)
         size = min(seen, _STEEPER * self._flattest)
