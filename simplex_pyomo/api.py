@@ -91,6 +91,7 @@ def _complete(run: Run, callback: Callback | None) -> Result:
 def _drive(run: Run) -> None:
     with InterruptGuard() as guard:
         run.observe(guard.check)
+        run.solve_directly(guard)
         while (x := run.next_point()) is not None:
             guard.check()
             run.search.count_call()

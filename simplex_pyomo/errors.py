@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,6 +28,11 @@ class SubproblemWarning(UserWarning):
 
 class SolveError(Exception):
     """A solver gave no usable point for this model."""
+
+    def __init__(self, message: str, last_answer: Any = None) -> None:
+        super().__init__(message)
+        self.last_answer = last_answer
+        """The `SolverAnswer` at which it stopped, for a caller that can judge a point itself."""
 
 
 class InfeasibleError(SolveError):

@@ -123,6 +123,12 @@ class Settings:
         "`deep` cuts at the best value so far; `central` cuts through the centre, as in the "
         "paper. `level` always cuts deep.",
     )
+    direct: bool | None = declared(
+        None,
+        switch,
+        "For `level` on a Pyomo model that is proven convex: first solve the model itself with an "
+        "LP or NLP solver, and prove that answer. Unset, that happens above 100 variables.",
+    )
     atol: float | None = declared(
         None,
         amount,
@@ -147,19 +153,21 @@ class Settings:
     time_limit: float | None = declared(
         None,
         _limit(amount),
-        "Stop after this many seconds: between iterations, or within a block's solve.",
+        "Stop after this many seconds: between iterations, or within a block's or a direct solve.",
     )
     solver: str | None = declared(
         None,
         text,
-        "Solves problem (4) and the QPs of `level`. Unset, it is `ipopt`; `level` "
+        "Solves problem (4), the QPs of `level`, and with `direct` a nonlinear model if it can. "
+        "Unset, it is `ipopt`; for its QPs `level` "
         "takes `daqp`, or `piqp` when large, unless `solver_options` are given.",
     )
     solver_options: Mapping[str, Any] = declared({}, _table, "Options for `solver`.")
     lp_solver: str | None = declared(
         None,
         text,
-        "Solves the LPs of `minimax` and `level`. Unset, it is `ipopt`; `level` takes `highs`.",
+        "Solves the LPs of `minimax` and `level`, and with `direct` a linear model. "
+        "Unset, it is `ipopt`; `level` takes `highs`.",
     )
     lp_solver_options: Mapping[str, Any] = declared({}, _table, "Options for `lp_solver`.")
     part_solver: str | None = declared(

@@ -4,6 +4,7 @@ import ast
 import inspect
 from collections import Counter
 
+from simplex_pyomo.algebra.expressions.operations import OPERATIONS
 from simplex_pyomo.engine.loop import iterate
 from simplex_pyomo.settings import METHODS
 from tests.helpers import ROOT
@@ -50,6 +51,16 @@ def test_no_module_tests_the_name_of_a_method():
         return any(isinstance(part, ast.Constant) and part.value in METHODS for part in parts)
 
     assert places(compares_a_name) == []
+
+
+def test_only_the_store_of_atoms_tests_the_name_of_an_operation():
+    def compares_a_name(node):
+        parts = ast.walk(node) if isinstance(node, ast.Compare | ast.MatchValue) else ()
+        names = [*OPERATIONS, "power"]
+        return any(isinstance(part, ast.Constant) and part.value in names for part in parts)
+
+    files = {place.partition(":")[0] for place in places(compares_a_name)}
+    assert files == {"algebra/expressions/atoms.py"}
 
 
 def test_the_manual_shows_the_real_loop():

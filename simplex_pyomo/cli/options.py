@@ -43,7 +43,7 @@ def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
     )
     for item in fields(Settings):
         how: dict[str, Any] = {"metavar": "VALUE"}
-        if item.type is bool:
+        if item.type in (bool, bool | None):
             how = {"action": argparse.BooleanOptionalAction}
         elif item.name.endswith("_options"):
             how = {"action": "append", "metavar": "NAME=VALUE"}

@@ -7,6 +7,7 @@ from typing import Any
 
 from simplex_pyomo.engine.checkpoint import file, resume
 from simplex_pyomo.engine.checkpoint.store import Store
+from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.log import IterationLog, Standing
 from simplex_pyomo.engine.loop import Loop, iterate
 from simplex_pyomo.errors import InputError
@@ -15,12 +16,13 @@ from simplex_pyomo.problem import CheckedProblem, Outcome
 from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending, NotConvexError
-from simplex_pyomo.search.recovery import averaged_data, multipliers
-from simplex_pyomo.search.stopping import claims
+from simplex_pyomo.search.recovery import averaged_data, best_multipliers
+from simplex_pyomo.search.stopping import claims, limits
 from simplex_pyomo.search.stopping.verdict import judge
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array
+from simplex_pyomo.support.deadline import Deadline
 
 _UNFINISHED = Ending(Status.INTERRUPTED, "The run has not finished.")
 
@@ -108,6 +110,23 @@ class Run:
         """Have `observer` called after every iteration."""
         self._observers.append(observer)
 
+    def solve_directly(self, guard: InterruptGuard) -> None:
+        """Give the whole model to a solver first, if the settings say so and that is yet to do."""
+        search, settings = self.search, self.search.settings
+        model = registry.direct_model(search.problem, settings)
+        if model is None or search.direct.is_done or search.refutation or search.is_exhausted:
+            return
+        if limits.reached(search, is_iteration=True):
+            return
+        limit = settings.time_limit
+        deadline = Deadline.after(None if limit is None else limit - search.seconds)
+        guard.wait_for_oracle(True)
+        answer = model.solve(self.subproblems, settings, deadline)
+        guard.wait_for_oracle(False)
+        search.take_direct(
+            answer, not deadline.has_passed(), model.digest() if self.checkpoint else ""
+        )
+
     def next_point(self) -> Array | None:
         """Say where the objective is needed, or None at the end."""
         while self._ending is None:
@@ -143,7 +162,8 @@ class Run:
         status, message, claimed, radius = verdict if isinstance(verdict, Ending) else _UNFINISHED
         everywhere, local = claims.interim(search)
         bound, refuted = everywhere if claimed is None else claimed, status is Status.NOT_CONVEX
-        notes = filter(None, [*search.assumptions, self.subproblems.failure_note()])
+        source = search.direct.describe(best and best.z, search.space.free)
+        notes = filter(None, [source, *search.assumptions, self.subproblems.failure_note()])
         certificate = None if refuted or best is None else self.method.certificate
         return Result(
             x=None if best is None else search.problem.shaped(best.x.copy()),
@@ -160,7 +180,7 @@ class Run:
             history=search.history.records(bound, refuted),
             region_bound=max(local, bound),
             data=certificate and averaged_data(search, certificate),
-            multipliers=certificate and multipliers(search, certificate),
+            multipliers=None if refuted else best_multipliers(search, certificate),
         )
 
     def save(self, path: Path) -> None:

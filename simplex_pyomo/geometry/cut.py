@@ -9,9 +9,12 @@ from simplex_pyomo.support import ROUNDING, Array
 
 
 class Source(IntEnum):
-    """What gave a cut. DOMAIN is the objective's `Infeasible`, and FACE a face of the region."""
+    """What gave a cut. DOMAIN is the objective's `Infeasible`, and FACE a face of the region.
 
-    OBJECTIVE, DOMAIN, ROW, ORACLE, FACE, UNKNOWN = range(6)
+    DIRECT is the proof of a direct solve, which holds a share of every constraint.
+    """
+
+    OBJECTIVE, DOMAIN, ROW, ORACLE, FACE, UNKNOWN, DIRECT = range(7)
 
 
 class Origin(NamedTuple):

@@ -24,6 +24,8 @@ class Method(Stateful, ABC):
     """How many evaluations may wait for the convexity check, to keep iterations cheap."""
     uses_structure: ClassVar[bool] = False
     """Whether it takes a cut for each part of a sum, and equalities that are not eliminated."""
+    starts_directly: ClassVar[bool] = False
+    """Whether a model that can be solved directly is solved that way first."""
     certificate: Certificate | None = None
     """The weights that prove its bound, if it has any."""
 

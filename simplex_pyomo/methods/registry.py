@@ -10,6 +10,7 @@ from simplex_pyomo.methods.level.sizes import eliminates
 from simplex_pyomo.methods.method import Method
 from simplex_pyomo.methods.paper.base import Base
 from simplex_pyomo.problem import CheckedProblem
+from simplex_pyomo.problem.direct import DirectModel, direct_model_of
 from simplex_pyomo.search import Progress, Query, Search
 from simplex_pyomo.search.recovery import Certificate
 from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
@@ -17,6 +18,7 @@ from simplex_pyomo.solvers.runner import SubproblemRunner
 
 # Eliminating equalities makes them dense. This limit is on their number times the variables'.
 _TOO_DENSE = 25_000_000
+_MOST_WITHOUT_DIRECT = 100
 
 
 class CertifiedPoint(Base):
@@ -46,11 +48,21 @@ def check_dimension(name: str, n: int) -> None:
         )
 
 
+def direct_model(problem: CheckedProblem, settings: Settings) -> DirectModel | None:
+    """Give the model to solve directly, if the run is to begin that way."""
+    is_wanted = (
+        len(problem.low) > _MOST_WITHOUT_DIRECT if settings.direct is None else settings.direct
+    )
+    is_able = method_class(settings.method).starts_directly and (problem.low < problem.high).any()
+    return direct_model_of(problem.fun) if is_wanted and is_able else None
+
+
 def start_search(problem: CheckedProblem, settings: Settings, eliminated: bool | None) -> Search:
     """`eliminated` is how a resumed run has treated its equalities so far."""
     kind, n = method_class(settings.method), int((problem.low < problem.high).sum())
     equalities = int((problem.rows.low == problem.rows.high).sum())
-    check_dimension(settings.method, n - equalities)  # Elimination leaves at least that many.
+    if not direct_model(problem, settings):
+        check_dimension(settings.method, n - equalities)  # Elimination leaves at least that many.
     if eliminated is None:
         eliminated = not kind.uses_structure or eliminates(n, equalities)
     if not (eliminated or kind.uses_structure) or eliminated * n * equalities > _TOO_DENSE:
@@ -58,11 +70,13 @@ def start_search(problem: CheckedProblem, settings: Settings, eliminated: bool |
             f"Method {settings.method!r} cannot take these {equalities} equalities in "
             f"{n} variables. Use method 'level'."
         )
-    return Search(problem, settings, kind.convexity_patience, kind.uses_structure, eliminated)
+    patience, most = kind.convexity_patience, kind.max_dimension
+    return Search(problem, settings, patience, kind.uses_structure, eliminated, most)
 
 
 def create(search: Search, subproblems: SubproblemRunner) -> Method:
     name, n = search.settings.method, len(search.space.free)
-    check_dimension(name, n)
+    if not direct_model(search.problem, search.settings):
+        check_dimension(name, n)
     kind = method_class(name)
     return (kind if n else CertifiedPoint if kind.uses_structure else Base)(search, subproblems)

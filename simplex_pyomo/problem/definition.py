@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import inputs
 from simplex_pyomo.problem.answer import Outcome
+from simplex_pyomo.problem.direct import direct_model_of
 from simplex_pyomo.problem.known import read_evaluations
 from simplex_pyomo.problem.oracle import ConstraintBlock, Oracle
 from simplex_pyomo.problem.structured import dimension_of
@@ -58,6 +59,9 @@ class Problem:
             size = np.shape(item.A)[-1] if _is_linear(item) else dimension_of(item)
             sizes[f"constraints[{index}]"] = size
         n = _agreed_size(sizes, default=None if bounds is None else 1)
+        inputs.check_size(
+            n, inputs.MAX_MODEL_VARIABLES if direct_model_of(fun) else inputs.MAX_VARIABLES
+        )
         self._bounds = np.column_stack([np.broadcast_to(limit, n) for limit in limits])
         CheckedProblem.of(self)  # Refuses bad linear constraints now.
 
@@ -140,5 +144,4 @@ def _agreed_size(sizes: dict[str, int | None], default: int | None) -> int:
     n = next(iter(known.values()), default)
     if n is None:
         raise InputError("The number of variables is unknown. Give x0, bounds or simplex.")
-    inputs.check_size(n)
     return n

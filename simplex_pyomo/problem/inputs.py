@@ -13,6 +13,8 @@ from simplex_pyomo.support import Array, positive_or_one
 from simplex_pyomo.support.matrices import Matrix, dense, stacked
 
 MAX_VARIABLES = 50_000
+# The limit for a model that can be solved directly.
+MAX_MODEL_VARIABLES = 500_000
 _MOST_ENTRIES = 50_000_000
 # Linear constraints with fewer entries than this are faster as a dense array.
 _FEWEST_SPARSE = 20_000
@@ -54,12 +56,12 @@ def real_vector(values: Any, name: str) -> Array:
     return array.ravel()
 
 
-def check_size(n: int) -> None:
+def check_size(n: int, limit: int = MAX_VARIABLES) -> None:
     if n == 0:
         raise InputError("The problem has no variables. Give x0 or bounds with at least one.")
-    if n > MAX_VARIABLES:
+    if n > limit:
         raise InputError(
-            f"The problem has {n} variables and the limit is {MAX_VARIABLES}. Dualize or "
+            f"The problem has {n} variables and the limit is {limit}. Dualize or "
             "decompose it so that fewer remain, or use a first-order solver."
         )
 

@@ -15,6 +15,7 @@ class Purpose(StrEnum):
 
     PROPOSED = "proposed"
     START = "start"
+    DIRECT = "direct"
     ORIGIN = "origin"
     STEP_BACK = "step back"
     DETOUR = "detour"

@@ -42,6 +42,13 @@ def averaged_data(search: Search, certificate: Certificate) -> Any:
     return laid_out(whole, search.incumbent.data_layout) if whole else None
 
 
+def best_multipliers(search: Search, certificate: Certificate | None) -> Multipliers | None:
+    """Give those of the direct solve if its bound suffices, and otherwise the certificate's."""
+    if search.incumbent.value - search.direct.answer.bound <= search.tolerance.gap:
+        return search.direct.answer.multipliers
+    return certificate and multipliers(search, certificate)
+
+
 def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
     """Give the multipliers, or None if a cut of unknown origin may hide a share."""
     problem, space, rows = search.problem, search.space, search.problem.rows
@@ -73,7 +80,17 @@ def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
     slope[space.dependent] = of_dependent
     limit = np.where(certificate.slope > 0, search.region.floor, search.region.ceiling)
     slope[space.free] = np.where(np.isfinite(limit), certificate.slope, 0.0)
+    pairs = zip(certificate.weights.tolist(), certificate.origins, strict=True)
+    if share := sum(weight for weight, origin in pairs if origin.source == Source.DIRECT):
+        of_rows = _with_direct(search.direct.answer.multipliers, share, of_rows, of_oracles)
     has_blocks = any(isinstance(own, dict) for own in of_oracles)
     linear = np.split(of_rows, np.cumsum(problem.row_counts))[:-1]
     oracles = of_oracles if has_blocks else np.array(of_oracles)
     return Multipliers(linear, oracles, problem.shaped(slope))
+
+
+def _with_direct(direct: Multipliers, share: float, of_rows: Array, of_oracles: list[Any]) -> Array:
+    """Add a share of the direct solve's multipliers: in place for oracles, anew for rows."""
+    for own, rates in zip(of_oracles, direct.oracles, strict=True):
+        own.update({name: own.get(name, 0.0) + share * rate for name, rate in rates.items()})
+    return of_rows + share * np.concatenate([[], *direct.linear])

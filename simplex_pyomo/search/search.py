@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simplex_pyomo.geometry import Cut
-from simplex_pyomo.problem import Answer, CheckedProblem, Space, convexity_of
+from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.problem import Answer, CheckedProblem, Noise, Space, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, Slopeless, SumAnswer, Undefined
+from simplex_pyomo.problem.direct import DirectAnswer
 from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
@@ -21,6 +23,7 @@ from simplex_pyomo.search.evidence.known import KnownEvaluations
 from simplex_pyomo.search.evidence.missing_slope import MissingSlope
 from simplex_pyomo.search.evidence.part_check import PartCheck
 from simplex_pyomo.search.state.bounds import Bound, Bounds, Scope
+from simplex_pyomo.search.state.direct import DirectStart
 from simplex_pyomo.search.state.history import History
 from simplex_pyomo.search.state.incumbent import Evaluation, Incumbent
 from simplex_pyomo.search.state.region import Region
@@ -39,12 +42,12 @@ class PreviousRegion(NamedTuple):
 
 
 class Search(Stateful):
-    """`patience` and `uses_structure` are the method's; `eliminate` is for `Space`."""
+    """`eliminate` is for `Space`, and the other arguments after the settings are the method's."""
 
     STATE = (
         "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin",
         "last_infeasible", "previous", "region", "incumbent", "bounds", "tolerance", "convexity",
-        "parts", "constraints", "domain", "rescaled_at", "missing_slope",
+        "parts", "constraints", "domain", "rescaled_at", "missing_slope", "direct",
     )  # fmt: skip
 
     def __init__(
@@ -54,6 +57,7 @@ class Search(Stateful):
         patience: int,
         uses_structure: bool,
         eliminate: bool,
+        most_variables: int,
     ) -> None:
         self.problem, self.settings, self._patience = problem, settings, patience
         self.space = Space(problem.low, problem.high, problem.rows, eliminate)
@@ -81,6 +85,7 @@ class Search(Stateful):
         """The feasible point whose value is awaited."""
         self.first_simplex = problem.simplex if self.space.is_whole else None
         self.bounds = Bounds(self.region.scope_of(self.first_simplex))
+        self.direct = DirectStart(most_variables)
         self._started = time.monotonic()
 
     @property
@@ -102,6 +107,25 @@ class Search(Stateful):
     def cuts_are_suspect(self) -> bool:
         """Say whether some cuts in use are known to be unreliable, by an unknown amount."""
         return self.constraints.cuts_are_suspect or self.parts.cuts_are_suspect
+
+    @property
+    def is_settled_directly(self) -> bool:
+        """Say whether the direct solve has left the method nothing to do, or no time."""
+        limit, direct = self.settings.time_limit, self.direct
+        is_late = limit is not None and self.seconds >= limit
+        is_too_large = len(self.space.free) > direct.most_variables
+        return self.is_exhausted or bool(direct.answer.unbounded) or is_late or is_too_large
+
+    def take_direct(self, answer: DirectAnswer, is_done: bool, digest: str) -> None:
+        self.direct.take(answer, is_done, digest)
+        self.bounds.add(Bound(answer.bound, Scope.EVERYWHERE))
+        self.tolerance.allow(answer.negligible)
+
+    def direct_cut(self) -> Cut | None:
+        if (cut := self.direct.answer.cut) is None:
+            return None
+        x = np.zeros(len(self.space.low))
+        return self.space.tangent(x, Answer(*cut), True, Noise(), Origin(Source.DIRECT))
 
     def query(self, proposal: Array) -> Query:
         return self.domain.avoiding(proposal, self.region)
@@ -126,6 +150,8 @@ class Search(Stateful):
         call, self.pending = self.nfev * (self.pending is not None), None
         self.proof_tests += query.is_test and query.needs_objective
         self.constraint_tests += not query.needs_objective
+        if query.purpose is Purpose.DIRECT:
+            self.direct.note_iteration()
         self.tried_origin |= query.purpose is Purpose.ORIGIN
         is_nearby = call > 0 and self.missing_slope.query is not None
         if isinstance(outcome, Answer):
@@ -265,6 +291,7 @@ class Search(Stateful):
         region.resize(event.radius)
         self.domain.restart()
         self.bounds.restart(region.scope_of(None), None if event.noise is None else noise)
+        self.bounds.add(Bound(self.direct.answer.bound, Scope.EVERYWHERE))
         if best is not None:
             tangent = self.space.tangent(best.x, best.answer, True, noise)
             self.bounds.add(Bound(tangent.minimum(region.low, region.high), self.bounds.scope))

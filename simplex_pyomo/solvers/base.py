@@ -12,7 +12,7 @@ from simplex_pyomo.support.deadline import Deadline
 from simplex_pyomo.support.standard_form import StandardForm
 
 if TYPE_CHECKING:
-    from simplex_pyomo.solvers.compiling.program import Program
+    from simplex_pyomo.solvers.compiling.program import SmoothProgram
 
 _LARGEST_VIOLATION = 1e-4
 
@@ -53,6 +53,8 @@ class Subproblem(ABC):
     """The factor by which the user's costs were multiplied, and so must be an absolute gap."""
     incumbent: Array | None = None
     """A feasible point of a MILP, which the solver may start from."""
+    units: tuple[float, Array, Array] | None = None
+    """If it does not come scaled: the units of its objective, its variables and its rows."""
     solution: Array | None = None
     multipliers: Array | None = None
     attempt: Attempt | None = None
@@ -73,7 +75,7 @@ class Subproblem(ABC):
         """Give the arrays of an LP or a separable QP."""
 
     @abstractmethod
-    def program(self) -> "Program":
+    def program(self) -> "SmoothProgram":
         """Give values and derivatives, for a general solver."""
 
     @abstractmethod
@@ -96,6 +98,7 @@ class Subproblem(ABC):
 class Solver(ABC):
     name: str
     takes_integers = False
+    takes_units = False
     starts_warm = True
     """Whether one solve may affect the next."""
 

@@ -14,7 +14,7 @@ from simplex_pyomo.errors import (
     SubproblemWarning,
 )
 from simplex_pyomo.settings import OPTIONS_OF, Settings
-from simplex_pyomo.solvers.base import Attempt, Solver, Subproblem
+from simplex_pyomo.solvers.base import Attempt, Solver, SolverAnswer, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
 from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
@@ -68,6 +68,24 @@ class SubproblemRunner(Stateful):
         except OSError as error:
             raise InputError(f"Cannot create export_dir: {error}. Choose another.") from error
 
+    def is_able(self, sample: Subproblem, *others: Subproblem) -> bool:
+        """Say whether the `solver` that the user named solves `sample` and takes `others`."""
+        options = self._settings.solver_options
+        solver = open_solver(self._settings.solver or "", options)
+        return all(map(solver.accepts, others)) and not fault(solver, sample, bool(options))
+
+    def assign(self, role: str | None, default: str, family: str) -> str:
+        """Give a family of models a solver of its own, untried, and return that solver's name."""
+        named = getattr(self._settings, role) if role else None
+        options = getattr(self._settings, OPTIONS_OF[role]) if role else {}
+        self._solver_for[family] = open_solver(named or default, options)
+        if named or options:
+            self._chosen_models.add(family)
+        return named or default
+
+    def takes_units(self, instance: Subproblem) -> bool:
+        return self._solver_for[instance.family].takes_units
+
     def change_default(self, role: str, default: str, model: str) -> None:
         """Go on with another solver. The user must not have named one."""
         self._solver_for[model] = self._open(role, default)
@@ -86,18 +104,26 @@ class SubproblemRunner(Stateful):
         if self._settings.export_dir is not None:
             self._export(instance)
 
+    def answer(self, instance: Subproblem) -> SolverAnswer:
+        """Solve a subproblem, or raise `SolveError` for the caller to account for."""
+        self.note(instance)
+        started, status = time.perf_counter(), "solved"
+        try:
+            return self._solver_for[instance.family].solve(instance)
+        except SolveError as error:
+            status = str(error)
+            raise
+        finally:
+            self.note_attempt(instance, status, time.perf_counter() - started)
+
     def solve(self, instance: Subproblem, may_be_infeasible: bool = False) -> bool:
         """Say whether the solver delivered a feasible point, and account for it if not."""
-        self.note(instance)
-        started = time.perf_counter()
         try:
-            self._solver_for[instance.name].solve(instance)
+            self.answer(instance)
         except SolveError as error:
-            self.note_attempt(instance, str(error), time.perf_counter() - started)
             if not (may_be_infeasible and isinstance(error, InfeasibleError | LimitError)):
                 self.reject(instance, str(error))
             return False
-        self.note_attempt(instance, "solved", time.perf_counter() - started)
         return True
 
     def note_attempt(self, instance: Subproblem, status: str, seconds: float | None) -> None:
@@ -162,10 +188,13 @@ class SubproblemRunner(Stateful):
         return Path(settings.export_dir or "", f"{name}.{suffix}")
 
     def _export(self, instance: Subproblem) -> None:
-        from simplex_pyomo.solvers.export.files import write_model
+        from simplex_pyomo.solvers.export.files import check_format, write_model
 
         model = instance.model(solved=False)
         try:
+            check_format(instance, self._settings.export_format)
             write_model(model, self._file(instance), self._settings.export_format)
+        except InputError as error:  # Unlike the others, a whole model has no sample to check.
+            warnings.warn(f"A subproblem was not exported. {error}", stacklevel=2)
         except OSError as error:  # A full disk must not cost the run.
             warnings.warn(f"A subproblem was not exported: {error.strerror}.", stacklevel=2)

@@ -43,3 +43,12 @@ def tiny_model(quadratic: bool = False) -> Any:
     cost = model.x**2 + model.y**2 if quadratic else model.x + 2 * model.y
     model.cost = pyo.Objective(expr=cost)
     return model
+
+
+def curved_model() -> Any:
+    """Build a model that a solver of LPs and QPs cannot take."""
+    import pyomo.environ as pyo
+
+    model = tiny_model()
+    model.cost.set_value(pyo.exp(model.x - 1) + 2 * model.y)
+    return model

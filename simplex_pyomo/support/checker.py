@@ -90,7 +90,7 @@ class Checker:
 
     @property
     def _blur(self) -> float:
-        return self._given_blur + self._roundings * _epsilon()
+        return self._given_blur + self._roundings * wide_epsilon()
 
     @np.errstate(all="ignore")
     def combine(
@@ -121,7 +121,7 @@ class Checker:
         """
         weights, limits = _with_limits(*weighing[:3])
         lowest = self.combine(*weighing).lowest_terms(*box).astype(WIDE)
-        blur = self._blur + ROUNDING + np.diff(columns, append=len(lowest)).max() * _epsilon()
+        blur = self._blur + ROUNDING + np.diff(columns, append=len(lowest)).max() * wide_epsilon()
         least = sum(
             np.add.reduceat(terms - blur * np.abs(terms), starts)
             for terms, starts in ((-weights.astype(WIDE) * limits, rows), (lowest, columns))
@@ -135,7 +135,7 @@ def _with_limits(weights: Array, floors: Array | float, ceilings: Array) -> tupl
     return np.where(is_used, weights, 0.0), np.where(is_used, limits, 0.0)
 
 
-def _epsilon() -> float:
+def wide_epsilon() -> float:
     """Measure the precision of sums now. Loading AMPL's solver library cuts it to a double's."""
     nominal = np.finfo(WIDE).eps
     return float(nominal if 1 + nominal > 1 else np.finfo(float).eps)

@@ -17,6 +17,7 @@ from simplex_pyomo.algebra.convexity.refuting.search import Suspect, WitnessSear
 from simplex_pyomo.algebra.expressions.atoms import Atoms, reachable, variables_of
 from simplex_pyomo.algebra.expressions.constraints import Function
 from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions.intervals import Interval
 from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
 from simplex_pyomo.algebra.expressions.tape import Tape
 from simplex_pyomo.problem import Convexity, Space
@@ -47,7 +48,7 @@ class ConvexityAnalysis:
     def __init__(
         self, atoms: Atoms, polyhedron: Polyhedron, start: Array, variables: Sequence[Any]
     ) -> None:
-        self.atoms, self._polyhedron = atoms, polyhedron
+        self.atoms, self.polyhedron = atoms, polyhedron
         self.start, self._variables = start, variables
         self._ranges = Ranges(atoms, polyhedron)
         self._has_pinned = bool((polyhedron.low == polyhedron.high).any())
@@ -65,6 +66,15 @@ class ConvexityAnalysis:
     @np.errstate(all="ignore")
     def is_convex(self, form: Form) -> bool:
         return not form.atoms or not self._prover.prove(form).doubts
+
+    @np.errstate(all="ignore")
+    def convex_terms(self, form: Form) -> list[list[int]]:
+        """List the form's atoms in sets that are each convex alone."""
+        return self._prover.prove(form).terms
+
+    @np.errstate(all="ignore")
+    def range_of(self, form: Form) -> Interval:
+        return self._ranges.of(form)
 
     @np.errstate(all="ignore")
     def has_convex_set(self, function: Function) -> bool:
@@ -86,13 +96,13 @@ class ConvexityAnalysis:
             slots = [slot for form in focus for slot in variables_of(form, self.atoms)]
             space = slice_around(slots, space.low, space.high, self._rows)
         tape = Tape.by_slot(constraints, self.atoms, len(self.start)) if constraints else None
-        return FeasibleSet(self._polyhedron, self._rows, space, tape)
+        return FeasibleSet(self.polyhedron, self._rows, space, tape)
 
     @cached_property
     def sizes(self) -> Array:
         """Find a length in each variable's own units."""
         arguments = (form for atom in self.atoms for form in atom.arguments)
-        return positive_or_one(self._polyhedron.typical_sizes(arguments))
+        return positive_or_one(self.polyhedron.typical_sizes(arguments))
 
     def _best_proof(self, function: Function) -> Proof:
         proof = self._prover.prove(function.form)
@@ -159,14 +169,14 @@ class ConvexityAnalysis:
     @cached_property
     def _rows(self) -> Rows:
         n = len(self.start)
-        return self._polyhedron.rows.as_arrays(np.arange(n), n)
+        return self.polyhedron.rows.as_arrays(np.arange(n), n)
 
     @cached_property
     def _space(self) -> Space:
-        rows, (low, high, *_) = self._rows, self._polyhedron
+        rows, (low, high, *_) = self._rows, self.polyhedron
         entries = int(np.count_nonzero(rows.low == rows.high)) * len(low)
         return Space(low, high, rows, eliminate=entries <= MOST_ELIMINATED)
 
     @cached_property
     def _rewriter(self) -> Rewriter:
-        return Rewriter(self.atoms, self._ranges, self._polyhedron, self.sizes)
+        return Rewriter(self.atoms, self._ranges, self.polyhedron, self.sizes)

@@ -32,8 +32,13 @@ class Atom(NamedTuple):
 class Atoms(list[Atom]):
     """An atom comes after those that it reads. Equal atoms are one, so their terms can cancel."""
 
-    def __init__(self) -> None:
-        self._known: dict[Hashable, int] = {}
+    def __init__(self, known: dict[Hashable, int] | None = None) -> None:
+        self._known = dict(known or {})
+
+    def copy(self) -> "Atoms":
+        other = Atoms(self._known)
+        other.extend(self)
+        return other
 
     def apply(self, operation: str, arguments: Sequence[Form], exponent: float = 0.0) -> Form:
         """Return the form of an operation on these arguments."""

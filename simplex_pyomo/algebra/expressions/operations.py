@@ -69,7 +69,7 @@ class Operation:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Unary(Operation):
     """A function of one argument. It is monotone on either side of 0, unless it has `ranges`."""
 

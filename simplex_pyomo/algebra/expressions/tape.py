@@ -100,6 +100,7 @@ class Tape:
         needed = sorted(reachable(forms, atoms), key=kind)
         positions = {**variables, **{~k: n + rank for rank, k in enumerate(needed)}}
         self._n, self._size = n, n + len(needed)
+        self.depth = atoms[needed[-1]].depth if needed else 0
         self._outputs = AffineMap(forms, positions)
         self._layers: list[Layer] = []
         for _, group in groupby(needed, kind):
@@ -129,18 +130,27 @@ class Tape:
 
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int | slice], Array]]:
         """Return every form's value, and a function for the subgradient of one or of a sum."""
-        outputs, partials = self._forward(x)
+        values, partials = self._forward(x)
+        with np.errstate(all="ignore"):
+            outputs = self._outputs(values)
 
         def subgradient(rows: int | slice) -> Array:
             seed = np.zeros(len(outputs))
             seed[rows] = 1.0
-            slope, is_limit = self._backward(seed, partials)
-            return self._backward(seed, self._forward(x, _NEAR_ZERO)[1])[0] if is_limit else slope
+            adjoint, is_limit = self._backward(seed, partials)
+            if is_limit:
+                adjoint = self._backward(seed, self._forward(x, _NEAR_ZERO)[1])[0]
+            return adjoint[: self._n]
 
         return outputs, subgradient
 
     def enclose(self, points: Array, uncertainty: Array) -> tuple[Array, Array]:
         """Return every form's values and their rounding errors, with one column for each point."""
+        with np.errstate(all="ignore"):
+            return self._outputs.enclose(*self._enclosed(points, uncertainty))
+
+    def _enclosed(self, points: Array, uncertainty: Array) -> tuple[Array, Array]:
+        """Return the same for the variables and the atoms."""
         values, errors = np.empty((2, self._size, points.shape[1]))
         values[: self._n], errors[: self._n] = points, uncertainty
         with np.errstate(all="ignore"):
@@ -149,7 +159,7 @@ class Tape:
                 own, moved = layer.rule.enclose(*arguments, layer.layout)
                 values[layer.writes] = own
                 errors[layer.writes] = moved + ROUNDING * np.abs(own) + np.finfo(float).tiny
-            return self._outputs.enclose(values, errors)
+        return values, errors
 
     def _forward(self, x: Array, zero: float = 0.0) -> tuple[Array, list[Array]]:
         values, partials = np.empty(self._size), []
@@ -163,10 +173,10 @@ class Tape:
                     arguments[rounded & (layer.exponents % 1 != 0)] = zero
                 values[layer.writes], partial = layer.rule.evaluate(arguments, layer.layout)
                 partials.append(partial)
-            return self._outputs(values), partials
+        return values, partials
 
     def _backward(self, seed: Array, partials: list[Array]) -> tuple[Array, bool]:
-        """Return the slope, and whether it met 0 x infinity, as for sqrt(x) sqrt(y) at 0."""
+        """Return the adjoints, and whether one met 0 x infinity, as for sqrt(x) sqrt(y) at 0."""
         adjoint, is_limit = np.zeros(self._size), False
         self._outputs.pull_back(seed, adjoint)
         with np.errstate(all="ignore"):
@@ -178,4 +188,4 @@ class Tape:
                     # A norm at 0 is at its minimum, so 0 is a subgradient there, not 0 / 0.
                     silent |= steep & (incoming > 0)
                 layer.arguments.pull_back(np.where(silent, 0.0, incoming * partial), adjoint)
-        return adjoint[: self._n], is_limit
+        return adjoint, is_limit

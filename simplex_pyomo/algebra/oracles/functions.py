@@ -15,6 +15,7 @@ from simplex_pyomo.algebra.expressions.tape import AffineMap, Tape
 from simplex_pyomo.algebra.oracles.domain_cuts import DomainCuts
 from simplex_pyomo.algebra.oracles.term_groups import TermGroups
 from simplex_pyomo.problem.answer import Answer, Outcome, Parts, SumAnswer, Undefined
+from simplex_pyomo.problem.direct import DirectModel
 from simplex_pyomo.problem.oracle import OBJECTIVE, Composite, ConstraintBlock
 from simplex_pyomo.problem.structured import Structured, Switches
 from simplex_pyomo.support import Array
@@ -69,10 +70,12 @@ class ObjectiveOracle(Composite, Structured):
         analysis: ConvexityAnalysis,
         positions: Mapping[int, int],
         n: int,
-        variable_names: list[str] | None,
+        names: Callable[[], list[str]],
         floor: Callable[[Array, float], float | None] | None,
+        direct_model: DirectModel | None,
     ) -> None:
-        self.convexity, self.variable_names = report.convexity, variable_names
+        self.direct_model = direct_model
+        self.convexity, self._names = report.convexity, names
         (proof,) = report.proofs
         form = proof.form
         self.constant = form.constant
@@ -80,6 +83,10 @@ class ObjectiveOracle(Composite, Structured):
         self._groups = TermGroups(form, proof.terms, analysis.atoms, positions, n)
         self._domain, self._floor = DomainCuts([form], analysis, positions, n), floor
         self._is_on_floor = False
+
+    @cached_property
+    def variable_names(self) -> list[str] | None:  # type: ignore[override]
+        return self._names() or None
 
     def outcome(self, x: Array) -> Outcome:
         values, slopes = self._groups.evaluate(x)

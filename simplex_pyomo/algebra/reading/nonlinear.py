@@ -17,7 +17,7 @@ from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Unary
 from simplex_pyomo.algebra.reading.branches import UNSUPPORTED, Condition, branch
 from simplex_pyomo.algebra.reading.linear import LinearTerms, plain_terms
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.problem.inputs import MAX_VARIABLES
+from simplex_pyomo.problem.inputs import MAX_MODEL_VARIABLES
 
 MAX_DEPTH = 5000
 
@@ -85,8 +85,8 @@ class ExpressionReader:
                 f"the variable {variable.name!r} is binary or integer, and only continuous ones "
                 "are supported. Fix it, or relax its domain"
             )
-        if len(self.variables) >= MAX_VARIABLES:
-            raise InputError(f"the model passes the limit of {MAX_VARIABLES} variables here")
+        if len(self.variables) >= MAX_MODEL_VARIABLES:
+            raise InputError(f"the model passes the limit of {MAX_MODEL_VARIABLES} variables here")
 
     def _leaf(self, node: Any) -> Form:
         is_variable = hasattr(node, "is_variable_type") and node.is_variable_type()

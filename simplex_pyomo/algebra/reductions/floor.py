@@ -67,17 +67,19 @@ class RaisedToFloor(Reduction):
     def __init__(
         self, dropped: DroppedFloor, convex: ConvexForms, analysis: ConvexityAnalysis
     ) -> None:
-        self.floor, self._analysis, self._objective = (
-            dropped.floor,
-            analysis,
-            convex.objective.forms,
-        )
+        self.floor, self._analysis = dropped.floor, analysis
+        self._objective = convex.objective.forms
         self._value = self.floor.value if self.floor else -math.inf
         self._name = self.floor.function.name if self.floor else None
         # A ceiling on the objective may be left out, since the way up crosses the floor first.
         sides = zip(convex.sides, convex.constraints.forms, strict=True)
         self._constraints = [form for (_, f), form in sides if f.title not in dropped.ceilings]
         self._above: Array | None = None
+
+    def objective(self) -> Form:
+        """State what is minimized as one form."""
+        pieces = [*self._objective, Form(self._value, {})]
+        return self._analysis.atoms.apply("max", pieces) if self.floor else pieces[0]
 
     def above(self, point: Array, value: float) -> float | None:
         """Return L if f is below it at this feasible point. Raise if it may be so everywhere."""

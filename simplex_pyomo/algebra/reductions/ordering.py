@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 from scipy.optimize import LinearConstraint
 
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
+from simplex_pyomo.algebra.direct.reduction import ReducedModel
+from simplex_pyomo.algebra.direct.solver import WholeModel
 from simplex_pyomo.algebra.oracles.functions import ConstraintOracle, ObjectiveOracle
 from simplex_pyomo.algebra.reductions.convex_forms import ConvexForms
 from simplex_pyomo.algebra.reductions.definitions import Definitions
@@ -44,12 +46,23 @@ class Ordering:
         if len(bounded.kept):
             columns = np.array([positions.get(slot, 0) for slot in range(len(low))], np.intp)
             constraints.append(LinearConstraint(*rows.as_arrays(columns, n)))
-        if convex.sides:
-            names = [side.function.title for side in convex.sides]
+        if names := [side.function.title for side in convex.sides]:
             constraints.append(ConstraintOracle(convex.constraints, names, analysis, positions, n))
-        labels = [variables[slot].name for slot in slots] or None
         floor = None if raised.floor is None else lambda x, f: raised.above(self.point_back(x), f)
-        fun = ObjectiveOracle(convex.objective, analysis, positions, n, labels, floor)
+
+        def labels() -> list[str]:
+            return [variables[slot].name for slot in slots]
+
+        def all_names() -> tuple[list[str], list[str]]:
+            rows = [definitions.original(index).component.name for index in bounded.kept]
+            return labels(), rows
+
+        whole = None
+        # A start in a local minimum would hide from a run what the proof could not rule out.
+        if convex.objective.convexity.proven and convex.constraints.convexity.proven:
+            forms = dict(zip(names, convex.constraints.forms, strict=True))
+            whole = WholeModel(ReducedModel(raised.objective(), forms, analysis, slots, all_names))
+        fun = ObjectiveOracle(convex.objective, analysis, positions, n, labels, floor, whole)
         bounds = list(zip(low[slots], high[slots], strict=True)) or [(0.0, 0.0)]
         has_start = any(variables[slot].value is not None for slot in slots)
         self.problem = Problem(

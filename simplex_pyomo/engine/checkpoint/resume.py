@@ -10,6 +10,7 @@ from scipy import sparse
 from simplex_pyomo.engine.checkpoint.file import refusal
 from simplex_pyomo.problem import Answer, CheckedProblem, oracle
 from simplex_pyomo.problem.answer import Outcome, Slopeless, Undefined
+from simplex_pyomo.problem.direct import direct_model_of
 from simplex_pyomo.search import ConvexityCheck, Evaluations, NotConvexError, Purpose, Query, Search
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array, positive_or_one
@@ -33,6 +34,9 @@ def check_data(
 
 def check_functions(search: Search, with_objective: bool) -> None:
     """Evaluate the functions at stored points, and refuse the checkpoint if they have changed."""
+    model, digest = direct_model_of(search.problem.fun), search.direct.digest
+    if digest and (model is None or model.digest() != digest):
+        raise other_functions(search.settings)
     with suppress(NotConvexError):
         if _constraints_agree(search) and (not with_objective or _objective_agrees(search)):
             return

@@ -47,6 +47,8 @@ class Labels:
             return f"{names[row] if row < len(names) else f'row_{row}'}_{side}"
         if origin.source == Source.ORACLE:
             return origin.name.removeprefix("The ") or "constraint"
+        if origin.source == Source.DIRECT:
+            return "direct_proof"
         call = f"call_{origin.number}" if origin.number else "known"
         if origin.source == Source.DOMAIN:
             return f"{call}_infeasible"

@@ -33,7 +33,7 @@ class Level(Method):
     STATE = ("_cuts", "_steps", "_centre", "_reference", "_reach", "_at_centre", "_failures")
     symbol = "L"
     max_dimension = 20_000
-    uses_structure = True
+    uses_structure = starts_directly = True
 
     def __init__(self, search: Search, subproblems: SubproblemRunner) -> None:
         n = self._n = len(search.space.free)
@@ -70,6 +70,8 @@ class Level(Method):
 
     def update(self, query: Query, cut: Cut) -> Progress:
         search = self.search
+        if query.purpose is Purpose.DIRECT and (proof := search.direct_cut()):
+            self._cuts.store(proof)
         self._fruitless = 0 if self._cuts.store(cut) else self._fruitless + 1
         self._move_centre(query.z, cut)
         self._steps.observe(query, cut)
@@ -77,6 +79,8 @@ class Level(Method):
         at_centre = self._at_centre and query.purpose is Purpose.PROPOSED
         self._failures = self._failures + 1 if at_centre else 0
         progress = Progress(Step(self.simplex, 1.0, 0), [], level=level)
+        if query.purpose is Purpose.DIRECT and search.is_settled_directly:
+            return progress
         if len(self.simplex):
             progress = cut_simplex(search, self.simplex, cut, level, at_centre)
         # With many variables, steps at the centre would take too long to add digits to a proof.

@@ -37,7 +37,14 @@ _EXACT_RESERVE = 1e-11
 class Tolerance(Stateful):
     """The tolerance at the incumbent of `fun`. `units` are the variables' lengths near 0."""
 
-    STATE = ("_reference", "_largest_value", "_first_terms", "_flattest", "is_sharpened")
+    STATE = (
+        "_reference",
+        "_largest_value",
+        "_first_terms",
+        "_flattest",
+        "is_sharpened",
+        "_negligible",
+    )
 
     def __init__(self, fun: Oracle, settings: Settings, space: Space, units: Array) -> None:
         declared = fun if isinstance(fun, Composite) else Composite
@@ -50,6 +57,7 @@ class Tolerance(Stateful):
         self._reference = math.nan
         """The objective's size away from its minimum: at the first point, or at 0 if smaller."""
         self._largest_value, self._first_terms = 0.0, math.nan
+        self._negligible = 0.0
         self.is_sharpened = False
         """Whether to aim well below the tolerance, to tell a gentle slope from a flat one."""
         self.gap = 0.0
@@ -71,6 +79,11 @@ class Tolerance(Stateful):
         if is_reference:
             self._reference = float(np.fmin(self._reference, abs(value)))
         return abs(value) == self._largest_value or self._flattest < flattest
+
+    def allow(self, gap: float) -> None:
+        """Let an unset `atol` be this large, as a direct solve finds from the objective's terms."""
+        self._negligible = gap
+        self.update(*self._basis)
 
     def sharpen(self) -> None:
         self.is_sharpened = True
@@ -97,7 +110,7 @@ class Tolerance(Stateful):
                 atol = min(atol + 3 * self._noise, _LOOSEST * self._value / 10)
             else:
                 atol = self._beside_the_values_seen(atol)
-            atol += _STALLED * self._least_cost
+            atol += _STALLED * self._least_cost + self._negligible
         self.gap = atol + self._rtol * self._value
         if self._constant:
             self.gap = min(self.gap, max(atol + self._without_constant(), 3 * self._error))

@@ -8,7 +8,7 @@ from simplex_pyomo.result import Status
 from simplex_pyomo.search.events import Ending, Query, Restart, Sharpening
 from simplex_pyomo.search.search import Search
 from simplex_pyomo.search.state.bounds import Scope
-from simplex_pyomo.search.stopping import claims, endings, limits, probes, resizing
+from simplex_pyomo.search.stopping import claims, direct, endings, limits, probes, resizing
 from simplex_pyomo.support import Array
 
 _CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.PRECISION_LIMIT)
@@ -24,6 +24,8 @@ def judge(search: Search) -> Ending | Restart | Sharpening | Query | None:
         return query
     if nearby := search.missing_slope.query:
         return limits.reached(search, is_iteration=False) or nearby
+    if step := direct.next_step(search):
+        return step
     if growth := resizing.for_a_first_point(search):
         return limits.out_of_time(search) or growth
     decide = _conclude if search.is_exhausted else resizing.before_convergence

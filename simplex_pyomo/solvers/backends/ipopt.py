@@ -17,7 +17,7 @@ from simplex_pyomo.errors import InputError, LimitError, SolveError
 from simplex_pyomo.solvers.backends.ipopt_options import FILE_OPTION, QUIET, TUNED, checked_options
 from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem
 from simplex_pyomo.solvers.compiling.compiler import CompiledArrays, CompiledModel
-from simplex_pyomo.solvers.compiling.program import Program
+from simplex_pyomo.solvers.compiling.program import SmoothProgram
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.deadline import Deadline
 
@@ -25,6 +25,12 @@ _FOR_QUADRATIC = {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_con
 # Cheaper iterations, with which degenerate LPs would fail now and then.
 # Ordering 6 sets dense rows aside, which makes problem (4) on many points five times as fast.
 FOR_NONLINEAR = {"min_refinement_steps": 0, "mu_oracle": "probing", "mumps_pivot_order": 6}
+_FOR_WHOLE_MODELS = {
+    **FOR_NONLINEAR,
+    "nlp_scaling_method": "user-scaling",
+    "compl_inf_tol": 1e-10,  # What it leaves at each limit adds to the gap.
+    "accept_after_max_steps": 40,  # In rounding noise, a line search takes a thousand steps.
+}
 _LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}
 _CALLBACKS = (
     "objective", "gradient", "constraints", "jacobian", "jacobianstructure", "hessian",
@@ -52,7 +58,7 @@ class _Relay:
     Setting one up costs a tenth of a small solve, so it is kept while its bounds stay the same.
     """
 
-    def __init__(self, program: Program, options: Mapping[str, Any]) -> None:
+    def __init__(self, program: SmoothProgram, options: Mapping[str, Any]) -> None:
         self.program, self.limits = program, _limits(program)
         owner = weakref.proxy(self)  # A cycle would keep Ipopt's memory until a full collection.
 
@@ -63,28 +69,34 @@ class _Relay:
         callbacks = SimpleNamespace(**forwarded, intermediate=lambda *_: not owner.must_stop())
         limits = program.low, program.high, program.row_low, program.row_high
         self.problem = cyipopt.Problem(program.n, program.m, callbacks, *limits)
-        own = _FOR_QUADRATIC if program.compiled.is_quadratic_program else FOR_NONLINEAR
+        own = _FOR_QUADRATIC if program.is_quadratic_program else FOR_NONLINEAR
         for name, value in {**own, **options}.items():
             self.problem.add_option(name, value)
 
     def solve(
-        self, program: Program, start: Array, deadline: Deadline
+        self, program: SmoothProgram, start: Array, deadline: Deadline
     ) -> tuple[Array, dict[str, Any]]:
         self.program = program
         with np.errstate(all="ignore"), deadline.watched() as self.must_stop:
             return self.problem.solve(start)
 
+    def scale(self, units: tuple[float, Array, Array], options: Mapping[str, Any]) -> None:
+        self.problem.set_problem_scaling(*(1 / unit for unit in units))
+        for name in _FOR_WHOLE_MODELS:
+            self.problem.add_option(name, options[name])
 
-def _limits(program: Program) -> bytes:
+
+def _limits(program: SmoothProgram) -> bytes:
     return np.concatenate([program.low, program.high, program.row_low, program.row_high]).tobytes()
 
 
 class Ipopt(Solver):
     name = "ipopt"
+    takes_units = True
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        self._options = library_options(options)
-        self._relays: dict[CompiledModel, _Relay] = {}
+        self._given, self._options = checked_options(options), library_options(options)
+        self._relays: dict[CompiledModel | None, _Relay] = {}
 
     def version(self) -> str:
         return f"{'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
@@ -94,13 +106,16 @@ class Ipopt(Solver):
         relay = self._relays.pop(program.compiled, None)
         if relay is None or relay.limits != _limits(program):
             relay = _Relay(program, self._options)
+        if instance.units is not None:
+            relay.scale(instance.units, _FOR_WHOLE_MODELS | self._given)
         x, info = relay.solve(program, instance.start, instance.deadline)
-        if not isinstance(program.compiled, CompiledArrays):  # Those are used once.
+        if program.compiled and not isinstance(program.compiled, CompiledArrays):  # Used again.
             self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
+        answer = SolverAnswer(x, info["mult_g"])
         if info["status"] not in _SOLVED:
             kind = LimitError if info["status"] in _AT_LIMIT else SolveError
-            raise kind(info["status_msg"].decode())
-        return SolverAnswer(x, info["mult_g"])
+            raise kind(info["status_msg"].decode(), answer)
+        return answer
 
 
 def library_options(given: Mapping[str, Any]) -> dict[str, Any]:

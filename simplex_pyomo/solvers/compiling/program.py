@@ -1,13 +1,71 @@
 """A compiled model at given parameter values: the functions that array-based solvers call."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from simplex_pyomo.solvers.compiling.compiler import CompiledModel, Term
 from simplex_pyomo.support import Array, Indices
 
 
-class Program:
+class SmoothProgram(ABC):
     """Values, sparse Jacobian and exact Hessian, under the names that `cyipopt.Problem` expects."""
+
+    n: int
+    m: int
+    low: Array
+    high: Array
+    row_low: Array
+    row_high: Array
+    compiled: CompiledModel | None = None
+    """The structure that it shares with later programs, if there is one."""
+
+    @property
+    @abstractmethod
+    def is_quadratic_program(self) -> bool: ...
+
+    @abstractmethod
+    def objective(self, x: Array) -> float: ...
+
+    @abstractmethod
+    def constraints(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def gradient(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobianstructure(self) -> tuple[Indices, Indices]: ...
+
+    @abstractmethod
+    def hessian(self, x: Array, multipliers: Array, objective_weight: float) -> Array:
+        """Give the lower triangle of the Lagrangian's Hessian."""
+
+    @abstractmethod
+    def hessianstructure(self) -> tuple[Indices, Indices]: ...
+
+    def dense_jacobian(self, x: Array) -> Array:
+        matrix = np.zeros((self.m, self.n))
+        matrix[self.jacobianstructure()] = self.jacobian(x)
+        return matrix
+
+    def violation(self, x: Array, negligible: float) -> float:
+        """Give the worst breach of a bound or row, relative to its terms unless `negligible`."""
+        with np.errstate(all="ignore"):
+            values = self.constraints(x)
+            of_rows = np.maximum(self.row_low - values, values - self.row_high)
+            of_bounds = np.maximum(self.low - x, x - self.high) / (1 + np.abs(x))
+            if not of_rows.max(initial=0.0) <= negligible:
+                rows, columns = self.jacobianstructure()
+                of_rows /= 1 + _summed(rows, np.abs(self.jacobian(x) * x[columns]), self.m)
+        worst = float(np.concatenate([of_rows, of_bounds]).max(initial=0.0))
+        return np.inf if np.isnan(worst) else worst
+
+
+class Program(SmoothProgram):
+    compiled: CompiledModel
 
     def __init__(self, compiled: CompiledModel, parameters: Array) -> None:
         self.compiled, self._parameters = compiled, parameters
@@ -19,6 +77,10 @@ class Program:
         self._quadratic = compiled.quadratic_coefficients(parameters)
         self._gradient_start = compiled.row_starts[-1]
         self._last_values = self._last_derivatives = b"", np.empty(0)
+
+    @property
+    def is_quadratic_program(self) -> bool:
+        return self.compiled.is_quadratic_program
 
     def objective(self, x: Array) -> float:
         return float(self._values(x)[-1])
@@ -39,13 +101,7 @@ class Program:
         rows, columns, _ = self.compiled.jacobian
         return rows[: self._gradient_start], columns[: self._gradient_start]
 
-    def dense_jacobian(self, x: Array) -> Array:
-        matrix = np.zeros((self.m, self.n))
-        matrix[self.jacobianstructure()] = self.jacobian(x)
-        return matrix
-
     def hessian(self, x: Array, multipliers: Array, objective_weight: float) -> Array:
-        """Give the lower triangle of the Lagrangian's Hessian."""
         weights = np.concatenate([multipliers, [objective_weight]])
         rows, i, j = self.compiled.quadratic
         others = [weights[t.row] * self._evaluate(t, x) for t in self.compiled.second_derivatives]
@@ -54,18 +110,6 @@ class Program:
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
         return self.compiled.hessian[:2]
-
-    def violation(self, x: Array, negligible: float) -> float:
-        """Give the worst breach of a bound or row, relative to its terms unless `negligible`."""
-        with np.errstate(all="ignore"):
-            values = self.constraints(x)
-            of_rows = np.maximum(self.row_low - values, values - self.row_high)
-            of_bounds = np.maximum(self.low - x, x - self.high) / (1 + np.abs(x))
-            if not of_rows.max(initial=0.0) <= negligible:
-                rows, columns = self.jacobianstructure()
-                of_rows /= 1 + _summed(rows, np.abs(self.jacobian(x) * x[columns]), self.m)
-        worst = float(np.concatenate([of_rows, of_bounds]).max(initial=0.0))
-        return np.inf if np.isnan(worst) else worst
 
     def _values(self, x: Array) -> Array:
         """Evaluate all rows, since solvers ask for objective and constraints at one point."""

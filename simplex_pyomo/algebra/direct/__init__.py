@@ -1,0 +1,1 @@
+"""Give the whole model to an LP or NLP solver, and prove its answer. `solver` has the steps."""

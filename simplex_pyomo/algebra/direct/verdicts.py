@@ -1,0 +1,86 @@
+"""Pose the problems that show a lifted model to have no feasible point, or no minimum."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from simplex_pyomo.algebra.direct.program import LiftedModel, LiftedProgram, with_rows
+from simplex_pyomo.algebra.expressions.atoms import reachable
+from simplex_pyomo.algebra.expressions.forms import Form, combine, scaled
+from simplex_pyomo.algebra.expressions.operations import Unary
+from simplex_pyomo.support import Array
+from simplex_pyomo.support.standard_form import StandardForm
+
+ALONG_RAY = "The objective falls without end along a feasible ray, so the problem is unbounded."
+FAR_OUT = "The objective still falls 1e+19 away, so the problem is probably unbounded."
+_FAR, _CLEARLY = 1e19, 1e-6
+
+
+def least_violation(program: LiftedProgram) -> LiftedModel:
+    """Minimize the largest nonlinear constraint, which is a new last column."""
+    model = program.model
+    excess = np.nan_to_num(program.tape.values(model.start)[:-1], posinf=0.0).max(initial=0.0) + 1
+    slot, linear = max(model.positions) + 1, model.linear
+    worst, (m, n) = Form(0.0, {slot: 1.0}), linear.matrix.shape
+    matrix = sparse.hstack([linear.matrix, sparse.csr_array((m, 1))], format="csr")
+    limits = (
+        linear.row_low,
+        linear.row_high,
+        np.append(linear.low, -1),
+        np.append(linear.high, np.inf),
+    )
+
+    def names() -> tuple[list[str], list[str]]:
+        columns, rows = model.names()
+        return [*columns, "violation"], rows
+
+    return model._replace(
+        linear=StandardForm.of(np.zeros(n + 1), matrix, *limits),
+        constraints=[combine([(1.0, form), (-1.0, worst)]) for form in model.constraints],
+        objective=worst,
+        positions={**model.positions, slot: n},
+        start=np.append(model.start, excess),
+        sizes=np.append(model.sizes, 1.0),
+        names=names,
+    )
+
+
+def falling_directions(model: LiftedModel) -> StandardForm:
+    """Pose an LP along whose falling rays no constraint rises and the objective has no bound.
+
+    A monotone term of an affine argument may fall along them. Every other term stays as it is.
+    """
+    rows: list[tuple[Form, bool]] = []
+    falling: list[tuple[float, Form]] = []
+    for function in [*model.constraints, model.objective]:
+        falling = [(1.0, _linear_part(function))]
+        rows.append((falling[0][1], False))
+        for k in function.atoms:
+            atom, weight = model.atoms[k], function.weights[~k]
+            rule, argument = atom.rule, _linear_part(atom.arguments[0])
+            if atom.depth == 1 and isinstance(rule, Unary) and rule.domain[1] == math.inf:
+                side = rule.shape(rule.domain)[1] * (1 if weight > 0 else -1)
+                if side < 0 or (side and rule.domain[0] == -math.inf):
+                    rows.append((scaled(side, argument), False))
+                    with np.errstate(all="ignore"):
+                        if weight * rule.value(np.array([-side * math.inf]))[0] == -math.inf:
+                            falling.append((side, argument))
+                    continue
+            below = reachable([Form(0.0, {~k: 1.0})], model.atoms)
+            rows += [(_linear_part(f), True) for j in below for f in model.atoms[j].arguments]
+    forms, is_equality = zip(*rows, strict=True)
+    linear = with_rows(model.linear, forms, np.array(is_equality), model.positions)
+    return model._replace(linear=linear, objective=combine(falling)).as_arrays()
+
+
+def falls_far_out(program: LiftedProgram, near: Array, far: Array) -> bool:
+    """Say whether the objective still falls clearly toward the second of two feasible points."""
+    if np.abs(far - near).max() < _FAR:
+        return False
+    fall = program.objective((near + far) / 2) - program.objective(far)
+    return bool(fall > _CLEARLY * (program.tape.jacobian_terms(far) @ np.abs(far))[-1])
+
+
+def _linear_part(form: Form) -> Form:
+    return Form(0.0, {slot: weight for slot, weight in form.weights.items() if slot >= 0})
