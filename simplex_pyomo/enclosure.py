@@ -86,7 +86,7 @@ def search(
 
 
 def volume(vertices: Array) -> float:
-    """Within the simplex's own flat."""
+    """Measure a simplex's volume within its own flat."""
     edges = (vertices[1:] - vertices[0]).T
     # With the largest coordinates first, the factorization keeps the digits of the small ones.
     heights = np.linalg.qr(edges[np.argsort(-np.abs(edges).max(axis=1))]).R.diagonal()

@@ -1,8 +1,9 @@
 """Pictures of a run. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,24 +38,19 @@ def gap_closing(records: Sequence[Any], last: Any, sign: float = 1.0, ax: Any = 
     finest = int(np.ceil(np.log10(gap or 1e-9 * max(abs(middle), 1.0))))
     ax.set_yscale("symlog", linthresh=10.0**finest)
     side = "lower" if sign > 0 else "upper"
-    ax.step(
-        calls, sign * (best - middle), ".-", where="post", color=_BLUE, ms=3, label="best value"
-    )
-    ax.step(
-        calls, sign * (bound - middle), where="post", color=_ORANGE, label=f"proven {side} bound"
-    )
+    step = partial(ax.step, calls, where="post")
+    step(sign * (best - middle), ".-", color=_BLUE, ms=3, label="best value")
+    step(sign * (bound - middle), color=_ORANGE, label=f"proven {side} bound")
     if (local > bound).any():
-        label = "bound within the search box"
-        ax.step(calls, sign * (local - middle), ":", where="post", color=_ORANGE, label=label)
+        step(sign * (local - middle), ":", color=_ORANGE, label="bound within the search box")
     low, high = ax.get_ylim()
     decades = np.arange(finest, np.log10(max(-low, high)))
     stride = len(decades) // 5 + 1
     ticks = 10.0 ** decades[stride - 1 :: stride]
     ax.set(yticks=[*-ticks, 0, *ticks], ylim=(low, high))
     ax.minorticks_off()
-    ax.set(
-        xlabel="oracle calls", ylabel=f"difference from {sign * middle:.7g}", title="The gap closes"
-    )
+    ylabel = f"difference from {sign * middle:.7g}"
+    ax.set(xlabel="oracle calls", ylabel=ylabel, title="The gap closes")
     ax.legend()
     return ax
 
@@ -136,12 +132,9 @@ def enclosure(points: ArrayLike, vertices: ArrayLike, ax: Any = None) -> Any:
 
 def overview(problem: Problem, result: Result) -> Figure:
     """Draw all the plots that apply to a run, side by side."""
-    panels: list[Callable[[Any], Any]] = [
-        lambda ax: convergence(result, ax),
-        lambda ax: volumes(result, ax),
-    ]
+    panels = [partial(convergence, result), partial(volumes, result)]
     if _is_drawable(problem, result):
-        panels.insert(0, lambda ax: simplices(problem, result, ax))
+        panels.insert(0, partial(simplices, problem, result))
     figure = Figure(figsize=(4.4 * len(panels), 4), layout="constrained")
     for draw, ax in zip(panels, figure.subplots(1, len(panels)), strict=True):
         draw(ax)

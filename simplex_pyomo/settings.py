@@ -99,7 +99,7 @@ def clean_fields(owner: Any) -> None:
 
 
 def named_fields(kind: Any, given: Mapping[str, Any], what: str) -> dict[str, Any]:
-    """`given` under the proper names of the dataclass `kind`."""
+    """Restate `given` under the proper names of the dataclass `kind`."""
     names = [item.name for item in fields(kind)]
     named: dict[str, Any] = {}
     for key, value in given.items():

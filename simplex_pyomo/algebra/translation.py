@@ -27,7 +27,7 @@ class ModelDuals:
 
     @cached_property
     def variables(self) -> Any:
-        """The reduced costs, those of fixed variables included."""
+        """Give the reduced costs, those of fixed variables included."""
         reading, rates = self._reading, self._duals.bounds.tolist()
         if reading.fixed:
             rates += fixed_rates(reading, self._duals)

@@ -53,9 +53,8 @@ def run(options: argparse.Namespace) -> int:
     for name, model in models.items():
         for view in options.show:
             mark = "%" if view == "latex" else "#"
-            print(
-                f"{mark} Iteration {nit}, model {name}: {view}\n\n{getattr(listing, view)(model)}\n"
-            )
+            text = getattr(listing, view)(model)
+            print(f"{mark} Iteration {nit}, model {name}: {view}\n\n{text}\n")
     return 0
 
 

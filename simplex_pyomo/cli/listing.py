@@ -102,7 +102,7 @@ def _domain(variable: Any) -> str:
 
 
 def _expanded(expression: Any, name: Callable[[Any], str] = str, times: str = "*") -> str:
-    """Like terms collected, zeros dropped and numbers rounded."""
+    """Write an expression with like terms collected, zeros dropped and numbers rounded."""
     repn = generate_standard_repn(expression, quadratic=True)
     products = (times.join(map(name, pair)) for pair in repn.quadratic_vars)
     terms = [

@@ -4,6 +4,7 @@ import argparse
 import json
 
 from simplex_pyomo.cli.options import reserve_stdout
+from simplex_pyomo.solvers.registry import KNOWN, report
 from simplex_pyomo.support.tables import aligned
 
 
@@ -13,8 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from simplex_pyomo.solvers.registry import KNOWN, report
-
     with reserve_stdout(True):
         rows = [report(name)._asdict() for name in dict.fromkeys([*KNOWN, *options.names])]
     if options.json:

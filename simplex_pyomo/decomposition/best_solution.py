@@ -27,15 +27,21 @@ class BestSolution:
         self.tree: dict[str, Any] = {}
         """What a search tree needs to start again."""
 
-    def is_beaten_by(self, x: Array) -> bool:
+    def _is_beaten_by(self, x: Array) -> bool:
         cost = self._model.program.cost  # A large constant would blur the comparison.
         return self.x is None or bool(cost @ x < cost @ self.x)
 
     def offer(self, x: Array) -> None:
         """`x` must be feasible."""
-        if self.is_beaten_by(x):
+        if self._is_beaten_by(x):
             self.x, self.value = x, self._value_at(x)
             self._save_or_warn()
+
+    def offer_if_feasible(self, x: Array | None) -> None:
+        """Round a candidate, and take it if it is better and meets the model's constraints."""
+        program = self._model.program
+        if x is not None and self._is_beaten_by(x := program.rounded(x)) and program.holds(x):
+            self.offer(x)
 
     def raise_bound(self, bound: float) -> None:
         """`bound` must be proven for sign * objective."""
@@ -76,16 +82,13 @@ class BestSolution:
             warnings.warn(f"{error} The run goes on.", stacklevel=3)
 
     def _save(self) -> None:
-        try:
-            if self._path is not None:
-                content = {"model": self._digest, "packs_neighbours": self._packs_neighbours}
-                found = {"x": self.x, "bound": self.bound, "tree": self.tree}
+        if self._path is not None:
+            content = {"model": self._digest, "packs_neighbours": self._packs_neighbours}
+            found = {"x": self.x, "bound": self.bound, "tree": self.tree}
+            try:
                 file.write(self._path, content | found, self._checkpoint)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write the checkpoint {self._path}: {error.strerror}. "
-                "Choose a folder that exists and has room."
-            ) from error
+            except OSError as error:
+                raise file.unwritable(self._path, error) from error
 
 
 def packs_neighbours(checkpoint: Path) -> bool:

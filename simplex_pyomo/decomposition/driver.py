@@ -11,19 +11,15 @@ from typing import Any, NamedTuple, NoReturn
 
 from simplex_pyomo.api import Callback, solve
 from simplex_pyomo.decomposition.best_solution import packs_neighbours
-from simplex_pyomo.decomposition.blocks.block_sum import (
-    NO_RUN,
-    BlockSum,
-    InfeasibleModelError,
-    Resources,
-    UnboundedModelError,
-)
+from simplex_pyomo.decomposition.blocks.block_sum import NO_RUN, BlockSum, Resources
 from simplex_pyomo.decomposition.blocks.listing import describe_blocks, warn_of_poor_split
+from simplex_pyomo.decomposition.model import InfeasibleModelError, UnboundedModelError
 from simplex_pyomo.engine.checkpoint.lock import Lock
 from simplex_pyomo.engine.iteration import Iteration, check_callback
 from simplex_pyomo.engine.log import IterationLog, Standing
 from simplex_pyomo.errors import OracleError
 from simplex_pyomo.result import Result, Status
+from simplex_pyomo.search.stopping import limits
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
@@ -54,10 +50,8 @@ class Driver:
     ) -> None:
         check_callback(callback)
         self._settings, self._executor, self._callback = settings, executor, callback
-        self._deadline, self._watchers = (
-            Deadline.after(settings.time_limit),
-            [watch] if watch else [],
-        )
+        self._deadline = Deadline.after(settings.time_limit)
+        self._watchers = [watch] if watch else []
         self._so_far = NO_RUN
         self._log: IterationLog | None = None
 
@@ -141,8 +135,8 @@ class Driver:
         return self._so_far
 
     def _out_of_time(self) -> Result:
-        message = f"Stopped at time_limit = {self._settings.time_limit:g}. Raise it to go on."
-        return replace(self._so_far, status=Status.TIME_LIMIT, message=message)
+        status, message, *_ = limits.stopped_at(Status.TIME_LIMIT, "time_limit", self._settings)
+        return replace(self._so_far, status=status, message=message)
 
     def _solve_aside(self, function: BlockSum) -> Result:
         problem, settings = function.problem(), function.settings

@@ -13,6 +13,14 @@ from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.support import Array, StandardForm
 
 
+class InfeasibleModelError(Exception):
+    """The model is proven to have no solution. The message says how."""
+
+
+class UnboundedModelError(Exception):
+    """The objective improves along a ray, so the model is unbounded unless it is infeasible."""
+
+
 class LinearModel(NamedTuple):
     """sign * objective = program.cost'x + constant, which is minimized."""
 
@@ -21,6 +29,11 @@ class LinearModel(NamedTuple):
     sign: float
     variable_name: Callable[[int], str]
     row_name: Callable[[int], str]
+
+    @property
+    def note_on_sense(self) -> str:
+        """Give the sentence that a subproblem's description needs if the model maximizes."""
+        return " Its costs are negated, since the model maximizes." * (self.sign < 0)
 
     def contradiction(self) -> str | None:
         """Say why the model is infeasible, if one variable or one row shows it."""
@@ -36,9 +49,8 @@ class LinearModel(NamedTuple):
 
     def check_range(self, block: Block, choice: SolverChoice) -> None:
         """Refuse a MILP that its solver would take for another. No checker sees its bound."""
-        if self.program.is_integer[block.columns].any() and (
-            found := indistinct_entry(self.program.part(*block), choice.largest_m)
-        ):
+        is_milp = self.program.is_integer[block.columns].any()
+        if is_milp and (found := indistinct_entry(self.program.part(*block), choice.largest_m)):
             row, (small, large) = block.rows[found[0]], block.columns[list(found[1:])]
             raise InputError(
                 f"In the constraint {self.row_name(row)!r}, the coefficient "

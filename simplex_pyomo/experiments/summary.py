@@ -12,6 +12,7 @@ from typing import Any
 from simplex_pyomo.experiments.grid import Grid, Task
 from simplex_pyomo.methods.registry import method_class
 from simplex_pyomo.result import plain
+from simplex_pyomo.solvers.registry import report
 from simplex_pyomo.support.tables import Row, aligned, write_csv
 
 JSON_VERSION = 1
@@ -22,6 +23,7 @@ _MARKERS = "os^Dv<>PX*"
 class Summary:
     def __init__(self, grid: Grid, tasks: Sequence[Task], runs: Sequence[Row]) -> None:
         self._grid, self._tasks, self.runs = grid, tasks, runs
+        self._symbols = {method: method_class(method).symbol for method in grid.methods}
         self._tables: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
         cells: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
         for run in runs:
@@ -43,13 +45,10 @@ class Summary:
 
     def closing(self) -> list[str]:
         """Give the lines that explain the columns, and that say how many runs were right."""
-        legend = ", ".join(
-            f"{method_class(method).symbol} = {method}" for method in self._grid.methods
-        )
+        legend = ", ".join(f"{symbol} = {method}" for method, symbol in self._symbols.items())
         correct = sum(run["correct"] for run in self.runs)
-        solves, failures = (
-            sum(run[f"subproblem_{kind}"] for run in self.runs) for kind in ("solves", "failures")
-        )
+        solves = sum(run["subproblem_solves"] for run in self.runs)
+        failures = sum(run["subproblem_failures"] for run in self.runs)
         return [
             f"k: iterations, T: seconds, means of {self._grid.repeats} problems. {legend}.",
             f"{correct} of {len(self._tasks)} runs proved the known optimum. "
@@ -100,7 +99,7 @@ class Summary:
                     "fillstyle": "none",
                 }
                 for ax, kind in zip(panels[n], "kT", strict=True):
-                    values = [row[kind + method_class(method).symbol] for row in table]
+                    values = [row[kind + self._symbols[method]] for row in table]
                     ax.plot([row["m"] for row in table], values, **style)
         for n, (iterations, seconds) in panels.items():
             iterations.set(xscale="log", xlabel="terms m", ylabel="iterations", title=f"n = {n}")
@@ -113,17 +112,13 @@ class Summary:
 
     def _means(self, runs: Sequence[Row]) -> dict[str, float]:
         means = {}
-        for method in self._grid.methods:
+        for method, symbol in self._symbols.items():
             own = [run for run in runs if run["method"] == method]
             for kind, name in (("k", "nit"), ("T", "seconds")):
-                means[kind + method_class(method).symbol] = fmean(
-                    [run[name] for run in own] or [float("nan")]
-                )
+                means[kind + symbol] = fmean([run[name] for run in own] or [float("nan")])
         return means
 
     def versions(self) -> dict[str, str]:
-        from simplex_pyomo.solvers.registry import report
-
         packages = ("simplex-pyomo", "numpy", "scipy", "pyomo")
         solvers = {run[role] for run in self.runs for role in ("solver", "lp_solver")}
         return {

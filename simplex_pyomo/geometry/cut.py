@@ -44,7 +44,7 @@ class Cut(NamedTuple):
     """A part of a sum may have further cuts, each listed with the part's number."""
 
     def heights(self, points: Array) -> Array:
-        """l at a simplex's vertices, rounded down so that rounding never removes a point.
+        """Give l at a simplex's vertices, rounded down so that rounding never removes a point.
 
         The largest vertex sets the allowance for all, since it enters every new vertex.
         """
@@ -52,7 +52,7 @@ class Cut(NamedTuple):
         return points.dot(self.slope) + (self.offset - ROUNDING * largest.dot(np.abs(self.slope)))
 
     def at(self, point: Array) -> float:
-        """l at one point, rounded down."""
+        """Give l at one point, rounded down."""
         return float(self.heights(point[None])[0])
 
     def minimum(self, low: Array, high: Array) -> float:

@@ -39,7 +39,7 @@ def barycentric(vertices: Array, points: Array) -> Array:
 
 
 def log_volume(vertices: Array) -> float:
-    """ln(n! x volume): the constant cancels in every ratio."""
+    """Give ln(n! x volume). The constant cancels in every ratio."""
     return float(np.linalg.slogdet(vertices[1:] - vertices[0])[1])
 
 

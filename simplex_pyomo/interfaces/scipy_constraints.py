@@ -82,9 +82,8 @@ class ScipyConstraints:
 
     def check_equalities(self, x: Array) -> None:
         for block, rows, linear in self._equalities:
-            values, target = np.broadcast_arrays(
-                oracle.call(block.values, x, block.label), block.limits()[0]
-            )
+            values = oracle.call(block.values, x, block.label)
+            values, target = np.broadcast_arrays(values, block.limits()[0])
             mismatch = (values - target)[rows] - (linear.A @ x - linear.lb)
             # The row was read off at x0, so it carries the rounding error of the terms there.
             size = np.abs(linear.A) @ (np.abs(x) + np.abs(self._start)) + np.abs(target[rows])
@@ -108,7 +107,7 @@ class ScipyConstraints:
         return False
 
     def as_given(self, found: Multipliers) -> Multipliers:
-        """`linear` for the user's own `LinearConstraint`s, and `oracles` for each other one."""
+        """Put the rates of the user's `LinearConstraint`s in `linear`, and others in `oracles`."""
         rows = [id(item) for item in self.constraints if isinstance(item, LinearConstraint)]
         blocks = [id(item) for item in self.constraints if isinstance(item, _Limited)]
         by_name = dict(zip(blocks, found.oracles, strict=True))

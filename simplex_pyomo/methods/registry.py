@@ -32,7 +32,7 @@ class CertifiedPoint(Base):
 
 
 def method_class(name: str) -> type[Method]:
-    """Imported on demand, because most methods load Pyomo."""
+    """Import a method on demand, because most methods load Pyomo."""
     module, _, kind = METHOD_CLASSES[name].rpartition(".")
     return getattr(importlib.import_module(f"{__package__}.{module}"), kind)
 

@@ -96,7 +96,7 @@ class Space:
         return self.clip(self.lift(z))
 
     def box(self, low: Array, high: Array) -> Array:
-        """(low, high) rows in x that admit the same feasible points as this box in z."""
+        """Give (low, high) rows in x that admit the same feasible points as this box in z."""
         reach = self.spans((high - low) / 2)
         middle = self.lift((low + high) / 2)
         pairs = np.column_stack([self.clip(middle - reach), self.clip(middle + reach)])

@@ -130,10 +130,8 @@ class StandardForm(NamedTuple):
             upward = a[known] > 0
             np.minimum.at(high, columns[known][upward], reach[upward])
             np.maximum.at(low, columns[known][~upward], reach[~upward])
-        return (
-            np.where(np.isinf(self.low), low, self.low),
-            np.where(np.isinf(self.high), high, self.high),
-        )
+        low = np.where(np.isinf(self.low), low, self.low)
+        return low, np.where(np.isinf(self.high), high, self.high)
 
     def relaxed(self) -> "StandardForm":
         return self._replace(is_integer=np.zeros_like(self.is_integer))

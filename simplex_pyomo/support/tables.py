@@ -27,9 +27,8 @@ def write_csv(rows: Sequence[Row], path: Path) -> None:
 
 def cell(name: str, value: Any) -> str:
     """Format a cell. In the paper's notation, k... counts iterations and T... seconds."""
-    return (
-        f"{value:.{3 if name.startswith('T') else 1}f}" if isinstance(value, float) else str(value)
-    )
+    digits = 3 if name.startswith("T") else 1
+    return f"{value:.{digits}f}" if isinstance(value, float) else str(value)
 
 
 def _inert(value: Any) -> Any:

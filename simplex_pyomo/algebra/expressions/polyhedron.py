@@ -54,7 +54,7 @@ class SparseRows(NamedTuple):
 
     @property
     def owners(self) -> Indices:
-        """Each entry's row."""
+        """Give each entry's row."""
         return np.repeat(np.arange(len(self.limits)), self.lengths)
 
     @property

@@ -12,18 +12,14 @@ import numpy as np
 from simplex_pyomo.decomposition.benders.cuts import BlockCuts
 from simplex_pyomo.decomposition.benders.master import BendersMaster
 from simplex_pyomo.decomposition.benders.relaxation import Relaxation
-from simplex_pyomo.decomposition.blocks.block_sum import (
-    NO_RUN,
-    InfeasibleModelError,
-    Reply,
-    Resources,
-)
-from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.decomposition.blocks.block_sum import NO_RUN, Reply, Resources
+from simplex_pyomo.decomposition.model import InfeasibleModelError, LinearModel
 from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InfeasibleError, InputError, SolveError, attach_result
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Record, Result, Status
+from simplex_pyomo.search.stopping import limits
 from simplex_pyomo.solvers.base import Attempt
 from simplex_pyomo.solvers.linear.certificates import is_infeasible
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
@@ -56,7 +52,7 @@ def master_for(model: LinearModel, start: Array, resources: Resources) -> Bender
 
 
 class _LimitError(Exception):
-    """Its arguments are a status and the name of the setting that has ended the tree."""
+    """Its arguments are the status and the message of the limit that has ended the tree."""
 
 
 class _WholeIteration(Iteration):
@@ -117,8 +113,7 @@ class IntegerMaster(Relaxation):
             with self._guard:
                 status, message = self._search(result.x)
         except _LimitError as limit:
-            status, name = limit.args
-            message = f"Stopped at {name} = {getattr(self.settings, name):g}. Raise it to go on."
+            status, message = limit.args
         except StopIteration:
             status, message = Status.INTERRUPTED, "Stopped by the callback."
         except Exception as error:
@@ -144,12 +139,8 @@ class IntegerMaster(Relaxation):
         """Do what `evaluate` does as one iteration of the run."""
         assert self._relaxed is not None
         nit, nfev = self._relaxed.nit + self._calls, self._relaxed.nfev + self._calls
-        for status, name, used in (
-            (Status.CALL_LIMIT, "max_calls", nfev),
-            (Status.ITERATION_LIMIT, "max_iter", nit),
-        ):
-            if (limit := getattr(self.settings, name)) is not None and used >= limit:
-                raise _LimitError(status, name)
+        if ending := limits.used_up(self.settings, nfev, nit):
+            raise _LimitError(ending.status, ending.message)
         self.subproblems.begin_iteration(nit + 1)
         self.subproblems.note(master := self.master_instance(x))
         master.set_attempt(Attempt("scip", _scip_version, "a whole point of its search tree"))

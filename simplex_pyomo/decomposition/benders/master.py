@@ -8,14 +8,9 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from simplex_pyomo.decomposition.benders.batch import Batch, batched
 from simplex_pyomo.decomposition.benders.recourse import Recourse
-from simplex_pyomo.decomposition.blocks.block_sum import (
-    BlockSum,
-    Reply,
-    Resources,
-    UnboundedModelError,
-)
+from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Reply, Resources
 from simplex_pyomo.decomposition.blocks.splitting import Block
-from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.decomposition.model import LinearModel, UnboundedModelError
 from simplex_pyomo.problem import Convexity, Problem, oracle
 from simplex_pyomo.problem.answer import Answer, Outcome
 from simplex_pyomo.result import Result, Status
@@ -50,9 +45,7 @@ class BendersMaster(BlockSum):
         loose = program.cost[self.loose], program.low[self.loose], program.high[self.loose]
         self._of_loose = cheapest(*loose)
         self.constant = model.constant + float(loose[0] @ self._of_loose)
-        limits = np.abs(
-            np.concatenate([program.row_low, program.row_high, program.low, program.high])
-        )
+        limits = np.abs(np.hstack([program.row_low, program.row_high, program.low, program.high]))
         self._far = _FAR * limits[np.isfinite(limits)].max(initial=1.0)
         self.variable_names = list(map(model.variable_name, range(n)))
         self.row_names = list(map(model.row_name, self._rows.tolist()))
@@ -80,19 +73,16 @@ class BendersMaster(BlockSum):
         return [known.get(k) or alone(point, [k])[0] for k in numbers]
 
     def _recourse(self, block: Block) -> Recourse:
-        program, linked = (
-            self._program.part(*block).relaxed(),
-            block.columns[block.columns < len(self._start)],
-        )
+        program = self._program.part(*block).relaxed()
+        linked = block.columns[block.columns < len(self._start)]
         program.cost[: len(linked)] = 0.0
         return Recourse(program, linked, self.resources.choice, self.deadline)
 
     def problem(self) -> Problem:
         program, first = self._program, self.first
         for j in self.loose:
-            if program.cost[j] and math.isinf(
-                (program.low if program.cost[j] > 0 else program.high)[j]
-            ):
+            cheaper_end = (program.low if program.cost[j] > 0 else program.high)[j]
+            if program.cost[j] and math.isinf(cheaper_end):
                 raise UnboundedModelError(f"nothing limits {self.model.variable_name(j)!r}")
         self._test_for_ray(program, self._costs.max(initial=0.0))
         rows = LinearConstraint(first.matrix, first.row_low, first.row_high)
@@ -122,12 +112,6 @@ class BendersMaster(BlockSum):
         whole = self._joined([reply.solution for reply in replies], self._of_loose)
         return None if whole is None else self._program.rounded(np.append(x, whole[len(x) :]))
 
-    def bound(self, lower_bound: float) -> float:
-        return lower_bound
-
-    def conclude(self, result: Result) -> Result:
-        return result
-
     def has_solution(self, minimize: Callable[[BlockSum], Result]) -> bool | None:
         model = self.model._replace(program=self._program.without_costs(), constant=0.0)
         unseen = self.resources._replace(report=lambda _: None, observe=lambda _: None)
@@ -141,7 +125,7 @@ class BendersMaster(BlockSum):
         return self.best.x
 
     def multipliers(self, result: Result) -> dict[int, float]:
-        """The averaged duals, provided that they bear out the bound around the solution."""
+        """Give the averaged duals, provided that they bear out the bound around the solution."""
         program, x, of_blocks = self._program, self.best.x, (result.data or [None])[:-1]
         is_known = [rates is not None for rates in of_blocks] == [True] * len(self.blocks)
         if x is None or result.multipliers is None or not is_known or result.gap == math.inf:

@@ -6,15 +6,10 @@ import numpy as np
 
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.problem.answer import Answer, Ray
-from simplex_pyomo.solvers.linear.certificates import (
-    falling_ray,
-    proves_infeasible,
-)
+from simplex_pyomo.solvers.linear.certificates import falling_ray, proves_infeasible
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.scaled import Solution, SolverChoice
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Deadline, Indices, StandardForm
 
 # A smaller violation of the rows, in their units, is within any solver's tolerance and is forgiven.
 _VIOLATION = 1e-8
@@ -59,9 +54,8 @@ class Recourse:
         if falling_ray(program, CheckedSolver(self._deadline)) is not None:
             return Reply(None)
         up, down = least.x[len(program.cost) :].reshape(2, -1)
-        return self._optimality_cut(
-            self._forgiving(program, up - down), len(x), not least.bound > 0
-        )
+        forgiven = self._forgiving(program, up - down)
+        return self._optimality_cut(forgiven, len(x), fell_back=not least.bound > 0)
 
     def _forgiving(self, program: StandardForm, violation: Array) -> Solution:
         """Solve with sides that give way. The duals then bound the block as it stands."""
@@ -71,9 +65,8 @@ class Recourse:
         if solution.x is None or solution.duals is None or solution.bound == -math.inf:
             raise RuntimeError("neither part_solver nor HiGHS can solve it. Check its scaling")
         found = solver.combination(program, solution.duals)
-        return solution._replace(
-            bound=found.least(program.low, program.high, program.reach(solution.x))
-        )
+        bound = found.least(program.low, program.high, program.reach(solution.x))
+        return solution._replace(bound=bound)
 
     def _fixed(self, program: StandardForm, x: Array) -> StandardForm:
         own, values = slice(len(self.linked), None), x[self.linked]

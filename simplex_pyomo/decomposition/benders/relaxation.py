@@ -90,7 +90,7 @@ class Relaxation(BendersMaster):
         cuts, count = self.cuts, len(self.blocks)
 
         def naming() -> Naming:
-            negated = " Its costs are negated, since the model maximizes." * (self.model.sign < 0)
+            negated = self.model.note_on_sense
             doc = f"The first stage and the cuts, without the objective's constant.{negated}"
             variables = [*(self.variable_names or ()), *(f"cost_block_{k}" for k in range(count))]
             kinds = np.where(cuts.parts == FEASIBILITY, "feasibility_cut", "cut")
@@ -112,8 +112,7 @@ class Relaxation(BendersMaster):
         of_parts = [answer.value if isinstance(answer, Answer) else math.inf for answer in answers]
         terms, whole = np.append(self.first.cost * x, of_parts), self._whole(x, replies)
         self._valued[(x + 0.0).tobytes()] = math.fsum(terms * (1 - 2 * ROUNDING * np.sign(terms)))
-        if whole is not None and self.best.is_beaten_by(whole) and self._program.holds(whole):
-            self.best.offer(whole)
+        self.best.offer_if_feasible(whole)
 
     def _keep(self, replies: dict[int, Reply], x: Array) -> BlockCuts:
         """Keep the cuts that tell something new about x."""

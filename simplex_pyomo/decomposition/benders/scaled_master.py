@@ -128,9 +128,8 @@ class ScaledMaster:
         """Average a cut that is too steep with its part's floor. Without a floor it is lost."""
         shares = self._steepest / np.abs(cuts.slopes).max(axis=1, initial=self._steepest)
         of_floor = np.where(shares < 1, (1 - shares) * self._floors[cuts.parts], 0.0)
-        return BlockCuts(
-            cuts.parts, shares * cuts.constants + of_floor, shares[:, None] * cuts.slopes
-        )
+        constants = shares * cuts.constants + of_floor
+        return BlockCuts(cuts.parts, constants, shares[:, None] * cuts.slopes)
 
 
 def _least(slopes: Array, low: Array, high: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from simplex_pyomo.decomposition.best_solution import BestSolution
 from simplex_pyomo.decomposition.blocks.splitting import Block, packed, split
-from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.decomposition.model import LinearModel, UnboundedModelError
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.problem import Problem, oracle
 from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome
@@ -43,14 +43,6 @@ NO_RUN = Result(
     message="Stopped by Ctrl-C.", nit=0, nfev=0, maxcv=math.inf, subproblem_solves=0,
     subproblem_failures=0, region=np.empty((0, 2)), history=[],
 )  # fmt: skip
-
-
-class InfeasibleModelError(Exception):
-    """The model is proven to have no solution. The message says how."""
-
-
-class UnboundedModelError(Exception):
-    """The objective improves along a ray, so the model is unbounded unless it is infeasible."""
 
 
 class Reply(NamedTuple):
@@ -122,9 +114,8 @@ class BlockSum(oracle.Composite):
         self._number_by_first_row[[own.rows[0] for own in self.found]] = range(len(self.found))
         self.names = list(map(self.name, self.blocks))
         self._costs = np.abs(program.cost) * program.units * (program.low < program.high)
-        self.least_cost = float(
-            self._costs[self._costs > 0].min(initial=self._costs.max(initial=0.0))
-        )
+        paid = self._costs[self._costs > 0]
+        self.least_cost = float(paid.min()) if len(paid) else 0.0
         self._hiding_size = _HIDING * self.least_cost or math.inf
         self._parts: Sequence[Part] = ()
         self._remote: RemoteParts | None = None
@@ -140,17 +131,17 @@ class BlockSum(oracle.Composite):
     def problem(self) -> Problem:
         """State the minimization of this sum."""
 
-    @abstractmethod
     def bound(self, lower_bound: float) -> float:
         """Give the bound on sign * objective, when the sum's minimum has this bound."""
+        return lower_bound
 
     def ceiling(self, lower_bound: float) -> float:
         """Give the most that the bound can become, when the sum's minimum has this bound."""
         return math.inf
 
-    @abstractmethod
     def conclude(self, result: Result) -> Result:
         """Take in the run's result, and return it with a status that is true of the model."""
+        return result
 
     @abstractmethod
     def has_solution(self, minimize: Callable[["BlockSum"], Result]) -> bool | None:
@@ -191,15 +182,9 @@ class BlockSum(oracle.Composite):
         self._parts, executor = parts, self.resources.executor
         self._remote = None if executor is None else RemoteParts(parts, executor, stay=True)
 
-    def _ask(self, point: Array, numbers: Sequence[int] | None = None) -> list[Reply]:
-        """Ask the parts that have these numbers, or all. An executor always asks all."""
-        numbers = range(len(self._parts)) if numbers is None else numbers
-        shown = [
-            LinearInstance(
-                f"block_{k}", partial(self._parts[k].posed, point), partial(self._naming, k)
-            )
-            for k in numbers
-        ]
+    def _ask(self, point: Array, numbers: Sequence[int]) -> list[Reply]:
+        """Ask the parts that have these numbers. An executor always asks all."""
+        shown = [self._instance(k, point) for k in numbers]
         for instance in shown:
             self.subproblems.note(instance)
         if self._remote is None:
@@ -216,23 +201,21 @@ class BlockSum(oracle.Composite):
     def _ask_here(self, point: Array, numbers: Sequence[int]) -> list[Reply]:
         return [_timed_reply(self._parts[k], point, self.names[k]) for k in numbers]
 
-    def _naming(self, k: int) -> Naming:
-        (rows, columns), model = self.blocks[k], self.model
-        of_variables = distinct_labels(map(model.variable_name, columns.tolist()))
-        of_rows = distinct_labels(map(model.row_name, rows.tolist()))
-        negated = " Its costs are negated, since the model maximizes." * (model.sign < 0)
-        return Naming(
-            f"The block of {of_rows[0]}, at this iteration's point.{negated}", of_variables, of_rows
-        )
+    def _instance(self, k: int, point: Array) -> LinearInstance:
+        def naming() -> Naming:
+            (rows, columns), model = self.blocks[k], self.model
+            of_variables = distinct_labels(map(model.variable_name, columns.tolist()))
+            of_rows = distinct_labels(map(model.row_name, rows.tolist()))
+            doc = f"The block of {of_rows[0]}, at this iteration's point.{model.note_on_sense}"
+            return Naming(doc, of_variables, of_rows)
+
+        return LinearInstance(f"block_{k}", partial(self._parts[k].posed, point), naming)
 
     def _culprit(
-        self,
-        replies: list[Reply],
-        fails: Callable[[StandardForm], bool],
-        numbers: Sequence[int] | None = None,
+        self, replies: list[Reply], fails: Callable[[StandardForm], bool], numbers: Sequence[int]
     ) -> str | None:
         """Name a block without an optimum. `fails` picks it from those that share a part."""
-        for k, reply in zip(numbers or range(len(replies)), replies, strict=True):
+        for k, reply in zip(numbers, replies, strict=True):
             if reply.answer is None:
                 within = self._within(self.blocks[k])
                 failing = (own for own in within[:-1] if fails(self.model.program.part(*own)))

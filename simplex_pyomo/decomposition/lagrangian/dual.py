@@ -12,20 +12,14 @@ from functools import partial
 import numpy as np
 from scipy.optimize import Bounds
 
-from simplex_pyomo.decomposition.blocks.block_sum import (
-    BlockSum,
-    InfeasibleModelError,
-    Reply,
-    Resources,
-    UnboundedModelError,
-)
+from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Reply, Resources
 from simplex_pyomo.decomposition.lagrangian.gaps import as_proven, with_both_gaps
 from simplex_pyomo.decomposition.lagrangian.loose import LooseVariables
 from simplex_pyomo.decomposition.lagrangian.mixture import Mixture
 from simplex_pyomo.decomposition.lagrangian.priced_block import PricedBlock
 from simplex_pyomo.decomposition.lagrangian.prices import Prices
 from simplex_pyomo.decomposition.lagrangian.repair import Repair
-from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.decomposition.model import InfeasibleModelError, LinearModel, UnboundedModelError
 from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.answer import Answer, Outcome, Parts, Ray, SumAnswer
 from simplex_pyomo.problem.parts import MOST_GROUPS
@@ -33,7 +27,7 @@ from simplex_pyomo.result import Result, Status
 from simplex_pyomo.solvers.linear.certificates import is_infeasible
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm
+from simplex_pyomo.support.standard_form import FEASIBLE
 
 # Infeasibility is tested when the prices outgrow the costs by this factor, and each time again.
 _GROWTH = 100.0
@@ -54,6 +48,7 @@ class LagrangianDual(BlockSum):
         resources = resources._replace(deadline=self._repair.end_of_dual)
         super().__init__(model, np.setdiff1d(np.arange(m), relaxed), np.arange(n), resources)
         self.constant = -model.constant
+        self._is_infeasible = partial(is_infeasible, deadline=self.deadline)
         prices = self._prices = Prices(program, relaxed, self.least_cost)
         by_column, most_groups = prices.usage.tocsc(), MOST_GROUPS - len(self.blocks)
         of_loose = program.part(prices.rows, self.loose)
@@ -65,13 +60,8 @@ class LagrangianDual(BlockSum):
         self._is_relaxation_tested = False
         for block in self.blocks:
             model.check_range(block, resources.choice)
-        parts = [
-            PricedBlock(
-                program.part(*block), by_column[:, block.columns], resources.choice, self.deadline
-            )
-            for block in self.blocks
-        ]
-        self._place(parts)
+        own = ((program.part(*block), by_column[:, block.columns]) for block in self.blocks)
+        self._place([PricedBlock(*block, resources.choice, self.deadline) for block in own])
         self._mixture = Mixture(program, relaxed, self.blocks, self.loose)
         self._average: Array | None = None
         self._relaxed_x: Array | None = None
@@ -90,7 +80,7 @@ class LagrangianDual(BlockSum):
                 self._mixture.add(block, other.data)
             if isinstance(reply.answer, Answer | Ray):
                 self._mixture.add(block, reply.answer.data, is_ray=reply.solution is None)
-        self._offer(self._joined([reply.solution for reply in replies], rest.data))
+        self.best.offer_if_feasible(self._joined([reply.solution for reply in replies], rest.data))
         if self._relaxed_x is not None and self._is_first_call:
             # Where the blocks gain much on the LP relaxation, its duals are no good guide.
             relaxed = float(self._program.cost @ self._relaxed_x)
@@ -117,9 +107,9 @@ class LagrangianDual(BlockSum):
         if result.status is Status.INFEASIBLE:
             raise UnboundedModelError("at any prices, some block is")
         self._average = self._recovered(result)
-        self._offer(self._average)
+        self.best.offer_if_feasible(self._average)
         for x in self._repair.candidates(self.best, result, partial(self._guide, result)):
-            self._offer(x)
+            self.best.offer_if_feasible(x)
             self.resources.report(result)
         result = as_proven(result, self.best.bound, self.model.constant, self.least_cost)
         return with_both_gaps(result, self.best, self.model.sign)
@@ -137,8 +127,8 @@ class LagrangianDual(BlockSum):
 
     def _evaluate(self, prices: Array, weight: float) -> tuple[list[Reply], Answer, float]:
         """Give the blocks' replies, the answer for what is in no block, and the proven bound."""
-        replies = self._ask(np.append(prices, weight))
-        if name := self._culprit(replies, self._is_infeasible):
+        replies = self._ask(np.append(prices, weight), numbers := range(len(self.blocks)))
+        if name := self._culprit(replies, self._is_infeasible, numbers):
             raise InfeasibleModelError(f"The model is infeasible: {name} has no solution.")
         constant = weight * self.model.constant
         rest, of_rest = self._loose.answer(prices, weight, constant)
@@ -152,9 +142,6 @@ class LagrangianDual(BlockSum):
             total = self._total(swapped, rest, x)
             if isinstance(total, SumAnswer) and total.parts is not None:
                 yield total.parts
-
-    def _is_infeasible(self, program: StandardForm) -> bool:
-        return is_infeasible(program, self.deadline)
 
     def _recovered(self, result: Result) -> Array | None:
         """Give the run's own average, unless it is infeasible or dearer than the bound allows."""
@@ -178,11 +165,6 @@ class LagrangianDual(BlockSum):
         usage, cost = self._prices.usage, self._program.cost
         return mix, self._mixture.regret(mix, cost if result.x is None else cost - result.x @ usage)
 
-    def _offer(self, x: Array | None) -> None:
-        x = None if x is None else self._program.rounded(x)
-        if x is not None and self.best.is_beaten_by(x) and self._program.holds(x):
-            self.best.offer(x)
-
     def _first_prices(self) -> Array:
         """Give the duals of the LP relaxation, which is the first bound. An LP starts from 0."""
         duals = np.zeros(len(self._program.row_low))
@@ -193,9 +175,8 @@ class LagrangianDual(BlockSum):
                 raise InfeasibleModelError(_RELAXATION_IS_INFEASIBLE)
             if solution.x is not None and solution.duals is not None:
                 duals, self._relaxed_x = solution.duals, solution.x
-                self.best.raise_bound(
-                    math.nextafter(solution.bound + self.model.constant, -math.inf)
-                )
+                bound = math.nextafter(solution.bound + self.model.constant, -math.inf)
+                self.best.raise_bound(bound)
         return self._prices.from_duals(duals)
 
     def _test_feasibility(self, prices: Array, size: float) -> None:

@@ -26,6 +26,11 @@ def refusal(path: Path, reason: str) -> InputError:
     )
 
 
+def unwritable(path: Path, error: OSError) -> InputError:
+    remedy = "Choose a folder that exists and has room."
+    return InputError(f"Cannot write the checkpoint {path}: {error.strerror}. {remedy}")
+
+
 def target(path: Path) -> Path:
     """Give the file that a path names once its symbolic links are followed. It need not exist."""
     return Path(os.path.realpath(path))

@@ -48,10 +48,7 @@ class Store:
             try:
                 file.write(self.target, {**run, "history": self.journal.save(history)})
             except OSError as error:
-                raise InputError(
-                    f"Cannot write the checkpoint {self.path}: {error.strerror}. "
-                    "Choose a folder that exists and has room."
-                ) from error
+                raise file.unwritable(self.path, error) from error
             finally:
                 self._seen = file.stamp(self.target)
 

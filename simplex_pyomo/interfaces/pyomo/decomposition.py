@@ -166,9 +166,7 @@ def _loaded(reading: Reading, found: Findings) -> Decomposition:
     with PauseGC():  # The collector would scan the whole model again and again.
         if found.solution is not None:
             load_values(reading.variables, found.solution)
-        rates = [
-            (reading.constraints[i], sign * rate + 0.0) for i, rate in found.multipliers.items()
-        ]
+        rates = [(reading.constraints[i], sign * r + 0.0) for i, r in found.multipliers.items()]
         fill_suffixes(reading.model, {"dual": rates})
         values = [] if found.values is None else found.values.tolist()
         return Decomposition(

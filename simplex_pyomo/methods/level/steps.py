@@ -35,7 +35,7 @@ class Localization(NamedTuple):
     """The simplex, if it is to shape the metric."""
 
     def limits(self, clearance: float) -> tuple[Array, Array]:
-        """On a step that keeps this share of the centre's distance to the box."""
+        """Give the limits on a step that keeps this share of the centre's distance to the box."""
         centre = self.model.centre
         return (self.low - centre) * (1 - clearance), (self.high - centre) * (1 - clearance)
 

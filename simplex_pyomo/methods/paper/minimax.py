@@ -46,7 +46,7 @@ class Minimax(CentreMethod):
         return super().restart(event)
 
     def _switches(self, cut: Cut, heights: Array) -> tuple[Array, Array]:
-        """Vertex heights for the pieces nearest their kink, relative to their spread.
+        """Give vertex heights for the pieces nearest their kink, relative to their spread.
 
         Returns the nearest switch of each group, and the others applied to the current cut.
         """

@@ -47,7 +47,7 @@ class Evaluations(NamedTuple):
         return cls(table[:, :n], table[:, n:-2], table[:, -2], table[:, -1])
 
     def sizes(self) -> Array:
-        """|value| + sum |slope_i x_i|, which sets the rounding error and ignores the units of x."""
+        """Give |value| + sum |slope_i x_i|, which sets the rounding error in any units of x."""
         return np.abs(self.values) + np.abs(self.slopes * self.points).sum(axis=1)
 
     def tangents_at(self, x: Array) -> Array:
@@ -110,7 +110,7 @@ class ConvexityCheck(Stateful):
             self.allow(Noise(min(SINGLE_PRECISION, share)))
 
     def may_be_noisy(self, x: Array, answer: Answer) -> bool:
-        """False once the trapezoid rule predicts another value from this one to eleven digits."""
+        """Say yes unless the trapezoid rule leads from this value to another, to 11 digits."""
         known, (value, slope) = self.evaluations, (answer.value + answer.error, answer.slope)
         if self.declared.exact_slopes or known.errors.any():
             return False

@@ -31,7 +31,7 @@ class KnownEvaluations:
         return x, outcome, bool(lies_in_space.all())
 
     def at(self, z: Array) -> Outcome | None:
-        """Adding 0 makes -0.0 and 0.0 the same key."""
-        return (
-            self._by_point.get((self._space.point(z) + 0.0).tobytes()) if self._by_point else None
-        )
+        """Give what is known at z, if anything. Adding 0 makes -0.0 and 0.0 the same key."""
+        if not self._by_point:
+            return None
+        return self._by_point.get((self._space.point(z) + 0.0).tobytes())

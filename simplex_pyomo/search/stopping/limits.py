@@ -3,15 +3,20 @@
 from simplex_pyomo.result import Status
 from simplex_pyomo.search.events import Ending
 from simplex_pyomo.search.search import Search
+from simplex_pyomo.settings import Settings
 
 
 def reached(search: Search, is_iteration: bool) -> Ending | None:
-    settings = search.settings
-    if settings.max_calls is not None and search.nfev >= settings.max_calls:
-        return _stopped_at(Status.CALL_LIMIT, "max_calls", settings.max_calls)
-    if settings.max_iter is not None and is_iteration and search.nit >= settings.max_iter:
-        return _stopped_at(Status.ITERATION_LIMIT, "max_iter", settings.max_iter)
-    return out_of_time(search)
+    iterations = search.nit if is_iteration else -1
+    return used_up(search.settings, search.nfev, iterations) or out_of_time(search)
+
+
+def used_up(settings: Settings, calls: int, iterations: int) -> Ending | None:
+    if settings.max_calls is not None and calls >= settings.max_calls:
+        return stopped_at(Status.CALL_LIMIT, "max_calls", settings)
+    if settings.max_iter is not None and iterations >= settings.max_iter:
+        return stopped_at(Status.ITERATION_LIMIT, "max_iter", settings)
+    return None
 
 
 def out_of_time(search: Search) -> Ending | None:
@@ -19,11 +24,11 @@ def out_of_time(search: Search) -> Ending | None:
     limit = search.settings.time_limit
     if limit is None or search.seconds < limit:
         return None
-    return _stopped_at(Status.TIME_LIMIT, "time_limit", limit)
+    return stopped_at(Status.TIME_LIMIT, "time_limit", search.settings)
 
 
-def _stopped_at(status: Status, name: str, limit: float) -> Ending:
-    return Ending(status, f"Stopped at {name} = {limit:g}. Raise it to go on.")
+def stopped_at(status: Status, name: str, settings: Settings) -> Ending:
+    return Ending(status, f"Stopped at {name} = {getattr(settings, name):g}. Raise it to go on.")
 
 
 def lost_outside_domain(search: Search) -> Ending | None:

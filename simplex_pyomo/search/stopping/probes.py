@@ -65,7 +65,7 @@ def _is_polyhedral(known: Evaluations) -> bool:
 
 
 def _unexplored(search: Search, best: Evaluation, number: int) -> Array:
-    """Well across the region, along the axis on which the incumbent's tangent rises least."""
+    """Go well across the region, along the axis on which the incumbent's tangent rises least."""
     region, z = search.region, best.z.copy()
     steps = np.where(region.high - z > z - region.low, region.high, region.low) - z
     rises = np.abs(search.space.restrict(best.slope) * steps)

@@ -34,7 +34,7 @@ class Symbols:
         return lambda x, p: apply([child(x, p) for child in children])
 
     def multiple(self, node: Any) -> tuple[float, int | None] | None:
-        """(factor, j) if `node` is factor x parameter j, and (value, None) if it is a number."""
+        """Give (factor, j) for factor x parameter j, (value, None) for a number, or else None."""
         if (j := self.parameters.get(id(node))) is not None:
             return 1.0, j
         if not hasattr(node, "args"):

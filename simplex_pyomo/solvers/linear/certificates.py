@@ -27,10 +27,8 @@ def falling_ray(program: StandardForm, solver: CheckedSolver) -> FallingRay | No
     checker = Checker(program.matrix.T, 4 * ROUNDING)
     floors = np.where(np.isinf(program.low), program.cost, -math.inf)
     ceilings = np.where(np.isinf(program.high), program.cost, math.inf)
-    duals = (
-        np.where(np.isfinite(program.row_high), -math.inf, 0.0),
-        np.where(np.isfinite(program.row_low), math.inf, 0.0),
-    )
+    least = np.where(np.isfinite(program.row_high), -math.inf, 0.0)
+    duals = least, np.where(np.isfinite(program.row_low), math.inf, 0.0)
 
     def combine(weights: Array) -> Combination:
         return checker.combine(weights, floors, ceilings)

@@ -148,14 +148,12 @@ class CheckedSolver:
             if x is None or not math.isfinite(bound) or not program.holds(x):
                 return best if best.x is not None else Solution(failure=failure)
             terms = _terms(program, x)
-            tolerance = (
-                resolution * size * min(1 + np.abs(x / program.units) @ (seen != 0), _MOST_UNITS)
-            )
+            in_units = min(1 + np.abs(x / program.units) @ (seen != 0), _MOST_UNITS)
+            tolerance = resolution * size * in_units
             pruned = self._choice.pruning * abs(bound)
             unseen = self._least(program, cost - seen, x)
-            bound = max(
-                bound + unseen - tolerance - pruned, self._least(program, cost, x), best.bound
-            )
+            of_solver = bound + unseen - tolerance - pruned
+            bound = max(of_solver, self._least(program, cost, x), best.bound)
             others = tuple(filter(program.holds, map(program.rounded, others)))
             best = _with_point(program, best, x)._replace(bound=bound, others=others)
             best = _with_error(program, best, pruned + min(2 * tolerance, _FORGIVEN * terms))
@@ -191,10 +189,8 @@ def _capped(program: StandardForm, size: float) -> Array:
 
 def _largest_paid(program: StandardForm, x: Array) -> float:
     """Find the largest cost of a variable that is not at its cheaper bound."""
-    is_paid = (
-        np.abs(x - np.where(program.cost > 0, program.low, program.high))
-        > _AT_BOUND * program.units
-    )
+    cheaper_ends = np.where(program.cost > 0, program.low, program.high)
+    is_paid = np.abs(x - cheaper_ends) > _AT_BOUND * program.units
     return float((np.abs(program.cost) * program.units)[is_paid].max(initial=0.0))
 
 
