@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.problem import oracle
+from simplex_pyomo.problem import Convexity, convexity_of, oracle
 from simplex_pyomo.problem.answer import Answer, Outcome, Slopeless, Undefined
-from simplex_pyomo.problem.curvature import Convexity, convexity_of
 from simplex_pyomo.problem.inputs import real_array, real_vector
 from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts

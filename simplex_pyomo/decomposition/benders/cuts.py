@@ -8,8 +8,7 @@ from scipy import sparse
 
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.problem.answer import Infeasible
-from simplex_pyomo.support import ROUNDING, Array, Indices
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import ROUNDING, Array, Indices, StandardForm
 
 FEASIBILITY = -1
 

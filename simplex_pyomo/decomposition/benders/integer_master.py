@@ -26,8 +26,7 @@ from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
 from simplex_pyomo.solvers.linear.instance import LinearInstance
 from simplex_pyomo.solvers.linear.scaled import SolverChoice
-from simplex_pyomo.support import ROUNDING, Array
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import ROUNDING, Array, StandardForm
 
 # Within bounds, the tree needs only the relaxation's cuts and not its last digits.
 _RELAXATION_RTOL = 1e-4

@@ -11,8 +11,7 @@ from simplex_pyomo.decomposition.benders.recourse import Recourse
 from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Reply, Resources
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.decomposition.model import LinearModel, UnboundedModelError
-from simplex_pyomo.problem import Convexity, Problem, oracle
-from simplex_pyomo.problem.answer import Answer, Outcome
+from simplex_pyomo.problem import Answer, Convexity, Outcome, Problem, oracle
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.support import Array

@@ -6,8 +6,7 @@ import numpy as np
 
 from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, BlockCuts
 from simplex_pyomo.solvers.backends.scip_tree import TOLERANCE, LazyRows
-from simplex_pyomo.support import ROUNDING, Array, positive_or_one
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import ROUNDING, Array, StandardForm, positive_or_one
 
 # The objective's terms are scaled to this many for each unit of the variables, within the limits.
 _PER_UNIT, _SMALLEST_SIZE, _LARGEST_SIZE = 200, 2.0**14, 2.0**26

@@ -14,9 +14,7 @@ from simplex_pyomo.decomposition.best_solution import BestSolution
 from simplex_pyomo.decomposition.blocks.splitting import Block, packed, split
 from simplex_pyomo.decomposition.model import LinearModel, UnboundedModelError
 from simplex_pyomo.engine.iteration import Iteration
-from simplex_pyomo.problem import Problem, oracle
-from simplex_pyomo.problem.answer import Answer, Infeasible, Outcome
-from simplex_pyomo.problem.curvature import Convexity
+from simplex_pyomo.problem import Answer, Convexity, Infeasible, Outcome, Problem, oracle
 from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.result import Result, Status
@@ -26,10 +24,8 @@ from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming, sample_block
 from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support import Array, Deadline, Indices, StandardForm
 from simplex_pyomo.support.labels import distinct_labels
-from simplex_pyomo.support.standard_form import StandardForm
 
 # Beside a penalty or a price this many times as large, a cost may pass for rounding.
 _HIDING = 1e9

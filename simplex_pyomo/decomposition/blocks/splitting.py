@@ -10,8 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem.parts import MOST_GROUPS
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Indices, StandardForm
 
 # The share of the largest block's entries that tiny blocks may add to another.
 _TINY = 0.05

@@ -11,10 +11,7 @@ from simplex_pyomo.problem.answer import Answer, Ray
 from simplex_pyomo.solvers.linear.certificates import falling_ray, is_infeasible
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
 from simplex_pyomo.solvers.linear.scaled import HIGHS, Solution, SolverChoice
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.checker import Checker
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Checker, Deadline, StandardForm
 
 # A solver may call a block unbounded along a slope that is only rounding. This hides that from it.
 _LENIENCE = 2.0**24

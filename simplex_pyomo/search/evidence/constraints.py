@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from simplex_pyomo.errors import OracleError
-from simplex_pyomo.geometry import Cut
-from simplex_pyomo.geometry.cut import Origin, Source
+from simplex_pyomo.geometry import Cut, Origin, Source
 from simplex_pyomo.problem import Answer, CheckedProblem, Noise, Space, oracle
 from simplex_pyomo.problem.answer import Outcome, Slopeless, Undefined
 from simplex_pyomo.problem.curvature import Convexity, convexity_of

@@ -12,8 +12,7 @@ import numpy as np
 
 from simplex_pyomo.errors import InfeasibleError, InputError, LimitError, SolveError, spelling
 from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem, typed_options
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Deadline, StandardForm
 
 _ALWAYS = {"output_flag": False, "small_matrix_value": 1e-12}
 _FOR_LP = {"primal_feasibility_tolerance": 1e-9}

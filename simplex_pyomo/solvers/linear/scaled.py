@@ -10,9 +10,7 @@ from simplex_pyomo.errors import SolveError, spelling
 from simplex_pyomo.solvers.base import Solver
 from simplex_pyomo.solvers.linear.instance import KeptInstance
 from simplex_pyomo.solvers.registry import create_solver
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Deadline, StandardForm
 
 # Solvers' tolerances are absolute, so the largest cost is scaled to lie between these powers of 2.
 # No checker sees a MILP's bound, so its costs stay farther from those tolerances.
