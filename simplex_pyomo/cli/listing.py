@@ -118,8 +118,8 @@ def _expanded(expression: Any, name: Callable[[Any], str] = str, times: str = "*
     ]
     if repn.nonlinear_expr is not None:
         text = str(repn.nonlinear_expr).replace("*", times)
-        for variable in repn.nonlinear_vars:
-            text = text.replace(variable.name, name(variable))
+        names = {variable.name: name(variable) for variable in repn.nonlinear_vars}
+        text = re.sub(r"\w+(\[[^]]*\])?", lambda word: names.get(word[0], word[0]), text)
         parts.append(text if text.startswith("-") else f"+ {text}")
     if repn.constant or not parts:
         parts.append(f"{'-' if repn.constant < 0 else '+'} {abs(repn.constant):.6g}")
