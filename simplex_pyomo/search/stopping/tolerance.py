@@ -148,12 +148,16 @@ class Tolerance(Stateful):
         of_zero = 0.0 if self.is_noisy(gap) else _STALLED * 100 * self._least_effect()
         if (varying := abs(self._best - self._constant)) <= 2 * gap:
             of_zero += _SMOOTH * self._terms + 30 * self._basis[1].absolute
-        elif varying > 30 * self._error:  # Then f is not 0, however large a penalty's terms are.
-            of_zero = 0.0
+        else:  # Large terms may come from a mere offset, and a large slope from a small unit.
+            # Only its absolute size tells a nearly exact fit from a value beside a huge penalty.
+            is_nearly_zero = varying <= 30 * self._error
+            of_zero = min(of_zero, _STALLED * self._terms, math.inf if is_nearly_zero else _LOOSEST)
         # A start that is all but optimal says nothing of the objective's size.
         seen = max(self._size_at_start(), 1e-9 * self._largest_value)
         size = min(seen, _STEEPER * self._flattest)
-        five_digits = min(explained, _LOOSEST * min(self._value, max(varying, size)))
+        loosest = _LOOSEST * min(self._value, max(varying, size))
+        # The allowance for rounding is generous, so it may come on top.
+        five_digits = min(explained, loosest + min(self._error - self._noise, loosest))
         return max(self.gap, five_digits, min(of_zero, _STALLED * size))
 
     def spoils_digits(self, error: float) -> bool:
