@@ -10,7 +10,7 @@ from simplex_pyomo.decomposition.benders.recourse import Recourse
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.decomposition.blocks.splitting import FULL
 from simplex_pyomo.problem.answer import Answer
-from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, CheckedSolver
+from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, CheckedSolver, least_cost
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.checker import Checker
 from simplex_pyomo.support.standard_form import side_by_side
@@ -35,6 +35,7 @@ class Batch:
         shapes = np.array([(0, 0), *(part.program.matrix.shape for part in parts)])
         self._checker = Checker(self._program.matrix, longest=int(shapes[:, 0].max()))
         self._rows, self._columns = shapes.cumsum(axis=0).T
+        self._least_costs = np.array([least_cost(part.program) for part in parts])
         counts = [len(part.linked) for part in parts]
         self._linked = np.concatenate([part.linked for part in parts])
         self._owners = np.repeat(np.arange(len(parts)), counts)
@@ -54,13 +55,14 @@ class Batch:
         bounds = self._checker.least_by_block(weighing, (low, high, program.reach(y)), *starts)
         costs = program.cost * y
         excess = np.add.reduceat(costs - NEGLIGIBLE * np.abs(costs), starts[1]) - bounds
+        is_exact = excess <= NEGLIGIBLE * self._least_costs
         slopes = np.zeros((count, len(x)))
         slopes[self._owners, self._linked] = slope[self._copies]
         duals_of, solutions = np.split(duals, starts[0][1:]), np.split(y, starts[1][1:])
         seconds = (time.perf_counter() - started) / count
         return [
             Reply(Answer(bounds[k], slopes[k], data=duals_of[k]), solutions[k], seconds=seconds)
-            if excess[k] <= 0
+            if is_exact[k]
             else None
             for k in range(count)
         ]

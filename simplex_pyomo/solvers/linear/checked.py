@@ -175,6 +175,12 @@ class CheckedSolver:
         return found.least(*box, program.reach(x))
 
 
+def least_cost(program: StandardForm) -> float:
+    """Find the smallest cost of a unit that is not 0, if there is one."""
+    sizes = np.abs(program.cost) * program.units
+    return float(sizes[sizes > 0].min(initial=sizes.max()))
+
+
 def _farthest_bound(program: StandardForm) -> float:
     bounds = np.abs([program.low, program.high]) / program.units
     return float(bounds[np.isfinite(bounds) & (program.low < program.high)].max(initial=0.0))
@@ -204,8 +210,7 @@ def _with_error(program: StandardForm, best: Solution, tolerance: float) -> Solu
     excess = float(program.cost @ best.x) - best.bound
     tolerance += NEGLIGIBLE * _terms(program, best.x)
     if excess > tolerance:  # At a cost of 0 there are no terms, so the smallest cost stands in.
-        sizes = np.abs(program.cost) * program.units
-        tolerance += NEGLIGIBLE * sizes[sizes > 0].min(initial=sizes.max())
+        tolerance += NEGLIGIBLE * least_cost(program)
     return best._replace(error=0.0 if excess <= tolerance else excess)
 
 
