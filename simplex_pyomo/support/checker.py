@@ -114,19 +114,19 @@ class Checker:
     @np.errstate(all="ignore")
     def least_by_block(
         self, weighing: tuple[Array, ...], box: tuple[Array, ...], rows: Indices, columns: Indices
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         """Give `combine(*weighing).least(*box)` for each block of a block-diagonal matrix.
 
-        The blocks start at these rows and columns.
+        The blocks start at these rows and columns. The combination's slope is returned too.
         """
         weights, limits = _with_limits(*weighing[:3])
-        lowest = self.combine(*weighing).lowest_terms(*box).astype(WIDE)
+        lowest = (found := self.combine(*weighing)).lowest_terms(*box).astype(WIDE)
         blur = self._blur + ROUNDING + np.diff(columns, append=len(lowest)).max() * wide_epsilon()
         least = sum(
             np.add.reduceat(terms - blur * np.abs(terms), starts)
             for terms, starts in ((-weights.astype(WIDE) * limits, rows), (lowest, columns))
         )
-        return np.where(np.isfinite(least), least, -math.inf).astype(float)
+        return np.where(np.isfinite(least), least, -math.inf).astype(float), found.slope
 
 
 def _with_limits(weights: Array, floors: Array | float, ceilings: Array) -> tuple[Array, Array]:

@@ -1,65 +1,89 @@
-"""`benders` against HiGHS on the whole of ssn, from the same Pyomo model and on one thread."""
+"""`benders` beside HiGHS, which gets the whole of the same Pyomo model through Pyomo.
 
+Each solve has a process of its own, so that its peak memory includes only its model.
+"""
+
+import math
+import multiprocessing
+import resource
+import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
-import highspy
 import pytest
+from pyomo.contrib.solver.solvers.highs import Highs
 
-from simplex_pyomo.algebra.reading.model import Reading
-from simplex_pyomo.algebra.reductions.linear_program import linear_program
 from simplex_pyomo.interfaces.pyomo import benders
 from simplex_pyomo.support.tables import aligned, write_csv
 from tests import smps
+from tests.two_stage_models import commitment, expansion, facilities, newsvendor
 
-SCENARIOS, CAP = (50, 200, 1000), 60
-
-
-def decomposed(model):
-    """Whether it finished, and what it found."""
-    found = benders(model, model.x, atol=1e-6, rtol=1e-6, time_limit=CAP)
-    interval = f"{found.bound:.7g} to {found.objective or float('inf'):.7g}"
-    return found.result.success, f"{interval} in {found.result.nfev} calls"
+CAP = 120
 
 
-def whole(program, algorithm):
-    highs, matrix = highspy.Highs(), program.matrix
-    for option in {"output_flag": False, "solver": algorithm, "time_limit": float(CAP)}.items():
-        highs.setOptionValue(*option)
-    highs.addCols(len(program.cost), program.cost, program.low, program.high, 0, [], [], [])
-    entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-    highs.addRows(matrix.shape[0], program.row_low, program.row_high, *entries)
-    highs.run()
-    is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return is_solved, f"{highs.getObjectiveValue():.7g}" if is_solved else "nothing"
+def published(name, scenarios):
+    return smps.model(name, scenarios), ["x"]
 
 
-def timed(function, *arguments):
+MODELS = {
+    "15 sites, 20 scenarios": partial(facilities, 15, 30, 20),
+    "15 sites, 20 scenarios, no shortage": partial(facilities, 15, 30, 20, penalty=None),
+    "15 sites, 500 scenarios": partial(facilities, 15, 30, 500),
+    "25 sites, 100 scenarios": partial(facilities, 25, 50, 100),
+    "newsvendor, 5,000 scenarios": partial(newsvendor, 5000),
+    "newsvendor, 50,000 scenarios": partial(newsvendor, 50_000),
+    "ssn, 50 scenarios": partial(published, "ssn", 50),
+    "ssn, 500 scenarios": partial(published, "ssn", 500),
+    "10 units, 24 hours, 10 scenarios": partial(commitment, 10, 24, 10),
+    # These two shaped nothing.
+    "20 sites with capacities, 50 scenarios": partial(expansion, 20, 30, 50, seed=7),
+    "15 sites with a big M, 10 scenarios": partial(facilities, 15, 30, 10, seed=7, big_m=1e4),
+}
+
+
+def decomposed(model, names):
+    found = benders(model, names, atol=1e-6, rtol=1e-6, time_limit=CAP)
+    return found.bound, found.objective, found.result.nfev
+
+
+def whole(model, _):
+    unchecked = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    found = Highs().solve(model, rel_gap=1e-6, time_limit=CAP, **unchecked)
+    if found.incumbent_objective is not None:
+        found.solution_loader.load_vars()
+    return found.objective_bound, found.incumbent_objective, ""
+
+
+def measured(build, solve):
+    try:
+        model, names = build()
+    except pytest.skip.Exception as absent:
+        return str(absent)
     started = time.process_time()
-    return function(*arguments), time.process_time() - started
+    bound, value, calls = solve(model, names)
+    seconds, peak = (
+        time.process_time() - started,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+    )
+    gap = math.inf if None in (bound, value) else abs(value - bound) / abs(value)
+    return {
+        "CPU seconds": seconds,
+        "MB": peak // 2 ** (20 if sys.platform == "darwin" else 10),
+        "calls": calls,
+        "solution": "none" if value is None else f"{value:.10g}",
+        "gap": f"{gap:.1e}",
+    }
 
 
 def run(folder):
-    """Each time includes reading the model. A solver that meets the cap skips the larger sizes."""
-    rows, capped = [], set()
-    for scenarios in SCENARIOS:
-        try:
-            model = smps.model("ssn", scenarios)
-        except pytest.skip.Exception as absent:
-            yield f"Skipped: {absent}"
-            return
-        program, reading = timed(lambda model: linear_program(Reading(model, linear=True)), model)
-        solvers = {
-            "benders": (0.0, decomposed, model),
-            "HiGHS, simplex": (reading, whole, program, "simplex"),
-            "HiGHS, interior point": (reading, whole, program, "ipm"),
-        }
-        for name, (before, *call) in solvers.items():
-            if name in capped:
-                continue
-            (is_solved, found), seconds = timed(*call)
-            if not is_solved:
-                capped.add(name)
-            row = {"scenarios": scenarios, "solver": name, "CPU seconds": before + seconds}
-            rows.append(row | {"ended": "optimal" if is_solved else "at the cap", "found": found})
+    rows, context = [], multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        for name, build in MODELS.items():
+            for solver, solve in {"benders": decomposed, "HiGHS": whole}.items():
+                if isinstance(figures := pool.submit(measured, build, solve).result(), str):
+                    yield f"Skipped: {figures}"
+                    break
+                rows.append({"model": name, "solver": solver} | figures)
     write_csv(rows, folder / "benders.csv")
-    yield f"ssn, with a cap of {CAP} s on each solve\n{aligned(rows)}"
+    yield f"Two-stage models to a gap of 1e-6, within {CAP} s of wall time\n{aligned(rows)}"

@@ -10,9 +10,10 @@ from simplex_pyomo.decomposition.benders.recourse import Recourse
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.decomposition.blocks.splitting import FULL
 from simplex_pyomo.problem.answer import Answer
-from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, CheckedSolver, least_cost
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.checker import Checker
+from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, least_cost
+from simplex_pyomo.solvers.linear.scaled import ScaledSolver
+from simplex_pyomo.support import Array, Checker, Combination, StandardForm
+from simplex_pyomo.support.balancing import balanced
 from simplex_pyomo.support.standard_form import side_by_side
 
 # With so few parts, their overhead does not matter.
@@ -30,11 +31,13 @@ def batched(parts: Sequence[Recourse]) -> list[list[int]]:
 class Batch:
     """Each part has its own copy of the first stage, so that the duals prove a cut for each."""
 
-    def __init__(self, parts: Sequence[Recourse], solver: CheckedSolver) -> None:
+    def __init__(self, parts: Sequence[Recourse], solver: ScaledSolver) -> None:
         self._program, self._solver = side_by_side([part.program for part in parts]), solver
         shapes = np.array([(0, 0), *(part.program.matrix.shape for part in parts)])
         self._checker = Checker(self._program.matrix, longest=int(shapes[:, 0].max()))
-        self._rows, self._columns = shapes.cumsum(axis=0).T
+        self._rows, self._columns = shapes.cumsum(axis=0)[:-1].T
+        """Where each part starts."""
+        self._size = float((np.abs(self._program.cost) * self._program.units).max()) or 1.0
         self._least_costs = np.array([least_cost(part.program) for part in parts])
         counts = [len(part.linked) for part in parts]
         self._linked = np.concatenate([part.linked for part in parts])
@@ -46,23 +49,37 @@ class Batch:
         started = time.perf_counter()
         low, high = self._program.low.copy(), self._program.high.copy()
         low[self._copies] = high[self._copies] = x[self._linked]
-        program, count = self._program._replace(low=low, high=high), len(self._rows) - 1
-        y, _, duals, slope, *_ = self._solver.solve(program)
-        if y is None or duals is None or slope is None:
+        program, count = self._program._replace(low=low, high=high), len(self._rows)
+        y, _, duals, *_ = self._solver.solve(program, self._size)
+        if y is None or duals is None or not program.holds(y):
             return [None] * count
-        starts = self._rows[:-1], self._columns[:-1]
-        weighing = -duals, program.row_low, program.row_high, program.cost
-        bounds = self._checker.least_by_block(weighing, (low, high, program.reach(y)), *starts)
-        costs = program.cost * y
-        excess = np.add.reduceat(costs - NEGLIGIBLE * np.abs(costs), starts[1]) - bounds
-        is_exact = excess <= NEGLIGIBLE * self._least_costs
-        slopes = np.zeros((count, len(x)))
-        slopes[self._owners, self._linked] = slope[self._copies]
-        duals_of, solutions = np.split(duals, starts[0][1:]), np.split(y, starts[1][1:])
-        seconds = (time.perf_counter() - started) / count
+        answers = self._answers(program, y, duals, len(x))
+        if None in answers:
+            weights = balanced(-duals, program.matrix, self._combine, (low, high), y)
+            mended = self._answers(program, y, -weights, len(x))
+            answers = [first or second for first, second in zip(answers, mended, strict=True)]
+        seconds, solutions = (time.perf_counter() - started) / count, np.split(y, self._columns[1:])
         return [
-            Reply(Answer(bounds[k], slopes[k], data=duals_of[k]), solutions[k], seconds=seconds)
-            if is_exact[k]
-            else None
-            for k in range(count)
+            None if answer is None else Reply(answer, solution, seconds=seconds)
+            for answer, solution in zip(answers, solutions, strict=True)
+        ]
+
+    def _combine(self, weights: Array) -> Combination:
+        program = self._program
+        return self._checker.combine(weights, program.row_low, program.row_high, program.cost)
+
+    def _answers(
+        self, program: StandardForm, y: Array, duals: Array, n: int
+    ) -> list[Answer | None]:
+        """Give the cut of each part for which the duals prove y to be optimal."""
+        weighing = -duals, program.row_low, program.row_high, program.cost
+        box, costs = (program.low, program.high, program.reach(y)), program.cost * y
+        bounds, slope = self._checker.least_by_block(weighing, box, self._rows, self._columns)
+        values = np.add.reduceat(costs - NEGLIGIBLE * np.abs(costs), self._columns)
+        is_exact = values - bounds <= NEGLIGIBLE * self._least_costs
+        slopes = np.zeros((len(bounds), n))
+        slopes[self._owners, self._linked] = slope[self._copies]
+        return [
+            Answer(bounds[k], slopes[k], data=own) if is_exact[k] else None
+            for k, own in enumerate(np.split(duals, self._rows[1:]))
         ]

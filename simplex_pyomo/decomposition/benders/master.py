@@ -14,6 +14,7 @@ from simplex_pyomo.decomposition.model import LinearModel, UnboundedModelError
 from simplex_pyomo.problem import Answer, Convexity, Outcome, Problem, oracle
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.scaled import ScaledSolver
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.standard_form import FEASIBLE, cheapest
 
@@ -57,7 +58,7 @@ class BendersMaster(BlockSum):
         self._rounds = batched(parts) if is_here else [list(range(len(parts)))]
         """The numbers of the parts that are asked together."""
         self._batches = {
-            own[0]: Batch([parts[k] for k in own], CheckedSolver(self.deadline, resources.choice))
+            own[0]: Batch([parts[k] for k in own], ScaledSolver(resources.choice, self.deadline))
             for own in self._rounds
             if len(own) > 1 and is_here
         }
