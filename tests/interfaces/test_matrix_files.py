@@ -3,6 +3,7 @@
 import gzip
 import json
 import pickle
+import warnings
 
 import highspy
 import numpy as np
@@ -354,3 +355,21 @@ def test_command_line_refusals(capsys):
 def test_public_files(name, flags, key, published, capsys):
     assert main(["solve", str(data.path(name)), "--json", *flags]) == 0
     assert json.loads(capsys.readouterr().out)[key] == pytest.approx(published, rel=1e-6)
+
+
+@pytest.mark.parametrize("lines", ["x <= 1\n x free", "x free\n x <= 1"])
+def test_free_removes_no_bound_that_the_file_states(lines):
+    text = f"max\n x\nst\n x <= 9\nbounds\n {lines}\nend\n"
+    with warnings.catch_warnings(action="ignore"):
+        assert read_model(written("cbc.lp", text)).columns["x"].bounds == (None, 1)
+
+
+@pytest.mark.parametrize("typed", ["2 (x+y)", "x/2 + y", "x + y;", "x\u2013y", "abs(x-y)"])
+def test_algebra_that_passes_for_a_name_is_warned_of(typed):
+    with pytest.warns(UserWarning, match="If it is algebra"):
+        read_model(written("typed.lp", f"min\n x + y\nst\n {typed} >= 1\nend\n"))
+
+
+def test_a_row_after_a_closed_comment_is_refused():
+    with pytest.raises(InputError, match="line 4: a comment runs"):
+        read_model(written("typed.lp", "min\n x\nst\n \\* note *\\ x >= 1\nend\n"))

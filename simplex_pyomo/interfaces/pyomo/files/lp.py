@@ -49,11 +49,19 @@ _BOUND = re.compile(
     rf"\s*+(?:{_SIDE}{_RELATION})?{_NAME}(?:{_RELATION}{_SIDE}|[ \t]+((?i:free)))?(?!\S)"
 )
 _LISTED = re.compile(rf"\s*+{_NAME}(?!\S)")
+# These are legal in a name, but more likely algebra that the format does not have.
+_ALGEBRA = re.compile(
+    r"^\(|^[^(]*\)$|\([^)]*$|/[0-9.]+$|;$|[\u2010-\u2015]|^(?:abs|sqrt|log|exp)\("
+)
+_TEXT_AFTER_COMMENT = re.compile(r"^[^\\\n]*\\\*.*\*\\[ \t]*[^\s\\]", re.M)
 _BLANK = re.compile(r"\s*+")
 _OBJECTIVE = -1
 
 
 def restate_lp(text: str) -> Restatement:
+    if found := _TEXT_AFTER_COMMENT.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise LineError(line, "a comment runs to the end of its line. Move what follows it.")
     return _LpReader(re.sub(r"\\.*", "", text)).read()
 
 
@@ -72,7 +80,7 @@ class _LpReader:
         self._file = Restatement()
         self._labels: dict[str, int] = {}
         self._row_count = 0
-        self._bounds: list[str] = []
+        self._bounds: dict[tuple[int, str], float] = {}
 
     def read(self) -> Restatement:
         headings = list(_HEADING.finditer(self._text))
@@ -91,7 +99,12 @@ class _LpReader:
             while self._has_more():
                 self._read_statement(section)
         self._name_rows()
-        self._file.lines += ["bounds", *self._bounds, "end"]
+        bounds = (f"c{j} {relation} {number}" for (j, relation), number in self._bounds.items())
+        self._file.lines += ["bounds", *bounds, "end"]
+        self._file.remarks += [
+            f"{name!r} is read as the name of one variable. If it is algebra, multiply it out."
+            for name in filter(_ALGEBRA.search, self._file.columns)
+        ]
         return self._file
 
     def _check_heading(self, word: str, section: str, earlier: list[str]) -> None:
@@ -169,7 +182,15 @@ class _LpReader:
         limits = self._both(bound[1] and (bound[2], bound[1]), bound[5] and (bound[4], bound[5]))
         column = self._declared(bound[3])
         for relation, number in (limits or {">=": -math.inf, "<=": math.inf}).items():
-            self._bounds.append(f"c{column} {relation} {number}")
+            first = self._bounds.setdefault((column, relation), number)
+            if math.isinf(first):
+                self._bounds[column, relation] = number
+            elif first != number:
+                # CBC writes `x <= 1` and then `x free` for a variable without a lower bound.
+                kept = self._bounds[column, relation] = number if limits else first
+                self._file.remarks.append(
+                    f"{bound[3]!r} has two bounds on one side, and {relation} {kept:g} is kept."
+                )
         self._at = bound.end()
 
     def _read_integer(self, is_binary: bool) -> None:
