@@ -14,7 +14,7 @@ class InterruptGuard:
     """
 
     def __init__(self) -> None:
-        self._pressed = self._waiting = self._installed = False
+        self.is_pressed = self._waiting = self._installed = False
 
     def __enter__(self) -> "InterruptGuard":
         is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -29,7 +29,7 @@ class InterruptGuard:
 
     def check(self) -> None:
         """Raise now, at a safe point, if Ctrl-C was pressed."""
-        if self._pressed:
+        if self.is_pressed:
             raise KeyboardInterrupt
 
     def wait_for_oracle(self, waiting: bool) -> None:
@@ -37,6 +37,6 @@ class InterruptGuard:
         self._waiting = waiting
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        again, self._pressed = self._pressed, True
+        again, self.is_pressed = self.is_pressed, True
         if again or self._waiting:
             raise KeyboardInterrupt

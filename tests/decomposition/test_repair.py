@@ -2,6 +2,7 @@
 
 import math
 import runpy
+import signal
 import warnings
 
 import numpy as np
@@ -57,6 +58,20 @@ def test_a_wrong_answer_of_the_repairs_solver_is_not_loaded(monkeypatch):
     monkeypatch.setattr(repair, "_solved_in_time", lambda part, *_: np.zeros(len(part.cost)))
     found = lagrangian(model, relax)
     assert found.objective is None or found.objective >= optimum(model) - 1e-6
+
+
+def test_ctrl_c_in_the_repair_keeps_the_solution_that_its_solver_holds(monkeypatch):
+    model, run = runpy.run_path(MODELS / "assignment.py")["model"], highs.Highs._run
+
+    def pressed_in_the_repair(self, instance):
+        run(self, instance)
+        if instance.has_integers and len(instance.arrays().cost) == len(model.x):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(highs.Highs, "_run", pressed_in_the_repair)
+    found = lagrangian(model, "once")
+    assert found.result.status == "interrupted" and "The best solution is" in found.result.message
+    assert_loaded(model, found)
 
 
 def test_a_model_without_a_whole_solution_ends_with_its_bound_alone():

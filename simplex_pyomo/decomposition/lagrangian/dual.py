@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import Bounds
 
-from simplex_pyomo.decomposition.blocks.block_sum import BlockSum, Reply, Resources
+from simplex_pyomo.decomposition.blocks.block_sum import NO_RUN, BlockSum, Reply, Resources
 from simplex_pyomo.decomposition.lagrangian.gaps import as_proven, with_both_gaps
 from simplex_pyomo.decomposition.lagrangian.loose import LooseVariables
 from simplex_pyomo.decomposition.lagrangian.mixture import Mixture
@@ -111,8 +111,10 @@ class LagrangianDual(BlockSum):
         for x in self._repair.candidates(self.best, result, partial(self._guide, result)):
             self.best.offer_if_feasible(x)
             self.resources.report(result)
+        if self._repair.was_interrupted:
+            result = replace(result, status=NO_RUN.status, message=NO_RUN.message)
         result = as_proven(result, self.best.bound, self.model.constant, self.least_cost)
-        return with_both_gaps(result, self.best, self.model.sign)
+        return with_both_gaps(result, self.best, self.model.sign, self.resources.settings.repair)
 
     def has_solution(self, minimize: Callable[[BlockSum], Result]) -> bool | None:
         if self._is_infeasible(self._program.relaxed()):

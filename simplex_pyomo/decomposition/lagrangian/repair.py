@@ -11,6 +11,7 @@ import numpy as np
 from simplex_pyomo.decomposition.best_solution import BestSolution
 from simplex_pyomo.decomposition.blocks.block_sum import Resources
 from simplex_pyomo.decomposition.model import LinearModel
+from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.result import Result
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
 from simplex_pyomo.solvers.linear.scaled import ScaledSolver, SolverChoice
@@ -20,11 +21,24 @@ from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm
 
 # The repair takes up to this share of the dual's time, or else so many seconds; fewer after Ctrl-C.
 _SHARE_OF_DUAL, _LEAST_SECONDS, _AFTER_CTRL_C = 0.5, 3.0, 0.3
-# This share of a time limit is kept for it, if the model has integer variables.
+# This share of a time limit is kept for it.
 _SHARE_OF_LIMIT = 0.25
 # Closing the last of a neighbourhood's gap would take the time that a wider one could use.
 _NEARLY_CLOSED = 1e-4
 _OPTIONS = {"presolve": "on", "mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
+
+
+class _UntilCtrlC(Deadline):
+    """Stops HiGHS at Ctrl-C without an exception, so that it still hands over its best point."""
+
+    def __init__(self) -> None:
+        self.guard = InterruptGuard()
+
+    def has_passed(self) -> bool:
+        return self.guard.is_pressed
+
+    def check(self) -> None:
+        pass
 
 
 class Repair:
@@ -32,9 +46,14 @@ class Repair:
 
     def __init__(self, model: LinearModel, resources: Resources) -> None:
         self._model, self._resources, self._started = model, resources, time.monotonic()
+        self._stop = _UntilCtrlC()
         end = self.end_of_dual = resources.deadline
-        if resources.settings.repair and model.program.is_integer.any() and end.moment < math.inf:
+        if resources.settings.repair and end.moment < math.inf:
             self.end_of_dual = end._replace(moment=end.moment - _SHARE_OF_LIMIT * end.seconds_left)
+
+    @property
+    def was_interrupted(self) -> bool:
+        return self._stop.has_passed()
 
     def candidates(
         self, best: BestSolution, dual: Result, guide: Callable[[], tuple[Array, Array] | None]
@@ -50,11 +69,13 @@ class Repair:
         deadline = Deadline.after(min(seconds, self._resources.deadline.seconds_left))
         whole = self._model.program
         for part in neighbourhoods(whole, *found) if (found := guide()) else [whole]:
-            if self._is_closed(best) or deadline.has_passed():
+            if self._is_closed(best) or deadline.has_passed() or self.was_interrupted:
                 return
             shown = LinearInstance("repair", partial(copy, part), self._naming)
             self._resources.subproblems.note(shown)
-            shown.set_solution(x := _solved_in_time(part, best.x, deadline, part is whole))
+            with self._stop.guard:
+                x = _solved_in_time(part, best.x, deadline, self._stop, part is whole)
+            shown.set_solution(x)
             yield x
 
     def _is_closed(self, best: BestSolution) -> bool:
@@ -90,7 +111,11 @@ def neighbourhoods(program: StandardForm, mix: Array, regret: Array) -> Iterator
 
 
 def _solved_in_time(
-    part: StandardForm, start: Array | None, deadline: Deadline, is_whole_model: bool
+    part: StandardForm,
+    start: Array | None,
+    deadline: Deadline,
+    stop: Deadline,
+    is_whole_model: bool,
 ) -> Array | None:
     """Give the best point that HiGHS has found by the deadline. It may not be quite feasible."""
     gap = 0.0 if is_whole_model else _NEARLY_CLOSED
@@ -98,7 +123,7 @@ def _solved_in_time(
     def solve(program: StandardForm, start: Array | None) -> Array | None:
         options = _OPTIONS | {"mip_rel_gap": gap, "time_limit": deadline.seconds_left}
         size = float(np.abs(program.cost * program.units).max(initial=0.0)) or 1.0
-        solver = ScaledSolver(SolverChoice("highs", options), Deadline())
+        solver = ScaledSolver(SolverChoice("highs", options), stop)
         return solver.solve(program, size, start).x
 
     if (x := solve(part, start)) is None or part.holds(x := part.rounded(x)):
