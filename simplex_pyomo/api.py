@@ -95,7 +95,6 @@ def _drive(run: Run) -> None:
         while (x := run.next_point()) is not None:
             guard.check()
             run.search.count_call()
-            guard.wait_for_oracle(True)
-            answer = oracle.call(run.search.problem.fun, x, oracle.OBJECTIVE)
-            guard.wait_for_oracle(False)
+            with guard.interruptible():
+                answer = oracle.call(run.search.problem.fun, x, oracle.OBJECTIVE)
             run.tell(read_answer(answer, x, oracle.OBJECTIVE))

@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
@@ -32,9 +34,14 @@ class InterruptGuard:
         if self.is_pressed:
             raise KeyboardInterrupt
 
-    def wait_for_oracle(self, waiting: bool) -> None:
-        """While that is so, Ctrl-C breaks in at once."""
-        self._waiting = waiting
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let Ctrl-C break in at once, as it must while an oracle or a long solve is running."""
+        self._waiting = True
+        try:
+            yield
+        finally:
+            self._waiting = False
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self.is_pressed = self.is_pressed, True

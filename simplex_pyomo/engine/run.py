@@ -120,12 +120,10 @@ class Run:
             return
         limit = settings.time_limit
         deadline = Deadline.after(None if limit is None else limit - search.seconds)
-        guard.wait_for_oracle(True)
-        answer = model.solve(self.subproblems, settings, deadline)
-        guard.wait_for_oracle(False)
-        search.take_direct(
-            answer, not deadline.has_passed(), model.digest() if self.checkpoint else ""
-        )
+        with guard.interruptible():
+            answer = model.solve(self.subproblems, settings, deadline)
+        digest = model.digest() if self.checkpoint else ""
+        search.take_direct(answer, not deadline.has_passed(), digest)
 
     def next_point(self) -> Array | None:
         """Say where the objective is needed, or None at the end."""

@@ -50,9 +50,8 @@ def check_dimension(name: str, n: int) -> None:
 
 def direct_model(problem: CheckedProblem, settings: Settings) -> DirectModel | None:
     """Give the model to solve directly, if the run is to begin that way."""
-    is_wanted = (
-        len(problem.low) > _MOST_WITHOUT_DIRECT if settings.direct is None else settings.direct
-    )
+    is_large = len(problem.low) > _MOST_WITHOUT_DIRECT
+    is_wanted = is_large if settings.direct is None else settings.direct
     is_able = method_class(settings.method).starts_directly and (problem.low < problem.high).any()
     return direct_model_of(problem.fun) if is_wanted and is_able else None
 

@@ -167,9 +167,8 @@ class SubproblemRunner(Stateful):
         # A run must take the same steps whether or not it began with a trial.
         solver = open_solver(name, options) if solver.starts_warm else solver
         if reason := fault(solver, sample, bool(options)):
-            remedy = (
-                f"Check {OPTIONS_OF[role]} = {dict(options)}, or choose" if options else "Choose"
-            )
+            check = f"Check {OPTIONS_OF[role]} = {dict(options)}, or choose"
+            remedy = check if options else "Choose"
             able = "highs" if sample.has_integers else "ipopt"
             raise InputError(
                 f"{role} = {name!r} cannot solve the {sample.name} model: {reason}. "

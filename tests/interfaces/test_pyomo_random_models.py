@@ -17,7 +17,7 @@ import simplex_pyomo as sp
 from simplex_pyomo.algebra.translation import Translation
 from simplex_pyomo.interfaces.pyomo import maximum
 from simplex_pyomo.problem import CheckedProblem
-from simplex_pyomo.problem.curvature import Convexity
+from simplex_pyomo.problem.oracle import Convexity
 
 # A function takes one of these and its variables, so that Pyomo and NumPy share one definition.
 NAMES = ("exp", "log", "sqrt", "sin", "cos", "cosh", "tanh", "atan")

@@ -63,9 +63,8 @@ class Bracket:
         rounding = abs(value - self.program.tape.values_from_below(x)[-1])
         if self.x is None or value + rounding < self.value + self._rounding:
             self.x, self.value, self._rounding = x, value, rounding
-            terms = np.fmin(
-                *(self.program.tape.variations(z, model.sizes, -1) for z in (x, model.start))
-            )
+            variations = self.program.tape.variations
+            terms = np.fmin(*(variations(z, model.sizes, -1) for z in (x, model.start)))
             if len(terms := terms[(terms > 0) & np.isfinite(terms)]):
                 least, usual = _NEGLIGIBLE * len(terms) * np.quantile(terms, [0.0, 0.5])
                 self._negligible = max(least, min(_EXPLAINED * rounding, usual))

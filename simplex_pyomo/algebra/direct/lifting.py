@@ -70,9 +70,8 @@ class Lifting:
         alone = Form(0.0, {~term[0]: 1.0 for term in terms if len(term) == 1})
         # These new variables are tied by equalities, on which the functions stay as they were.
         self._start = self.start_and_sizes()[0]
-        *restated, alone = self._rewritten(
-            [*self.functions, *own, alone], self._with_short_arguments
-        )
+        smooth = [*self.functions, *own, alone]
+        *restated, alone = self._rewritten(smooth, self._with_short_arguments)
         self.functions, self.convex_alone = restated[: len(forms)], set(alone.atoms)
         """The atoms whose terms in the first function are convex, and leave the rest convex."""
         for index, form in enumerate(restated[len(forms) :]):
@@ -176,18 +175,15 @@ class Lifting:
         return self._of_arguments[key]
 
     def _add(self, kind: str, replaces: Form, limits: Interval) -> tuple[str, Form]:
-        slot, name = (
-            len(self._analysis.start) + len(self.variables),
-            f"{kind}_{len(self.variables)}",
-        )
+        slot = len(self._analysis.start) + len(self.variables)
+        name = f"{kind}_{len(self.variables)}"
         self.variables.append(NewVariable(name, replaces, *limits))
         return name, Form(0.0, {slot: 1.0})
 
     def _keep_below(self, name: str, pieces: Sequence[Form], top: Form) -> None:
-        self.constraints += [
-            NewConstraint(f"{name}_{number}", combine([(1.0, piece), (-1.0, top)]))
-            for number, piece in enumerate(pieces)
-        ]
+        for number, piece in enumerate(pieces):
+            excess = combine([(1.0, piece), (-1.0, top)])
+            self.constraints.append(NewConstraint(f"{name}_{number}", excess))
 
     def _range(self, k: int) -> Interval:
         """Bound the variable for an atom, if another atom's curvature may depend on that."""

@@ -92,7 +92,7 @@ class LiftedProgram(SmoothProgram):
         self.row_low = np.append(linear.row_low, np.full(count, -np.inf))
         self.row_high = np.append(linear.row_high, np.zeros(count))
         forms = [*model.constraints, model.objective]
-        self.tape = DifferentiableTape(forms, model.atoms, model.positions, self.n)
+        self.tape = DifferentiableTape(forms, model.atoms, model.positions)
         self._linear_count = len(linear.row_low)
 
     @property

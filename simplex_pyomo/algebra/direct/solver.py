@@ -64,20 +64,16 @@ class DirectSolve:
     """Making it lifts the model and chooses the solver."""
 
     def __init__(
-        self,
-        reduced: ReducedModel,
-        runner: SubproblemRunner,
-        settings: Settings,
-        deadline: Deadline,
+        self, model: ReducedModel, runner: SubproblemRunner, settings: Settings, deadline: Deadline
     ) -> None:
         self._runner, self._settings, self._deadline = runner, settings, deadline
         self._lp_choice = SolverChoice(settings.lp_solver or "highs", settings.lp_solver_options)
-        self._lifted, self._main = self._lift(reduced, separable=False)
+        self._lifted, self._main = self._lift(model, separable=False)
         role: str | None = "lp_solver" if self._lifted.model.is_linear else "solver"
         if role == "solver" and settings.solver and not runner.is_able(Instance(curved_model)):
             role = None
             if self._main.program.is_quadratic_program:
-                lifted, main = self._lift(reduced, separable=True)
+                lifted, main = self._lift(model, separable=True)
                 if runner.is_able(Instance(tiny_model, True), main.instance):
                     self._lifted, self._main, role = lifted, main, "solver"
         runner.assign("lp_solver", "highs", "lp")
@@ -174,9 +170,8 @@ class DirectSolve:
         low, high = np.maximum(program.low, x - reach), np.minimum(program.high, x + reach)
         doc = "The tangents at the solver's point, whose duals stand in for its multipliers."
         boxed = tangents._replace(low=low, high=high)
-        duals = self._run_lp(
-            self._lp("multipliers", doc, boxed, program.m), boxed, self._lp_solver()
-        ).duals
+        instance = self._lp("multipliers", doc, boxed, program.m)
+        duals = self._run_lp(instance, boxed, self._lp_solver()).duals
         return np.zeros(program.m) if duals is None else -duals
 
     def _verdict(self) -> DirectAnswer | None:
@@ -213,9 +208,8 @@ class DirectSolve:
         if not (model.constraints and self._lifted.is_convex):
             return "", x
         doc = "The least violation of the nonlinear constraints."
-        bracket = self._bracket(
-            "direct_violation", doc, verdicts.least_violation(self._main.program)
-        )
+        least_violation = verdicts.least_violation(self._main.program)
+        bracket = self._bracket("direct_violation", doc, least_violation)
         self._solve_nlp(bracket)
         if bracket.x is None or bracket.value <= 0:
             return "", None if bracket.x is None else bracket.x[:-1]

@@ -19,7 +19,7 @@ from simplex_pyomo.algebra.expressions.forms import Form
 from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval
 from simplex_pyomo.algebra.expressions.operations import Operation
 from simplex_pyomo.algebra.expressions.tape import Tape
-from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support import ROUNDING, Array, stacked
 from simplex_pyomo.support.checker import CANCELLED, WIDE, Checker, Combination, wide_epsilon
 from simplex_pyomo.support.deadline import Deadline
 
@@ -92,13 +92,10 @@ class WeightedTangents:
         central[self._count :] -= sum(tangent.weights for tangent in further)
         central[self._count :] = np.maximum(central[self._count :], 0.0)
         rows = np.array([tangent.slope for tangent in further]).reshape(-1, len(self._x))
-        found = Checker(
-            sparse.vstack([self._slopes, sparse.csr_array(rows)], format="csr")
-        ).combine(
-            np.append(central, np.ones(len(further))),
-            np.append(self._floors, np.full(len(further), -np.inf)),
-            np.append(self._ceilings, [-tangent.constant for tangent in further]),
-        )
+        checker = Checker(stacked([self._slopes, rows]))
+        floors = np.append(self._floors, np.full(len(further), -np.inf))
+        ceilings = np.append(self._ceilings, [-tangent.constant for tangent in further])
+        found = checker.combine(np.append(central, np.ones(len(further))), floors, ceilings)
         if not np.isfinite(self._ceilings[-1]):  # The checker would drop the objective's row.
             return found._replace(constant=-math.inf)
         terms = np.abs(central) @ self._terms + sum(tangent.terms for tangent in further)
@@ -154,9 +151,8 @@ class WeightedTangents:
         blur = CANCELLED / 2 * np.append(self._terms[: self._count] @ self._lengths, self._lengths)
         room = np.maximum(np.where(moves > 0, high - values, values - low) / 2, 0.0)
         matters = np.append(self._program.model.shapes_convexity, np.ones(len(x), bool))
-        return float(
-            (np.maximum(room, blur) / np.abs(moves))[matters & (moves != 0)].min(initial=np.inf)
-        )
+        fits = np.maximum(room, blur) / np.abs(moves)
+        return float(fits[matters & (moves != 0)].min(initial=np.inf))
 
 
 def is_in_polyhedron(program: LiftedProgram, x: Array) -> bool:
@@ -199,7 +195,7 @@ def without_flat_terms(
             ranges = [EVERYTHING if f.weights else (f.constant, f.constant) for f in atom.arguments]
             candidates.append(Form(0.0, {~k: weight}))
             floors.append(weight * _least(atom.rule, *ranges))
-    values = Tape(candidates, model.atoms, model.positions, len(x)).evaluate(x)[0]
+    values = Tape(candidates, model.atoms, model.positions).evaluate(x)[0]
     order = np.argsort(losses := values - floors)
     flat = order[losses[order].cumsum() <= wanted / 4].tolist()
     dropped = {slot for index in flat for slot in candidates[index].weights}

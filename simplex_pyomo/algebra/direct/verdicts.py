@@ -24,19 +24,14 @@ def least_violation(program: LiftedProgram) -> LiftedModel:
     slot, linear = max(model.positions) + 1, model.linear
     worst, (m, n) = Form(0.0, {slot: 1.0}), linear.matrix.shape
     matrix = sparse.hstack([linear.matrix, sparse.csr_array((m, 1))], format="csr")
-    limits = (
-        linear.row_low,
-        linear.row_high,
-        np.append(linear.low, -1),
-        np.append(linear.high, np.inf),
-    )
+    low, high = np.append(linear.low, -1), np.append(linear.high, np.inf)
 
     def names() -> tuple[list[str], list[str]]:
         columns, rows = model.names()
         return [*columns, "violation"], rows
 
     return model._replace(
-        linear=StandardForm.of(np.zeros(n + 1), matrix, *limits),
+        linear=StandardForm.of(np.zeros(n + 1), matrix, linear.row_low, linear.row_high, low, high),
         constraints=[combine([(1.0, form), (-1.0, worst)]) for form in model.constraints],
         objective=worst,
         positions={**model.positions, slot: n},
@@ -54,11 +49,11 @@ def falling_directions(model: LiftedModel) -> StandardForm:
     rows: list[tuple[Form, bool]] = []
     falling: list[tuple[float, Form]] = []
     for function in [*model.constraints, model.objective]:
-        falling = [(1.0, _linear_part(function))]
+        falling = [(1.0, function.linear_part)]
         rows.append((falling[0][1], False))
         for k in function.atoms:
             atom, weight = model.atoms[k], function.weights[~k]
-            rule, argument = atom.rule, _linear_part(atom.arguments[0])
+            rule, argument = atom.rule, atom.arguments[0].linear_part
             if atom.depth == 1 and isinstance(rule, Unary) and rule.domain[1] == math.inf:
                 side = rule.shape(rule.domain)[1] * (1 if weight > 0 else -1)
                 if side < 0 or (side and rule.domain[0] == -math.inf):
@@ -68,7 +63,7 @@ def falling_directions(model: LiftedModel) -> StandardForm:
                             falling.append((side, argument))
                     continue
             below = reachable([Form(0.0, {~k: 1.0})], model.atoms)
-            rows += [(_linear_part(f), True) for j in below for f in model.atoms[j].arguments]
+            rows += [(f.linear_part, True) for j in below for f in model.atoms[j].arguments]
     forms, is_equality = zip(*rows, strict=True)
     linear = with_rows(model.linear, forms, np.array(is_equality), model.positions)
     return model._replace(linear=linear, objective=combine(falling)).as_arrays()
@@ -80,7 +75,3 @@ def falls_far_out(program: LiftedProgram, near: Array, far: Array) -> bool:
         return False
     fall = program.objective((near + far) / 2) - program.objective(far)
     return bool(fall > _CLEARLY * (program.tape.jacobian_terms(far) @ np.abs(far))[-1])
-
-
-def _linear_part(form: Form) -> Form:
-    return Form(0.0, {slot: weight for slot, weight in form.weights.items() if slot >= 0})

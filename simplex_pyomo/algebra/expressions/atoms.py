@@ -119,5 +119,4 @@ def variables_of(form: Form, atoms: Sequence[Atom]) -> list[int]:
 
 def linear_parts(forms: Iterable[Form]) -> list[Form]:
     """Take the terms in the variables from each form that has any."""
-    parts = (Form(0.0, {j: w for j, w in form.weights.items() if j >= 0}) for form in forms)
-    return [part for part in parts if part.weights]
+    return [part for form in forms if (part := form.linear_part).weights]

@@ -32,10 +32,10 @@ class DifferentiableTape(Tape):
     """Gives the Jacobian of all its forms, and the Hessian of any weighted sum of them."""
 
     def __init__(
-        self, forms: Sequence[Form], atoms: Sequence[Atom], variables: Mapping[int, int], n: int
+        self, forms: Sequence[Form], atoms: Sequence[Atom], variables: Mapping[int, int]
     ) -> None:
-        super().__init__(forms, atoms, variables, n)
-        size, layers = self._size, self._layers
+        super().__init__(forms, atoms, variables)
+        n, size, layers = self._n, self._size, self._layers
         arguments = [sparse.csr_array((0, size)), *(own.arguments.slopes(size) for own in layers)]
         self._arguments = sparse.vstack(arguments, format="csr")
         self._constants = np.concatenate([[], *(own.arguments.constants for own in layers)])

@@ -29,6 +29,11 @@ class Form(NamedTuple):
         return [~slot for slot in self.weights if slot < 0]
 
     @property
+    def linear_part(self) -> "Form":
+        """The terms in the variables, without the constant."""
+        return Form(0.0, {slot: weight for slot, weight in self.weights.items() if slot >= 0})
+
+    @property
     def magnitude(self) -> float:
         return max(self.size, abs(self.constant))
 

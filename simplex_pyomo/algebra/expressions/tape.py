@@ -92,12 +92,12 @@ class Tape:
     """The variables take the first positions in one array of values, and the atoms the rest."""
 
     def __init__(
-        self, forms: Sequence[Form], atoms: Sequence[Atom], variables: Mapping[int, int], n: int
+        self, forms: Sequence[Form], atoms: Sequence[Atom], variables: Mapping[int, int]
     ) -> None:
         def kind(k: int) -> tuple[int, str]:
             return atoms[k].depth, atoms[k].operation
 
-        needed = sorted(reachable(forms, atoms), key=kind)
+        needed, n = sorted(reachable(forms, atoms), key=kind), len(variables)
         positions = {**variables, **{~k: n + rank for rank, k in enumerate(needed)}}
         self._n, self._size = n, n + len(needed)
         self.depth = atoms[needed[-1]].depth if needed else 0
@@ -120,7 +120,7 @@ class Tape:
     @classmethod
     def by_slot(cls, forms: Sequence[Form], atoms: Sequence[Atom], n: int) -> "Tape":
         """Make a tape for points that have the n variables in the order of their slots."""
-        return cls(forms, atoms, {slot: slot for slot in range(n)}, n)
+        return cls(forms, atoms, {slot: slot for slot in range(n)})
 
     @property
     def work(self) -> int:

@@ -16,13 +16,9 @@ class DomainCuts:
     """Cuts off points at which some forms are not defined. It does no work until one fails."""
 
     def __init__(
-        self,
-        forms: Sequence[Form],
-        analysis: ConvexityAnalysis,
-        positions: Mapping[int, int],
-        n: int,
+        self, forms: Sequence[Form], analysis: ConvexityAnalysis, positions: Mapping[int, int]
     ) -> None:
-        self._forms, self._analysis, self._positions, self._n = forms, analysis, positions, n
+        self._forms, self._analysis, self._positions = forms, analysis, positions
 
     def cuts(self, x: Array, most: int) -> list[Infeasible]:
         """Return the tangents of the limits that x violates most. There may be none."""
@@ -40,4 +36,4 @@ class DomainCuts:
             for sign, end in zip((-1.0, 1.0), atoms[k].rule.domain, strict=True):
                 if math.isfinite(end):
                     limits.append(combine([(sign, atoms[k].arguments[0])], -sign * end))
-        return Tape([*filter(self._analysis.is_convex, limits)], atoms, self._positions, self._n)
+        return Tape([*filter(self._analysis.is_convex, limits)], atoms, self._positions)

@@ -32,14 +32,13 @@ class ConstraintOracle(ConstraintBlock):
         names: Sequence[str],
         analysis: ConvexityAnalysis,
         positions: Mapping[int, int],
-        n: int,
     ) -> None:
         self._names, self.convexity = names, report.convexity
         # On the boundary the other terms cancel the constant, so a cut's own numbers do not show
         # how far it was rounded, and it could cut off the only feasible point.
         forms = [form._replace(constant=form.constant - form.noise) for form in report.forms]
-        self._tape = Tape(forms, analysis.atoms, positions, n)
-        self._domain = DomainCuts(forms, analysis, positions, n)
+        self._tape = Tape(forms, analysis.atoms, positions)
+        self._domain = DomainCuts(forms, analysis, positions)
         self._x = np.empty(0)
 
     def evaluate(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
@@ -69,7 +68,6 @@ class ObjectiveOracle(Composite, Structured):
         report: ConvexityReport,
         analysis: ConvexityAnalysis,
         positions: Mapping[int, int],
-        n: int,
         names: Callable[[], list[str]],
         floor: Callable[[Array, float], float | None] | None,
         direct_model: DirectModel | None,
@@ -80,8 +78,8 @@ class ObjectiveOracle(Composite, Structured):
         form = proof.form
         self.constant = form.constant
         self._form, self._atoms, self._positions = form, analysis.atoms, positions
-        self._groups = TermGroups(form, proof.terms, analysis.atoms, positions, n)
-        self._domain, self._floor = DomainCuts([form], analysis, positions, n), floor
+        self._groups = TermGroups(proof, analysis.atoms, positions)
+        self._domain, self._floor = DomainCuts([form], analysis, positions), floor
         self._is_on_floor = False
 
     @cached_property

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from simplex_pyomo.algebra.convexity.proving.proof import Proof
 from simplex_pyomo.algebra.expressions import Atom, Form, Tape, reachable
 from simplex_pyomo.support import Array
 
@@ -16,16 +17,10 @@ _MOST_COPIES = 4
 
 
 class TermGroups:
-    """`terms` lists the atoms of each convex term of `form`. Neighbouring terms share a group."""
+    """Holds the terms that a proof has shown to be convex. Neighbouring ones share a group."""
 
-    def __init__(
-        self,
-        form: Form,
-        terms: Sequence[Sequence[int]],
-        atoms: Sequence[Atom],
-        positions: Mapping[int, int],
-        n: int,
-    ) -> None:
+    def __init__(self, proof: Proof, atoms: Sequence[Atom], positions: Mapping[int, int]) -> None:
+        form, terms, n = proof.form, proof.terms, len(positions)
         allowed = _MOST_COPIES * _size(form, atoms) + 10_000
         count = max(min(len(terms), MOST_GROUPS, _MOST_ENTRIES // n), 1)
         groups = _grouped(form, terms, count)
@@ -52,7 +47,7 @@ def _grouped(form: Form, terms: Sequence[Sequence[int]], count: int) -> list[For
     if count == 1:
         return [form]
     weights: list[dict[int, float]] = [{} for _ in range(count)]
-    weights[0] = {slot: weight for slot, weight in form.weights.items() if slot >= 0}
+    weights[0] = form.linear_part.weights
     for rank, term in enumerate(terms):
         weights[rank * count // len(terms)].update({~k: form.weights[~k] for k in term})
     return [Form(0.0 if row else form.constant, own) for row, own in enumerate(weights)]

@@ -127,9 +127,8 @@ class ExpressionReader:
         name = node.getname()
         if name == "sqrt":
             return atoms.power(forms[0], 0.5)
-        if isinstance(node, nodes.UnaryFunctionExpression) and isinstance(
-            OPERATIONS.get(name), Unary
-        ):
+        is_known = isinstance(OPERATIONS.get(name), Unary)
+        if is_known and isinstance(node, nodes.UnaryFunctionExpression):
             return atoms.apply(name, forms)
         raise InputError(
             f"{name!r} is not supported. Use arithmetic, abs, smooth functions, maximum and minimum"

@@ -98,9 +98,8 @@ class RaisedToFloor(Reduction):
             middle = (below + above) / 2
             if np.array_equal(middle, below) or np.array_equal(middle, above):
                 break
-            below, above = (
-                (middle, above) if self._height(middle) < self._value else (below, middle)
-            )
+            is_below = self._height(middle) < self._value
+            below, above = (middle, above) if is_below else (below, middle)
         return above
 
     @cached_property

@@ -35,19 +35,18 @@ class Ordering:
         self._count, self._bounded, self._analysis = definitions.count, bounded, analysis
         declared = {id(v): rank for rank, v in enumerate(model.component_data_objects(pyo.Var))}
         self.defined = list(definitions.equalities)
-        self.slots = slots = sorted(
-            (slot for slot in range(len(variables)) if slot not in definitions.equalities),
-            key=lambda slot: declared.get(id(variables[slot]), len(declared)),
-        )
-        positions = {slot: position for position, slot in enumerate(slots)}
-        n = max(len(slots), 1)  # With every variable fixed, a dummy stands in.
+        kept = (slot for slot in range(len(variables)) if slot not in definitions.equalities)
+        slots = sorted(kept, key=lambda slot: declared.get(id(variables[slot]), len(declared)))
+        self.slots = slots
+        # With every variable fixed, a dummy stands in.
+        positions = {slot: position for position, slot in enumerate(slots or [len(variables)])}
         low, high, rows = bounded.polyhedron
         constraints: list[Any] = []
         if len(bounded.kept):
             columns = np.array([positions.get(slot, 0) for slot in range(len(low))], np.intp)
-            constraints.append(LinearConstraint(*rows.as_arrays(columns, n)))
+            constraints.append(LinearConstraint(*rows.as_arrays(columns, len(positions))))
         if names := [side.function.title for side in convex.sides]:
-            constraints.append(ConstraintOracle(convex.constraints, names, analysis, positions, n))
+            constraints.append(ConstraintOracle(convex.constraints, names, analysis, positions))
         floor = None if raised.floor is None else lambda x, f: raised.above(self.point_back(x), f)
 
         def labels() -> list[str]:
@@ -62,12 +61,11 @@ class Ordering:
         if convex.objective.convexity.proven and convex.constraints.convexity.proven:
             forms = dict(zip(names, convex.constraints.forms, strict=True))
             whole = WholeModel(ReducedModel(raised.objective(), forms, analysis, slots, all_names))
-        fun = ObjectiveOracle(convex.objective, analysis, positions, n, labels, floor, whole)
+        fun = ObjectiveOracle(convex.objective, analysis, positions, labels, floor, whole)
         bounds = list(zip(low[slots], high[slots], strict=True)) or [(0.0, 0.0)]
         has_start = any(variables[slot].value is not None for slot in slots)
-        self.problem = Problem(
-            fun, analysis.start[slots] if has_start else None, bounds, constraints
-        )
+        start = analysis.start[slots] if has_start else None
+        self.problem = Problem(fun, start, bounds, constraints)
 
     def point_back(self, x: Array) -> Array:
         """Put a point of the problem in the order of the slots."""

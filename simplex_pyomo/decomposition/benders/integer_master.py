@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -144,7 +143,7 @@ class IntegerMaster(Relaxation):
         self.subproblems.note(master := self.master_instance(x))
         master.set_attempt(Attempt("scip", _scip_version, "a whole point of its search tree"))
         self._calls += 1
-        with self._interruptible():
+        with self._guard.interruptible():
             found = self.evaluate(x, cutoff)
         self._save()
         now, self._reported_at = self.restated(replace(self._relaxed, history=[])), time.monotonic()
@@ -176,7 +175,7 @@ class IntegerMaster(Relaxation):
         """Fall back on HiGHS for a variant of the whole model, and return its bound."""
         self.subproblems.note(instance := LinearInstance("whole", lambda: program))
         self.subproblems.reject(instance, "SCIP has left it open")
-        with self._interruptible():
+        with self._guard.interruptible():
             solution = CheckedSolver(self.deadline, _PRESOLVING).solve(program)
             if isinstance(solution.failure, InfeasibleError) and (
                 program.is_integer.any() or is_infeasible(program, self.deadline)
@@ -187,14 +186,6 @@ class IntegerMaster(Relaxation):
         solution.x[self.loose] = self._of_loose
         self.best.offer(solution.x)
         return solution.bound
-
-    @contextmanager
-    def _interruptible(self) -> Iterator[None]:
-        self._guard.wait_for_oracle(True)
-        try:
-            yield
-        finally:
-            self._guard.wait_for_oracle(False)
 
     def _search(self, x: Array) -> tuple[Status, str]:
         from simplex_pyomo.decomposition.benders.tree import search  # It loads SCIP.

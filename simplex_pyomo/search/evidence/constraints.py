@@ -10,7 +10,7 @@ from simplex_pyomo.errors import OracleError
 from simplex_pyomo.geometry import Cut, Origin, Source
 from simplex_pyomo.problem import Answer, CheckedProblem, Noise, Space, oracle
 from simplex_pyomo.problem.answer import Outcome, Slopeless, Undefined
-from simplex_pyomo.problem.curvature import Convexity, convexity_of
+from simplex_pyomo.problem.oracle import Convexity, convexity_of
 from simplex_pyomo.search.evidence.convexity import ConvexityCheck
 from simplex_pyomo.search.evidence.linear_rows import LinearRows
 from simplex_pyomo.search.evidence.missing_slope import STEPS, no_slope_nearby, points_near

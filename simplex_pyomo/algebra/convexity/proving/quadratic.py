@@ -42,7 +42,7 @@ def is_sum_of_squares(form: Form, atoms: Atoms) -> bool:
     """Say whether `form` is a quadratic that is nowhere negative."""
     if not form.atoms or not all(is_quadratic(atoms[k]) for k in form.atoms):
         return False
-    affine = Form(form.constant, {slot: w for slot, w in form.weights.items() if slot >= 0})
+    affine = Form(form.constant, form.linear_part.weights)
     products = [Product.of(form.weights[~k], atoms[k]) for k in form.atoms]
     products.append(Product(1.0, affine, Form(1.0, {})))
     # A slot that no variable has stands for the constant 1.
