@@ -23,8 +23,7 @@ from simplex_pyomo.search.stopping import limits
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline, DeadlineError
+from simplex_pyomo.support import Array, Deadline, DeadlineError
 
 
 class Findings(NamedTuple):

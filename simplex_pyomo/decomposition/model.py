@@ -8,8 +8,7 @@ import numpy as np
 
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.errors import InputError
-from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
-from simplex_pyomo.solvers.linear.scaled import SolverChoice
+from simplex_pyomo.solvers.linear import SolverChoice, indistinct_entry
 from simplex_pyomo.support import Array, StandardForm
 
 

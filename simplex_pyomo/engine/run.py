@@ -12,8 +12,7 @@ from simplex_pyomo.engine.log import IterationLog, Standing
 from simplex_pyomo.engine.loop import Loop, iterate
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.methods import registry
-from simplex_pyomo.problem import CheckedProblem, Outcome
-from simplex_pyomo.problem.oracle import Composite
+from simplex_pyomo.problem import CheckedProblem, Composite, Outcome
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.search import Ending, NotConvexError
 from simplex_pyomo.search.recovery import averaged_data, best_multipliers
@@ -21,8 +20,7 @@ from simplex_pyomo.search.stopping import claims, limits
 from simplex_pyomo.search.stopping.verdict import judge
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support import Array, Deadline
 
 _UNFINISHED = Ending(Status.INTERRUPTED, "The run has not finished.")
 

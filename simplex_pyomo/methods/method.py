@@ -5,10 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from simplex_pyomo.geometry import Cut, Step, simplex
-from simplex_pyomo.geometry.cut import Origin
-from simplex_pyomo.search import Progress, Query, Restart, Search
-from simplex_pyomo.search.recovery import Certificate
+from simplex_pyomo.geometry import Cut, Origin, Step, simplex
+from simplex_pyomo.search import Certificate, Progress, Query, Restart, Search
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.support import Array, Stateful
 

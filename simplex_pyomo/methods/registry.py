@@ -11,8 +11,7 @@ from simplex_pyomo.methods.method import Method
 from simplex_pyomo.methods.paper.base import Base
 from simplex_pyomo.problem import CheckedProblem
 from simplex_pyomo.problem.direct import DirectModel, direct_model_of
-from simplex_pyomo.search import Progress, Query, Search
-from simplex_pyomo.search.recovery import Certificate
+from simplex_pyomo.search import Certificate, Progress, Query, Search
 from simplex_pyomo.settings import METHOD_CLASSES, METHODS, Settings
 from simplex_pyomo.solvers.runner import SubproblemRunner
 

@@ -4,8 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support import Array, Deadline
 
 
 class DirectAnswer(NamedTuple):

@@ -9,8 +9,7 @@ from scipy import sparse
 
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem.tensors import as_array, detached
-from simplex_pyomo.support import Array, positive_or_one
-from simplex_pyomo.support.matrices import Matrix, dense, stacked
+from simplex_pyomo.support import Array, Matrix, dense, positive_or_one, stacked
 
 MAX_VARIABLES = 50_000
 # The limit for a model that can be solved directly.

@@ -13,8 +13,7 @@ from simplex_pyomo.problem.oracle import ConstraintBlock
 from simplex_pyomo.problem.parts import laid_out
 from simplex_pyomo.result import Multipliers
 from simplex_pyomo.search.search import Search
-from simplex_pyomo.support import Array, equilibrate
-from simplex_pyomo.support.matrices import dense
+from simplex_pyomo.support import Array, dense, equilibrate
 
 
 class Certificate(NamedTuple):

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.geometry import Cut
-from simplex_pyomo.geometry.cut import Origin, Source
-from simplex_pyomo.problem import Answer, CheckedProblem, Noise, Space, convexity_of
+from simplex_pyomo.geometry import Cut, Origin, Source
+from simplex_pyomo.problem import OBJECTIVE, Answer, CheckedProblem, Noise, Space, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, Slopeless, SumAnswer, Undefined
 from simplex_pyomo.problem.direct import DirectAnswer
-from simplex_pyomo.problem.oracle import OBJECTIVE
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
 from simplex_pyomo.search.evidence.constraints import Constraints

@@ -7,9 +7,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simplex_pyomo.errors import InputError, SolveError, choose
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Deadline, StandardForm
 
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.compiling.program import SmoothProgram

@@ -14,14 +14,9 @@ from simplex_pyomo.algebra.convexity.proving.rewriting import Rewriter
 from simplex_pyomo.algebra.convexity.refuting.feasible import FeasibleSet
 from simplex_pyomo.algebra.convexity.refuting.neighbourhood import MOST_ELIMINATED, slice_around
 from simplex_pyomo.algebra.convexity.refuting.search import Suspect, WitnessSearch
+from simplex_pyomo.algebra.expressions import Form, Function, Interval, Polyhedron, Tape
 from simplex_pyomo.algebra.expressions.atoms import Atoms, reachable, variables_of
-from simplex_pyomo.algebra.expressions.constraints import Function
-from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.intervals import Interval
-from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
-from simplex_pyomo.algebra.expressions.tape import Tape
-from simplex_pyomo.problem import Convexity, Space
-from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.problem import Convexity, Rows, Space
 from simplex_pyomo.support import Array, positive_or_one
 
 

@@ -7,16 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from simplex_pyomo.algebra.direct.program import LiftedModel, LiftedProgram
-from simplex_pyomo.algebra.expressions.atoms import reachable
-from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.operations import LogSumExp
+from simplex_pyomo.algebra.expressions import Form, LogSumExp, reachable
 from simplex_pyomo.solvers.base import Subproblem
 from simplex_pyomo.solvers.export.arrays_to_pyomo import PyomoModel
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
-from simplex_pyomo.support.labels import distinct_labels
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Deadline, StandardForm, distinct_labels
 
 
 class LiftedInstance(Subproblem):

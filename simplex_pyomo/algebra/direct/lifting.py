@@ -13,12 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
-from simplex_pyomo.algebra.expressions.atoms import Atom, reachable
+from simplex_pyomo.algebra.expressions import Atom, LogSumExp, Polyhedron, Tape, Unary, reachable
 from simplex_pyomo.algebra.expressions.forms import Form, combine, scaled, substituted
 from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval
-from simplex_pyomo.algebra.expressions.operations import LogSumExp, Unary
-from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron
-from simplex_pyomo.algebra.expressions.tape import Tape
 from simplex_pyomo.support import Array
 
 # An argument with more terms than this would fill the Hessian.

@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions.atoms import Atoms
+from simplex_pyomo.algebra.expressions import AffineMap, Atoms, Form
 from simplex_pyomo.algebra.expressions.derivatives import DifferentiableTape, Sparse
-from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.tape import AffineMap
 from simplex_pyomo.solvers.compiling.program import SmoothProgram
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Indices, StandardForm
 
 _REACH = 10.0
 # A limit is near within this share of the variables' lengths.

@@ -13,8 +13,7 @@ from simplex_pyomo.algebra.direct.tangents import BoundProof
 from simplex_pyomo.algebra.expressions.atoms import with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form
 from simplex_pyomo.result import Multipliers
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.support import Array, Indices, StandardForm
 
 
 class ReducedModel(NamedTuple):

@@ -24,17 +24,13 @@ from simplex_pyomo.problem.direct import DirectAnswer, DirectModel
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.base import SolverAnswer, Subproblem
 from simplex_pyomo.solvers.compiling.instance import Instance
+from simplex_pyomo.solvers.linear import CheckedSolver, LinearInstance, Naming, equilibrated
 from simplex_pyomo.solvers.linear.certificates import falling_ray, proves_infeasible
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
-from simplex_pyomo.solvers.linear.equilibration import equilibrated
-from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
 from simplex_pyomo.solvers.linear.scaled import Solution, SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.solvers.trial import curved_model, tiny_model
-from simplex_pyomo.support import ROUNDING, Array, positive_or_one
+from simplex_pyomo.support import ROUNDING, Array, StandardForm, distinct_labels, positive_or_one
 from simplex_pyomo.support.deadline import Deadline, DeadlineError
-from simplex_pyomo.support.labels import distinct_labels
-from simplex_pyomo.support.standard_form import StandardForm
 
 _DEEPEST, _MOST_HESSIAN_ENTRIES = 200, 30_000_000
 # A second solve is scaled so that each limit may add this much to the gap.

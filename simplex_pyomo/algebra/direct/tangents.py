@@ -15,13 +15,9 @@ from scipy import sparse
 
 from simplex_pyomo.algebra.direct.newton import NewtonSystem
 from simplex_pyomo.algebra.direct.program import NEAR, LiftedProgram
-from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.algebra.expressions.intervals import EVERYTHING, Interval
-from simplex_pyomo.algebra.expressions.operations import Operation
-from simplex_pyomo.algebra.expressions.tape import Tape
-from simplex_pyomo.support import ROUNDING, Array, stacked
+from simplex_pyomo.algebra.expressions import EVERYTHING, Form, Interval, Operation, Tape
+from simplex_pyomo.support import ROUNDING, Array, Deadline, stacked
 from simplex_pyomo.support.checker import CANCELLED, WIDE, Checker, Combination, wide_epsilon
-from simplex_pyomo.support.deadline import Deadline
 
 _ROUNDS = 12
 # A step to a further tangent is at most this share of each variable's length.

@@ -6,11 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.algebra.direct.program import LiftedModel, LiftedProgram, with_rows
-from simplex_pyomo.algebra.expressions.atoms import reachable
-from simplex_pyomo.algebra.expressions.forms import Form, combine, scaled
-from simplex_pyomo.algebra.expressions.operations import Unary
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.standard_form import StandardForm
+from simplex_pyomo.algebra.expressions import Form, Unary, combine, reachable, scaled
+from simplex_pyomo.support import Array, StandardForm
 
 ALONG_RAY = "The objective falls without end along a feasible ray, so the problem is unbounded."
 FAR_OUT = "The objective still falls 1e+19 away, so the problem is probably unbounded."

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis, ConvexityReport
-from simplex_pyomo.algebra.expressions.atoms import Atom, reachable
-from simplex_pyomo.algebra.expressions.forms import Form, scaled
+from simplex_pyomo.algebra.expressions import AffineMap, Atom, Form, Tape, reachable, scaled
 from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Layout
-from simplex_pyomo.algebra.expressions.tape import AffineMap, Tape
 from simplex_pyomo.algebra.oracles.domain_cuts import DomainCuts
 from simplex_pyomo.algebra.oracles.term_groups import TermGroups
 from simplex_pyomo.problem.answer import Answer, Outcome, Parts, SumAnswer, Undefined

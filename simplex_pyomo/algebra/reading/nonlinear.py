@@ -11,9 +11,8 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpression
 
-from simplex_pyomo.algebra.expressions.atoms import Atoms
+from simplex_pyomo.algebra.expressions import OPERATIONS, Atoms, Unary
 from simplex_pyomo.algebra.expressions.forms import Form, combine, fold, scaled
-from simplex_pyomo.algebra.expressions.operations import OPERATIONS, Unary
 from simplex_pyomo.algebra.reading.branches import UNSUPPORTED, Condition, branch
 from simplex_pyomo.algebra.reading.linear import LinearTerms, plain_terms
 from simplex_pyomo.errors import InputError

@@ -12,9 +12,7 @@ import numpy as np
 
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
 from simplex_pyomo.algebra.convexity.refuting.line import Line
-from simplex_pyomo.algebra.expressions.constraints import Function
-from simplex_pyomo.algebra.expressions.forms import Form, direction
-from simplex_pyomo.algebra.expressions.tape import Tape
+from simplex_pyomo.algebra.expressions import Form, Function, Tape, direction
 from simplex_pyomo.algebra.reductions.convex_forms import ConvexForms
 from simplex_pyomo.algebra.reductions.definitions import Definitions
 from simplex_pyomo.algebra.reductions.reduction import Duals, Reduction

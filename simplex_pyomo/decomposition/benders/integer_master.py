@@ -20,11 +20,8 @@ from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Record, Result, Status
 from simplex_pyomo.search.stopping import limits
 from simplex_pyomo.solvers.base import Attempt
-from simplex_pyomo.solvers.linear.certificates import is_infeasible
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear import CheckedSolver, LinearInstance, SolverChoice, is_infeasible
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
-from simplex_pyomo.solvers.linear.instance import LinearInstance
-from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.support import ROUNDING, Array, StandardForm
 
 # Within bounds, the tree needs only the relaxation's cuts and not its last digits.

@@ -6,9 +6,8 @@ import numpy as np
 
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.problem.answer import Answer, Ray
+from simplex_pyomo.solvers.linear import CheckedSolver, Solution, SolverChoice
 from simplex_pyomo.solvers.linear.certificates import falling_ray, proves_infeasible
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
-from simplex_pyomo.solvers.linear.scaled import Solution, SolverChoice
 from simplex_pyomo.support import Array, Deadline, Indices, StandardForm
 
 # A smaller violation of the rows, in their units, is within any solver's tolerance and is forgiven.

@@ -11,11 +11,8 @@ from simplex_pyomo.decomposition.blocks.block_sum import Reply, Resources
 from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.problem.answer import Answer
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
-from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
-from simplex_pyomo.solvers.linear.scaled import SolverChoice
-from simplex_pyomo.support import ROUNDING, Array
-from simplex_pyomo.support.labels import distinct_labels
+from simplex_pyomo.solvers.linear import CheckedSolver, LinearInstance, Naming, SolverChoice
+from simplex_pyomo.support import ROUNDING, Array, distinct_labels
 
 # Unset, `atol` is this share of the objective's terms, but at most the second of its value.
 _OF_TERMS, _OF_VALUE = 1e-8, 1e-6

@@ -19,13 +19,10 @@ from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.result import Result, Status
 from simplex_pyomo.settings import Settings
-from simplex_pyomo.solvers.linear.certificates import falling_ray
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear import CheckedSolver, SolverChoice, falling_ray
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming, sample_block
-from simplex_pyomo.solvers.linear.scaled import SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.support import Array, Deadline, Indices, StandardForm
-from simplex_pyomo.support.labels import distinct_labels
+from simplex_pyomo.support import Array, Deadline, Indices, StandardForm, distinct_labels
 
 # Beside a penalty or a price this many times as large, a cost may pass for rounding.
 _HIDING = 1e9

@@ -24,8 +24,7 @@ from simplex_pyomo.problem import Problem
 from simplex_pyomo.problem.answer import Answer, Outcome, Parts, Ray, SumAnswer
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.result import Result, Status
-from simplex_pyomo.solvers.linear.certificates import is_infeasible
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear import CheckedSolver, is_infeasible
 from simplex_pyomo.support import Array, Indices
 from simplex_pyomo.support.standard_form import FEASIBLE
 

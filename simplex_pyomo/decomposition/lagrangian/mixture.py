@@ -10,10 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.decomposition.blocks.splitting import Block
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
-from simplex_pyomo.solvers.linear.equilibration import equilibrated
-from simplex_pyomo.support import Array, Indices
-from simplex_pyomo.support.deadline import Deadline, DeadlineError
+from simplex_pyomo.solvers.linear import CheckedSolver, equilibrated
+from simplex_pyomo.support import Array, Deadline, DeadlineError, Indices
 from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm
 
 _MOST_ENTRIES = 10_000_000

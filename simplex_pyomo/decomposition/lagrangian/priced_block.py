@@ -8,8 +8,7 @@ import numpy as np
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.errors import LimitError, spelling
 from simplex_pyomo.problem.answer import Answer, Ray
-from simplex_pyomo.solvers.linear.certificates import falling_ray, is_infeasible
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear import CheckedSolver, falling_ray, is_infeasible
 from simplex_pyomo.solvers.linear.scaled import HIGHS, Solution, SolverChoice
 from simplex_pyomo.support import Array, Checker, Deadline, StandardForm
 

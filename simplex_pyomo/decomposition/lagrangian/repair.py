@@ -13,10 +13,8 @@ from simplex_pyomo.decomposition.blocks.block_sum import Resources
 from simplex_pyomo.decomposition.model import LinearModel
 from simplex_pyomo.engine.interrupts import InterruptGuard
 from simplex_pyomo.result import Result
-from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming
-from simplex_pyomo.solvers.linear.scaled import ScaledSolver, SolverChoice
-from simplex_pyomo.support import Array, Deadline
-from simplex_pyomo.support.labels import distinct_labels
+from simplex_pyomo.solvers.linear import LinearInstance, Naming, ScaledSolver, SolverChoice
+from simplex_pyomo.support import Array, Deadline, distinct_labels
 from simplex_pyomo.support.standard_form import FEASIBLE, StandardForm
 
 # The repair takes up to this share of the dual's time, or else so many seconds; fewer after Ctrl-C.

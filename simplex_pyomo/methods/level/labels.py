@@ -6,8 +6,7 @@ from simplex_pyomo.geometry.cut import Origin, Source
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.search import Search
-from simplex_pyomo.support import Indices
-from simplex_pyomo.support.labels import distinct_labels
+from simplex_pyomo.support import Indices, distinct_labels
 from simplex_pyomo.support.matrix_model import Index
 
 

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simplex_pyomo.geometry import simplex
-from simplex_pyomo.geometry.cut import Cut
-from simplex_pyomo.geometry.imbedding import Step, refit
+from simplex_pyomo.geometry import Cut, Step, refit, simplex
 from simplex_pyomo.methods.bundle import CONSTRAINT
 from simplex_pyomo.methods.closed_form import cut_simplex
 from simplex_pyomo.methods.level.bound import BoundProblem, Minimum

@@ -18,8 +18,7 @@ from simplex_pyomo.solvers.backends.ipopt_options import FILE_OPTION, QUIET, TUN
 from simplex_pyomo.solvers.base import Solver, SolverAnswer, Subproblem
 from simplex_pyomo.solvers.compiling.compiler import CompiledArrays, CompiledModel
 from simplex_pyomo.solvers.compiling.program import SmoothProgram
-from simplex_pyomo.support import Array
-from simplex_pyomo.support.deadline import Deadline
+from simplex_pyomo.support import Array, Deadline
 
 _FOR_QUADRATIC = {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
 # Cheaper iterations, with which degenerate LPs would fail now and then.

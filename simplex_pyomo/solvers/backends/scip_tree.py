@@ -12,8 +12,7 @@ import pyscipopt
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT
 
 from simplex_pyomo.errors import SolveError
-from simplex_pyomo.support import Array, StandardForm
-from simplex_pyomo.support.deadline import Deadline, DeadlineError
+from simplex_pyomo.support import Array, Deadline, DeadlineError, StandardForm
 
 TOLERANCE = 1e-7
 """SCIP overlooks a violation or a reduced cost of this size."""

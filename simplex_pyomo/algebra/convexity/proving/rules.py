@@ -6,8 +6,7 @@ from typing import NamedTuple, TypeAlias
 from simplex_pyomo.algebra.convexity.proving.monomials import Factor, monomial
 from simplex_pyomo.algebra.convexity.proving.quadratic import is_sum_of_squares
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
-from simplex_pyomo.algebra.expressions import Atom, Atoms, Form, proportion
-from simplex_pyomo.algebra.expressions.intervals import EVERYTHING
+from simplex_pyomo.algebra.expressions import EVERYTHING, Atom, Atoms, Form, proportion
 from simplex_pyomo.algebra.expressions.operations import Maximum, Unary
 from simplex_pyomo.support import ROUNDING
 
