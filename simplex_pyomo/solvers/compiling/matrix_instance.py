@@ -12,7 +12,7 @@ from simplex_pyomo.support.matrices import least_squares
 from simplex_pyomo.support.matrix_model import MatrixModel
 
 if TYPE_CHECKING:
-    from simplex_pyomo.solvers.compiling.program import Program
+    from simplex_pyomo.solvers.compiling.program import SmoothProgram
     from simplex_pyomo.solvers.export.arrays_to_pyomo import PyomoModel
 
 # Relative to the solution: how near a limit binds, and how far inside an inequality it is put.
@@ -39,16 +39,14 @@ class ArrayInstance(Subproblem):
     def violation(self, x: Array, negligible: float) -> float:
         return self._arrays.violation(x, negligible)
 
-    def program(self) -> "Program":
+    def program(self) -> "SmoothProgram":
         from simplex_pyomo.solvers.compiling.compiler import CompiledArrays
         from simplex_pyomo.solvers.compiling.program import Program
 
         return Program(CompiledArrays(self._arrays), np.ones(1))
 
     def model(self, solved: bool = True) -> Any:
-        from simplex_pyomo.solvers.export.arrays_to_pyomo import PyomoModel
-
-        self._pyomo = self._pyomo or PyomoModel(self.declaration())
+        self._pyomo = self._pyomo or self._built()
         point = self.solution if solved and self.solution is not None else self.start
         for variable, value in zip(self._pyomo.variables, point.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
@@ -57,6 +55,14 @@ class ArrayInstance(Subproblem):
     def point_in_model(self) -> Array:
         assert self._pyomo is not None
         return np.array([variable.value for variable in self._pyomo.variables], float)
+
+    def multipliers_in_model(self) -> Array | None:
+        return self._pyomo.multipliers() if self._pyomo and self.needs_multipliers else None
+
+    def _built(self) -> "PyomoModel":
+        from simplex_pyomo.solvers.export.arrays_to_pyomo import PyomoModel
+
+        return PyomoModel(self.declaration(), with_duals=self.needs_multipliers)
 
 
 class MatrixInstance(ArrayInstance):

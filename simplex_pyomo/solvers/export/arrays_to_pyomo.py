@@ -8,13 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from simplex_pyomo.support import Array
 from simplex_pyomo.support.matrix_model import Index, IndexedRows, IndexedVariables, MatrixModel
 
 
 class PyomoModel:
     """Holds the model, and its variables and constraints in the order of the standard form."""
 
-    def __init__(self, declared: MatrixModel) -> None:
+    def __init__(self, declared: MatrixModel, with_duals: bool) -> None:
         self.model = model = pyo.ConcreteModel(declared.name, doc=declared.doc)
         self._columns: dict[str, list[Any]] = {}
         for group in declared.variables:
@@ -25,8 +26,27 @@ class PyomoModel:
         self._objective = pyo.Objective(expr=0)
         model.add_component(declared.objective, self._objective)
         self.update(declared.variables)
-        self.constraints = [pair for rows in declared.rows for pair in self._added(rows)]
+        self._constraints = [pair for rows in declared.rows for pair in self._added(rows)]
         """Each constraint is listed with its place among its own rows, a two-sided row twice."""
+        self._row_count = sum(len(rows.limit) for rows in declared.rows)
+        if with_duals:
+            model.add_component("dual", pyo.Suffix(direction=pyo.Suffix.IMPORT))
+
+    def add_nonlinear(self, labels: list[str], bodies: list[Any]) -> None:
+        """Add rows that keep these expressions at most 0."""
+        self.model.add_component("N", pyo.Set(initialize=labels, doc="constraints"))
+        rule = {label: body <= 0 for label, body in zip(labels, bodies, strict=True)}
+        rows = pyo.Constraint(self.model.N, rule=rule, doc="the nonlinear constraints")
+        self.model.add_component("nonlinear", rows)
+        self._constraints += enumerate(rows.values(), self._row_count)
+        self._row_count += len(bodies)
+
+    def multipliers(self) -> Array:
+        """Read each row's multiplier from the duals that a solver has left."""
+        multipliers = np.zeros(self._row_count)
+        for row, constraint in self._constraints:
+            multipliers[row] -= self.model.dual.get(constraint, 0.0)
+        return multipliers
 
     def update(self, groups: list[IndexedVariables]) -> None:
         """Take over the bounds and the objective."""

@@ -71,22 +71,6 @@ class KeptInstance(LinearInstance):
         else:
             self._pyomo = None
 
-    def model(self, solved: bool = True) -> Any:
-        import pyomo.environ as pyo
-
-        model = super().model(solved)
-        if self.needs_multipliers and model.component("dual") is None:
-            model.add_component("dual", pyo.Suffix(direction=pyo.Suffix.IMPORT))
-        return model
-
-    def multipliers_in_model(self) -> Array | None:
-        if self._pyomo is None or not self.needs_multipliers:
-            return None
-        multipliers = np.zeros(len(self._arrays.row_low))
-        for row, constraint in self._pyomo.constraints:
-            multipliers[row] -= self._pyomo.model.dual.get(constraint, 0.0)
-        return multipliers
-
 
 def sample_block(has_integers: bool) -> KeptInstance:
     """Make a tiny LP or MILP to try a solver on."""
