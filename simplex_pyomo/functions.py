@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.problem import Convexity, convexity_of, oracle
 from simplex_pyomo.problem.answer import Answer, Outcome, Slopeless, Undefined
-from simplex_pyomo.problem.inputs import real_array, real_vector
+from simplex_pyomo.problem.inputs import real_array
 from simplex_pyomo.problem.parts import total
 from simplex_pyomo.problem.remote import RemoteParts
 from simplex_pyomo.problem.structured import Structured, Switches, dimension_of, switches_of
@@ -159,7 +159,9 @@ def _part_name(index: int, part: Any) -> str:
 
 
 def _one_for_each_row(values: ArrayLike, matrix: Array, name: str) -> Array:
-    vector = real_vector(values, name)
-    if len(vector) != len(matrix) and np.ndim(values) > 0:
-        raise InputError(f"{name} has {len(vector)} entries, but A has {len(matrix)} rows.")
-    return np.broadcast_to(vector, len(matrix))
+    vector = real_array(values, name)
+    if vector.squeeze().ndim > 1:
+        raise InputError(f"{name} must be a vector, but has shape {vector.shape}. Flatten it.")
+    if vector.size != len(matrix) and vector.ndim > 0:
+        raise InputError(f"{name} has {vector.size} entries, but A has {len(matrix)} rows.")
+    return np.broadcast_to(vector.ravel(), len(matrix))

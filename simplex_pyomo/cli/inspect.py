@@ -6,12 +6,8 @@ from typing import Any
 from simplex_pyomo.api import solve
 from simplex_pyomo.cli import decompose
 from simplex_pyomo.cli.model_file import ModelFile
-from simplex_pyomo.cli.options import (
-    add_model_and_settings,
-    given_settings,
-    load_input,
-    reserve_stdout,
-)
+from simplex_pyomo.cli.options import add_model_and_settings, given_settings, load_input
+from simplex_pyomo.cli.output import reserve_stdout
 from simplex_pyomo.enclosure import model_of_solve
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.errors import InputError

@@ -1,19 +1,13 @@
-"""Flags and output handling that several commands share."""
+"""Declare and read the flags that `solve` and `inspect` share."""
 
 import argparse
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from simplex_pyomo.cli import decompose, model_file, points_file
-from simplex_pyomo.errors import InputError, choose
+from simplex_pyomo.errors import InputError
 from simplex_pyomo.settings import Settings
-
-PICTURE_FORMATS, PAGE_FORMATS = (".png", ".svg", ".pdf"), (".html", ".htm")
 
 
 def add_model_and_settings(parser: argparse.ArgumentParser) -> None:
@@ -89,36 +83,3 @@ def _option(text: str) -> tuple[str, Any]:
         except ValueError:
             continue
     return name, value
-
-
-def check_output(path: Path | None, formats: tuple[str, ...] = ()) -> None:
-    """Refuse before the work, not after it, a file that cannot be written."""
-    if path is None:
-        return
-    folder = Path(os.path.realpath(path)).parent
-    if (
-        path.is_dir()
-        or not folder.is_dir()
-        or not os.access(path if path.exists() else folder, os.W_OK)
-    ):
-        raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if formats:
-        choose(path.suffix, formats, f"format of {path}:")
-
-
-@contextmanager
-def reserve_stdout(reserved: bool) -> Iterator[None]:
-    """Send whatever Python or a solver's own code prints to standard error."""
-    if not reserved:
-        yield
-        return
-    sys.stdout.flush()
-    original = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(original, 1)
-        os.close(original)

@@ -34,7 +34,8 @@ def read_points(path: Path, header: bool = False, decimal: str | None = None) ->
         if separator == decimal:  # Then there is one column.
             separator = ";"
         rows = list(_rows(text, separator))
-        first = next((i for i, row in enumerate(rows) if _has_number(row)), len(rows))
+        numeric = (i for i, row in enumerate(rows) if any(map(NUMERIC.fullmatch, row.cells)))
+        first = next(numeric, len(rows))
         if first < len(rows) and (header or _numbers_the_columns(rows[first])):
             first += 1
         heading, rows = rows[first - 1].cells if first else [], rows[first:]
@@ -83,10 +84,6 @@ def _rows(text: str, separator: str) -> Iterator[TableRow]:
             cells.pop()
         if cells and (not cells[0].startswith("#") or _MISSING.fullmatch(cells[0])):
             yield TableRow(reader.line_num, cells)
-
-
-def _has_number(row: TableRow) -> bool:
-    return any(NUMERIC.fullmatch(cell) for cell in row.cells)
 
 
 def _numbers_the_columns(row: TableRow) -> bool:

@@ -5,7 +5,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-from simplex_pyomo.cli.options import PAGE_FORMATS, PICTURE_FORMATS, check_output, reserve_stdout
+from simplex_pyomo.cli.output import PAGE_FORMATS, PICTURE_FORMATS, check_output, reserve_stdout
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.experiments.grid import Grid, read_experiment
 from simplex_pyomo.experiments.runner import run_all

@@ -12,15 +12,8 @@ from simplex_pyomo import enclosure
 from simplex_pyomo.api import solve
 from simplex_pyomo.cli import decompose
 from simplex_pyomo.cli.model_file import ModelFile
-from simplex_pyomo.cli.options import (
-    PAGE_FORMATS,
-    PICTURE_FORMATS,
-    add_model_and_settings,
-    check_output,
-    given_settings,
-    load_input,
-    reserve_stdout,
-)
+from simplex_pyomo.cli.options import add_model_and_settings, given_settings, load_input
+from simplex_pyomo.cli.output import PAGE_FORMATS, PICTURE_FORMATS, check_output, reserve_stdout
 from simplex_pyomo.engine.iteration import Iteration
 from simplex_pyomo.engine.progress import ProgressLines
 from simplex_pyomo.errors import OracleError, show_point

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from simplex_pyomo.cli.options import reserve_stdout
+from simplex_pyomo.cli.output import reserve_stdout
 from simplex_pyomo.solvers.registry import KNOWN, report
 from simplex_pyomo.support.tables import aligned
 

@@ -46,7 +46,7 @@ class Problem:
         self.evaluations = read_evaluations(evaluations)
         self.simplex = None if simplex is None else inputs.read_simplex(simplex)
         self.constraints = _listed(constraints)
-        limits = (np.full(1, -np.inf), np.full(1, np.inf))
+        limits = np.array([[-np.inf], [np.inf]])
         sizes = {"fun": dimension_of(fun)}
         if bounds is not None:
             limits = inputs.read_bounds(bounds)

@@ -48,13 +48,6 @@ def real_array(values: Any, name: str) -> Array:
     return array
 
 
-def real_vector(values: Any, name: str) -> Array:
-    array = real_array(values, name)
-    if array.squeeze().ndim > 1:
-        raise InputError(f"{name} must be a vector, but has shape {array.shape}. Flatten it.")
-    return array.ravel()
-
-
 def check_size(n: int, limit: int = MAX_VARIABLES) -> None:
     if n == 0:
         raise InputError("The problem has no variables. Give x0 or bounds with at least one.")
@@ -65,8 +58,8 @@ def check_size(n: int, limit: int = MAX_VARIABLES) -> None:
         )
 
 
-def read_bounds(bounds: Any) -> tuple[Array, Array]:
-    """Give low and high limits from pairs or from `scipy.optimize.Bounds`."""
+def read_bounds(bounds: Any) -> Array:
+    """Give a row of low and a row of high limits, from pairs or from `scipy.optimize.Bounds`."""
     try:
         bounds = as_array(bounds) if hasattr(bounds, "detach") else detached(bounds)
         if hasattr(bounds, "lb"):
@@ -88,11 +81,12 @@ def read_bounds(bounds: Any) -> tuple[Array, Array]:
             f"bounds[{j}] is ({low[j]}, {high[j]}), which holds no number. "
             "Give low <= high, with None for no bound."
         )
-    return _opened(low, high)
+    return opened(np.column_stack([low, high])).T
 
 
-def _opened(low: Array, high: Array) -> tuple[Array, Array]:
-    return np.where(low <= -_INFINITE, -np.inf, low), np.where(high >= _INFINITE, np.inf, high)
+def opened(limits: Array) -> Array:
+    """Make the huge ones infinite among lower and upper limits, which are the two columns."""
+    return np.where(limits * [-1, 1] >= _INFINITE, [-np.inf, np.inf], limits)
 
 
 def one_or_several(constraints: Any) -> tuple[Any, ...]:
@@ -137,7 +131,7 @@ def read_rows(linear: Sequence[Any], n: int) -> Rows:
                 "A LinearConstraint has a limit that is NaN or infinite on the wrong side. "
                 "Use lb=-inf or ub=inf for no limit."
             )
-        blocks.append(Rows(matrix, *_opened(low, high)))
+        blocks.append(Rows(matrix, *opened(np.column_stack([low, high])).T))
     matrices, lows, highs = zip(*blocks, strict=True)
     matrix = stacked(matrices)
     is_small = math.prod(matrix.shape) < _FEWEST_SPARSE

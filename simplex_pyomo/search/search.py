@@ -45,7 +45,7 @@ class Search(Stateful):
     STATE = (
         "nit", "nfev", "stalled", "refutation", "proof_tests", "constraint_tests", "tried_origin",
         "last_infeasible", "previous", "region", "incumbent", "bounds", "tolerance", "convexity",
-        "parts", "constraints", "domain", "rescaled_at", "missing_slope", "direct",
+        "parts", "constraints", "domain", "rescaled_at", "missing_slope", "direct", "pending",
     )  # fmt: skip
 
     def __init__(
@@ -301,9 +301,6 @@ class Search(Stateful):
 
     def refute(self, message: str) -> None:
         self.refutation, self.pending = message, None
-
-    def save(self) -> dict[str, Any]:
-        return {**super().save(), "pending": self.pending}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore({**saved, "refutation": self.refutation or saved["refutation"]})

@@ -88,9 +88,9 @@ class Subproblem(ABC):
         """Read the multipliers that a Pyomo solver has left in the model, if it was asked to."""
         return None
 
-    @abstractmethod
     def violation(self, x: Array, negligible: float) -> float:
         """Give the worst breach of a bound or row, relative to its terms unless `negligible`."""
+        return self.program().violation(x, negligible)
 
 
 class Solver(ABC):

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from simplex_pyomo.support.checker import CANCELLED, Combination
 from simplex_pyomo.support.matrices import Matrix, least_squares
-from simplex_pyomo.support.numerics import ROUNDING, Array
+from simplex_pyomo.support.numerics import ROUNDING, Array, Box
 
 # A slope below this share of its terms is meant to be 0, and so is a weight that shrinks to it.
 _MEANT_TO_VANISH = 1e-5
@@ -22,11 +22,7 @@ _ROUNDS = 4
 
 @np.errstate(all="ignore")
 def balanced(
-    weights: Array,
-    matrix: Matrix,
-    combine: Callable[[Array], Combination],
-    box: tuple[Array, Array],
-    point: Array,
+    weights: Array, matrix: Matrix, combine: Callable[[Array], Combination], box: Box, point: Array
 ) -> Array:
     """Change each weight by as small a share as will do. `point` is the solver's, in the box."""
     (low, high), entries = box, sparse.coo_array(matrix)

@@ -92,8 +92,8 @@ class LiftedProgram(SmoothProgram):
         self.tape = DifferentiableTape(forms, model.atoms, model.positions)
         self._linear_count = len(linear.row_low)
 
-    @property
-    def is_quadratic_program(self) -> bool:
+    @cached_property
+    def is_quadratic_program(self) -> bool:  # type: ignore[override]
         atoms = (self.model.atoms[k] for k in self.model.objective.atoms)
         is_flat = self.tape.depth <= 1 and not self.model.constraints
         return is_flat and all(atom.is_product or atom.exponent == 2 for atom in atoms)

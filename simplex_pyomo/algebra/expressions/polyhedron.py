@@ -8,16 +8,8 @@ from scipy import sparse
 
 from simplex_pyomo.algebra.expressions.constraints import Relation
 from simplex_pyomo.algebra.expressions.forms import Form
-from simplex_pyomo.problem.inputs import Rows
+from simplex_pyomo.problem.inputs import Rows, opened
 from simplex_pyomo.support import ROUNDING, Array, Indices
-
-# Solvers and MPS files write "no limit" as this or more.
-_INFINITE = 1e20
-
-
-def opened(limits: Array) -> Array:
-    """Make the huge ones infinite among lower and upper limits, which are the two columns."""
-    return np.where(limits * [-1, 1] >= _INFINITE, [-np.inf, np.inf], limits)
 
 
 class SparseRows(NamedTuple):

@@ -15,11 +15,11 @@ from pyomo.core.base.component import ActiveComponent, Component
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions import Form, Function, Relation, scaled
-from simplex_pyomo.algebra.expressions.polyhedron import SparseRows, opened
+from simplex_pyomo.algebra.expressions import Form, Function, Relation, SparseRows, scaled
 from simplex_pyomo.algebra.reading.linear import LinearTerms, plain_terms
 from simplex_pyomo.algebra.reading.nonlinear import ExpressionReader
 from simplex_pyomo.errors import InputError
+from simplex_pyomo.problem.inputs import opened
 from simplex_pyomo.support import ROUNDING, Array
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simplex_pyomo.algebra.expressions.atoms import Atom
-from simplex_pyomo.algebra.expressions.polyhedron import Polyhedron, SparseRows, opened
+from simplex_pyomo.algebra.expressions import Atom, Polyhedron, SparseRows
 from simplex_pyomo.algebra.reductions.reduction import Duals, Reduction
+from simplex_pyomo.problem.inputs import opened
 from simplex_pyomo.support import ROUNDING, Array, Indices
 
 # A constant this many times smaller than its terms has more error than a run tolerates by itself.

@@ -42,7 +42,7 @@ class Labels:
         if origin.source == Source.ROW:
             rows = self._search.constraints.rows
             side = "high" if rows.signs[origin.number] > 0 else "low"
-            row, names = rows.row_of(origin.number), self._names("row_names")
+            row, names = int(rows.owners[origin.number]), self._names("row_names")
             return f"{names[row] if row < len(names) else f'row_{row}'}_{side}"
         if origin.source == Source.ORACLE:
             return origin.name.removeprefix("The ") or "constraint"

@@ -24,9 +24,10 @@ class LinearRows:
         high = np.append(rows.high, space.high[dependent])
         sides = np.flatnonzero(np.isfinite(np.append(high, low)))
         self.count, self._total = len(sides), len(low)
-        self._row, self.signs = sides % max(len(low), 1), np.where(sides < len(low), 1.0, -1.0)
+        self.owners, self.signs = sides % max(len(low), 1), np.where(sides < len(low), 1.0, -1.0)
+        """Each side has a row and a sign. Past the linear constraints' rows come the bounds."""
         self._matrix, self._limits = stacked([matrix, -matrix])[sides], np.append(high, -low)[sides]
-        self._sizes, self.is_equality = abs(self._matrix), (low == high)[self._row]
+        self._sizes, self.is_equality = abs(self._matrix), (low == high)[self.owners]
         self._slopes = space.restrict(self._matrix)
         reach = abs(self._slopes) @ unit
         self._is_constant, self._norms = reach == 0, positive_or_one(reach)
@@ -46,7 +47,7 @@ class LinearRows:
         else:
             # Eliminated equalities hold only up to rounding, however small the tolerance.
             allowed = np.maximum(tolerance, default * (16 * ROUNDING / 1e-12))
-            allowed = np.where(self._row >= self._given, np.minimum(default, allowed), allowed)
+            allowed = np.where(self.owners >= self._given, np.minimum(default, allowed), allowed)
         if self._space.keeps_equalities and tolerance is None:
             of_solver = _TYPED_TOLERANCE * self.terms(np.abs(x) + np.abs(x).mean())
             allowed = np.maximum(allowed, of_solver * self.is_equality)
@@ -78,11 +79,7 @@ class LinearRows:
         rounding = ROUNDING * (self.terms(sizes) + np.abs(self._limits))
         return sides, self._slopes[sides], (self._matrix @ origin - self._limits - rounding)[sides]
 
-    def row_of(self, side: int) -> int:
-        """Give the row's position among the linear constraints; past them come the bounds."""
-        return int(self._row[side])
-
     def rates(self, weights: Array) -> tuple[Array, Array, Array]:
         """Turn the sides' weights into multipliers of rows and of bounds, and the slope in x."""
-        rates = np.bincount(self._row, -self.signs * weights, self._total).astype(float)
+        rates = np.bincount(self.owners, -self.signs * weights, self._total).astype(float)
         return rates[: self._given], rates[self._given :], weights @ self._matrix

@@ -12,7 +12,7 @@ from simplex_pyomo.support import Array, Indices, Stateful
 
 
 class DirectStart(Stateful):
-    STATE = ("is_done", "is_waiting", "digest")
+    STATE = ("is_done", "is_waiting", "digest", "answer")
 
     def __init__(self, most_variables: float) -> None:
         self.most_variables = most_variables
@@ -43,11 +43,7 @@ class DirectStart(Stateful):
         is_own = np.array_equal(best, answer.point[free])
         return f"The point comes from {source}." if is_own else f"`level` went on from {source}."
 
-    def save(self) -> dict[str, Any]:
-        return {**super().save(), "answer": self.answer}
-
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
-        answer = DirectAnswer(*saved["answer"])
-        multipliers = answer.multipliers and Multipliers(*answer.multipliers)
-        self.answer = answer._replace(multipliers=multipliers)
+        if rates := self.answer.multipliers:
+            self.answer = self.answer._replace(multipliers=Multipliers(*rates))

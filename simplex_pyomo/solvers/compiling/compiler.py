@@ -1,5 +1,6 @@
 """Compile a Pyomo model's structure to index arrays. Pyomo supplies every derivative."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,9 +125,9 @@ class CompiledModel:
         self.hessian = Pattern.of(np.vstack([products[:, 1:], _pairs(second)]), self.n)
         self.row_starts = np.searchsorted(self.jacobian.rows, np.arange(self.m + 1))
 
-    @property
+    @cached_property
     def is_quadratic_program(self) -> bool:
-        """Linear constraints and an objective of degree at most 2."""
+        """Say whether the constraints are linear, and the objective of degree at most 2."""
         return not self.terms and bool((self.quadratic[0] == self.m).all())
 
 

@@ -79,9 +79,6 @@ class Instance(Subproblem):
             keys=np.arange(program.m),
         )  # fmt: skip
 
-    def violation(self, x: Array, negligible: float) -> float:
-        return self.program().violation(x, negligible)
-
     def program(self) -> Program:
         if self._program is None:
             self._program = Program(self.compiled, self._parameters)

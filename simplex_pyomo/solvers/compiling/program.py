@@ -17,12 +17,9 @@ class SmoothProgram(ABC):
     high: Array
     row_low: Array
     row_high: Array
+    is_quadratic_program: bool
     compiled: CompiledModel | None = None
     """The structure that it shares with later programs, if there is one."""
-
-    @property
-    @abstractmethod
-    def is_quadratic_program(self) -> bool: ...
 
     @abstractmethod
     def objective(self, x: Array) -> float: ...
@@ -70,6 +67,7 @@ class Program(SmoothProgram):
     def __init__(self, compiled: CompiledModel, parameters: Array) -> None:
         self.compiled, self._parameters = compiled, parameters
         self.n, self.m = compiled.n, compiled.m
+        self.is_quadratic_program = compiled.is_quadratic_program
         self.low, self.high = compiled.low(parameters), compiled.high(parameters)
         self.row_low, self.row_high = compiled.row_low(parameters), compiled.row_high(parameters)
         self._constants = compiled.constants(parameters)
@@ -77,10 +75,6 @@ class Program(SmoothProgram):
         self._quadratic = compiled.quadratic_coefficients(parameters)
         self._gradient_start = compiled.row_starts[-1]
         self._last_values = self._last_derivatives = b"", np.empty(0)
-
-    @property
-    def is_quadratic_program(self) -> bool:
-        return self.compiled.is_quadratic_program
 
     def objective(self, x: Array) -> float:
         return float(self._values(x)[-1])
