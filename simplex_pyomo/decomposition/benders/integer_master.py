@@ -28,6 +28,8 @@ from simplex_pyomo.support import ROUNDING, Array, StandardForm
 _RELAXATION_RTOL = 1e-4
 # While no block is asked, the log hears of the bound after this many seconds.
 _QUIET = 1.0
+# The cuts grow with every call, so the tree spends at most this share of its time on saving them.
+_SAVING = 0.1
 # Presolve sees a parity that no branching would ever settle.
 _PRESOLVING = SolverChoice("highs", {"presolve": "on"})
 _INFEASIBLE = "The model is infeasible: no first stage with whole numbers fits."
@@ -70,7 +72,7 @@ class IntegerMaster(Relaxation):
         self._relaxed: Result | None = None
         """How the relaxation has ended, once the tree has begun."""
         self._records: list[Record] = []
-        self._guard = InterruptGuard()
+        self._guard, self._next_save = InterruptGuard(), 0.0
 
     def problem(self) -> Problem:
         if saved := self.best.tree:
@@ -142,7 +144,8 @@ class IntegerMaster(Relaxation):
         self._calls += 1
         with self._guard.interruptible():
             found = self.evaluate(x, cutoff)
-        self._save()
+        if time.monotonic() >= self._next_save:
+            self._save()
         now, self._reported_at = self.restated(replace(self._relaxed, history=[])), time.monotonic()
         self._records.append(Record(now.nit, now.nfev, now.fun, now.lower_bound, 1.0, 0))
         self.resources.observe(_WholeIteration(now, np.empty((0, len(x))), self.subproblems.solved))
@@ -211,7 +214,9 @@ class IntegerMaster(Relaxation):
         self._save()
 
     def _save(self) -> None:
+        started = time.monotonic()
         self.best.keep_tree({"cuts": self.cuts, "calls": self._calls, "bound": self._bound})
+        self._next_save = started + (time.monotonic() - started) / _SAVING
 
 
 def _scip_version() -> str:
