@@ -42,6 +42,18 @@ def test_priced_blocks_share_solvers(solvers):
     assert (found.bound, found.objective) == pytest.approx((15 * np.mean(model.readers),) * 2)
 
 
+def test_tiny_milps_share_solvers_and_stay_whole(solvers):
+    """Each block needs two of its three items, where its LP relaxation does with one and a half."""
+    model, costs = pyo.ConcreteModel(), np.random.default_rng(0).uniform(1, 9, (400, 3))
+    model.x = pyo.Var(range(400), range(3), domain=pyo.Binary)
+    model.need = pyo.Constraint(range(400), rule=lambda m, k: 2 * sum(m.x[k, :]) >= 3)
+    model.slack = pyo.Constraint(expr=sum(model.x.values()) <= 1000)
+    model.cost = pyo.Objective(expr=sum(costs[place] * x for place, x in model.x.items()))
+    found, value = lagrangian(model, "slack"), np.sort(costs)[:, :2].sum()
+    assert (found.bound, found.objective) == pytest.approx((value, value))
+    assert found.parts == 400 > len(solvers)
+
+
 def test_one_infeasible_scenario_gives_a_cut_beside_the_others():
     model, names = newsvendor(1000)
     model.demand[617].set_value(model.sold[617] <= 200)

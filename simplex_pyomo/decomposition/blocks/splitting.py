@@ -16,6 +16,8 @@ from simplex_pyomo.support import Array, Indices, StandardForm
 _TINY = 0.05
 # Beyond this many entries, a pack costs more in each pivot than it saves in overhead.
 FULL = 5000
+# Branching on joined MILPs multiplies their trees, so a block and its pack may have few integers.
+_INTEGERS_IN_BLOCK, _INTEGERS_IN_PACK = 10, 40
 
 
 class Block(NamedTuple):
@@ -35,7 +37,7 @@ def split(program: StandardForm, rows: Indices, columns: Indices) -> tuple[list[
 
 
 def packed(program: StandardForm, blocks: list[Block], neighbours: bool) -> list[Block]:
-    """Join small LPs, for which a solver of their own would be nearly all overhead.
+    """Join small blocks, for which a solver of their own would be nearly all overhead.
 
     A tiny LP joins the one before it, and so do `neighbours` that would share their cuts anyway.
     """
@@ -43,19 +45,21 @@ def packed(program: StandardForm, blocks: list[Block], neighbours: bool) -> list
         return []
     rows, columns = zip(*blocks, strict=True)
     sizes = _sums(np.diff(program.matrix.indptr), rows).tolist()
-    are_lps = (_sums(program.is_integer, columns) == 0).tolist()
+    integers = _sums(program.is_integer, columns)
+    burdens = np.where(integers > _INTEGERS_IN_BLOCK, math.inf, integers).tolist()
     groups = MOST_GROUPS - 1  # The last is for what is in no block.
     count = groups * math.ceil(sum(sizes) / (groups * FULL)) if neighbours else len(blocks)
     packs: list[list[Block]] = []
-    room, most, last_share = 0.0, _TINY * max(sizes), None
-    for k, (block, size, is_lp) in enumerate(zip(blocks, sizes, are_lps, strict=True)):
-        share = k * count // len(blocks) if is_lp else None
-        if is_lp and (share == last_share or size <= room):
+    room, most, last_share, load = 0.0, _TINY * max(sizes), None, 0.0
+    for k, (block, size, burden) in enumerate(zip(blocks, sizes, burdens, strict=True)):
+        share = k * count // len(blocks)
+        is_neighbour = share == last_share and load + burden <= _INTEGERS_IN_PACK
+        if is_neighbour or (not burden and size <= room):
             packs[-1].append(block)
-            room -= size
+            room, load = room - size, load + burden
         else:
             packs.append([block])
-            room = most * is_lp
+            room, load = most * (not burden), burden
         last_share = share
     return [Block(*(np.sort(np.concatenate(own)) for own in zip(*p, strict=True))) for p in packs]
 
