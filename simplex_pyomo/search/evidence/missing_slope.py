@@ -30,16 +30,20 @@ def points_near(z: Array, attempt: int, region: Region, anchor: Array) -> Iterat
     """Give points of the region beside z, farther away in each attempt.
 
     The way to a feasible `anchor`, if that is not empty, is feasible too. It may run along the
-    kink, so only every other attempt begins with it.
+    kink, so only every other attempt begins with it, and the others end with it.
     """
     longest = STEPS[attempt] * (np.abs(z) + _LEAST_SIZE * (region.high - region.low))
-    if len(anchor) and attempt % 2 == 0 and (anchor != z).any():
-        yield z + (anchor - z) / max(1.0, (np.abs(anchor - z) / longest).max())
+    on_the_way = []
+    if len(anchor) and (anchor != z).any():
+        on_the_way.append(z + (anchor - z) / max(1.0, (np.abs(anchor - z) / longest).max()))
+    if attempt % 2 == 0:
+        yield from on_the_way
     rng = np.random.default_rng(attempt)
     for _ in range(_DIRECTIONS):
         step = longest * rng.uniform(0.5, 1.0, len(z)) * rng.choice([-1.0, 1.0], len(z))
         is_inside = (region.low <= z + step) & (z + step <= region.high)
         yield np.where(is_inside, z + step, z - step).clip(region.low, region.high)
+    yield from on_the_way
 
 
 def no_slope_nearby(complaint: str) -> OracleError:
