@@ -65,6 +65,9 @@ class Subproblem(ABC):
     def set_solution(self, point: Array | None, multipliers: Array | None = None) -> None:
         self.solution, self.multipliers = point, multipliers
 
+    def set_deadline(self, deadline: Deadline) -> None:
+        self.deadline = deadline
+
     def set_attempt(self, attempt: Attempt) -> None:
         self.attempt = attempt
 

@@ -18,10 +18,12 @@ from simplex_pyomo.solvers.base import Attempt, Solver, SolverAnswer, Subproblem
 from simplex_pyomo.solvers.registry import open_solver
 from simplex_pyomo.solvers.trial import fault
 from simplex_pyomo.support import Stateful
+from simplex_pyomo.support.deadline import Deadline
 
 if TYPE_CHECKING:
     from simplex_pyomo.solvers.compiling.instance import Instance
 
+_LEAST_SECONDS = 1.0
 # The solver, options and model of each trial that has passed in this process.
 _passed: set[tuple[str, str, str, bool]] = set()
 
@@ -118,6 +120,9 @@ class SubproblemRunner(Stateful):
 
     def solve(self, instance: Subproblem, may_be_infeasible: bool = False) -> bool:
         """Say whether the solver delivered a feasible point, and account for it if not."""
+        if (limit := self._settings.time_limit) is not None:
+            # A solver that cycles is stopped, and one that is merely last gets to finish.
+            instance.set_deadline(Deadline.after(max(limit, _LEAST_SECONDS)))
         try:
             self.answer(instance)
         except SolveError as error:

@@ -32,7 +32,7 @@ def run(capfd, in_tmp):
 
 
 # These need --relax or --first-stage, with which their page in the manual runs them.
-DECOMPOSED = ("assignment.py", "two_stage.py", "unit_commitment.py")
+DECOMPOSED = ("assignment.py", "facilities.py", "two_stage.py", "unit_commitment.py")
 
 
 @pytest.mark.parametrize(

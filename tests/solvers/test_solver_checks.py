@@ -7,6 +7,7 @@ import pytest
 
 import simplex_pyomo as sp
 from simplex_pyomo.solvers.backends.ipopt_options import checked_options
+from tests import untidy
 from tests.helpers import BOX, Logged, bowl, needs_asl
 
 
@@ -106,3 +107,11 @@ def test_trial_runs_once_and_is_neither_counted_nor_exported(tmp_path):
         result = run(method="minimax", lp_solver="counting", export_dir=tmp_path)
         assert result.subproblem_solves == len(list(tmp_path.iterdir())) == 2
     assert solved.count("minimax") == 1 + 2 + 2
+
+
+@pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
+@pytest.mark.filterwarnings("ignore::simplex_pyomo.SubproblemWarning")
+def test_time_limit_reaches_a_master_problem_on_which_glpk_cycles():
+    case = untidy.generate(504, 5)
+    result = sp.solve(case.problem(), lp_solver="glpk", time_limit=1)
+    assert result.status in ("time_limit", "optimal") and untidy.fault(case, result) is None
