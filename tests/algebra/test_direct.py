@@ -296,6 +296,12 @@ def test_level_goes_on_from_a_poor_point(monkeypatch):
     assert result.success and "`level` went on from the direct solve" in result.message
 
 
+def test_penalty_hides_no_slope_at_a_wrong_point(monkeypatch):
+    spoil(monkeypatch, lambda answer: answer._replace(point=0 * answer.point))
+    model = built(lambda x: 1e13 * abs(x[0] - x[1]) + (x[0] - 1e6) ** 2 / 1e6, n=2)
+    assert solved(model, max_iter=1).lower_bound <= 0
+
+
 def test_too_many_variables_for_level_end_with_the_gap(monkeypatch):
     monkeypatch.setattr(Level, "max_dimension", 2)
     assert solved(kinked()).success

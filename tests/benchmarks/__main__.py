@@ -10,6 +10,7 @@ PARTS = (
     "calls",
     "sums",
     "large",
+    "direct",
     "overhead",
     "scale",
     "parallel",

@@ -46,7 +46,7 @@ class NewtonSystem:
             self._factors = splu(
                 sparse.csc_matrix(damped), diag_pivot_thresh=0.0, options={"SymmetricMode": True}
             )
-        except RuntimeError:  # It is singular even with damping.
+        except (RuntimeError, MemoryError):  # It is singular even with damping, or fills in.
             self._factors = None
 
     def suits(self, weights: Array, on_bounds: Array) -> bool:

@@ -20,6 +20,9 @@ from simplex_pyomo.support import ROUNDING, Array, Deadline, stacked
 from simplex_pyomo.support.checker import CANCELLED, WIDE, Checker, Combination, wide_epsilon
 
 _ROUNDS = 12
+# Slopes are made to cancel to this share of their terms. The checker asks for less, but beside a
+# large penalty that would let a real slope pass at a wrong point.
+_ROUNDED = 4 * ROUNDING
 # A step to a further tangent is at most this share of each variable's length.
 _LONGEST_STEP = 1e-4
 # The further tangents have at most this weight together.
@@ -68,7 +71,10 @@ class WeightedTangents:
             limits = np.where(weights > 0, program.row_high, program.row_low)
             weights = np.where(np.isfinite(limits) & np.isfinite(weights), weights, 0.0)
             found = self._combined(weights)
-            bound = max(found.least(low, high, reach), found.least(floor, ceiling, reach))
+            is_left = np.abs(found.slope) > (_ROUNDED + found.blur) * found.slope_terms
+            boxes = [(low, high), (floor, ceiling)]
+            boxes = [box for box in boxes if not (found.may_fall(*box) & is_left).any()]
+            bound = max((found.least(*box, reach) for box in boxes), default=-math.inf)
             yield BoundProof(bound - ROUNDING * abs(bound), weights, found)
             residual, on_bounds = self._split(found, wanted)
             size = float(np.abs(residual) @ self._lengths)
@@ -106,7 +112,7 @@ class WeightedTangents:
         distance = np.where(slope > 0, self._x - low, high - self._x)
         is_cheap = np.abs(slope) * distance <= wanted / (10 * len(slope))
         may_stay = is_cheap | (distance <= NEAR * self._lengths)
-        is_cancelled = np.abs(slope) <= CANCELLED / 1000 * found.slope_terms
+        is_cancelled = np.abs(slope) <= _ROUNDED / 4 * found.slope_terms
         return np.where(may_stay | is_cancelled, 0.0, slope), np.where(may_stay, slope, 0.0)
 
     def _join(self, step: Array, weights: Array) -> bool:
