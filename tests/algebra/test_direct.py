@@ -88,9 +88,9 @@ def random_model(seed):
     return model
 
 
-def spoil(patch, change):
+def spoil(patch, change, kinds=(Ipopt, Highs)):
     """Let the solvers of a whole model return what `change` makes of their answers."""
-    for kind in (Ipopt, Highs):
+    for kind in kinds:
 
         def spoiled(solver, instance, solve=kind._solve):
             answer = solve(solver, instance)
@@ -258,6 +258,22 @@ def test_solvers_are_swapped_and_duals_come_back(kind, options, used):
     assert pyo.check_optimal_termination(results)
     assert f"direct solve with {used!r}" in results.solver.termination_message
     assert (pyo.value(model.cost), model.dual[model.rule[1]]) == pytest.approx((-4, -2), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("make", "change"),
+    [
+        (convex_models.newsvendor, lambda answer: answer._replace(point=answer.point.round(5))),
+        (convex_models.total_variation, lambda own: own._replace(multipliers=-own.multipliers)),
+    ],
+)
+def test_printed_digits_or_duals_of_the_other_sign_still_give_a_proof(
+    make, change, monkeypatch
+):
+    exact = solved(make(50))
+    spoil(monkeypatch, change, [Highs if make is convex_models.newsvendor else Ipopt])
+    result = solved(make(50), max_calls=1)
+    assert result.success and result.lower_bound <= exact.fun == pytest.approx(result.fun)
 
 
 @pytest.mark.parametrize("fault", ["none", "shrunk point"])

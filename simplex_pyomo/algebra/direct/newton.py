@@ -1,5 +1,8 @@
 """The Newton step that cancels the slope of the Lagrangian, and keeps to the limits that bind."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -8,8 +11,9 @@ from simplex_pyomo.algebra.direct.program import LiftedProgram
 from simplex_pyomo.support import ROUNDING, Array, positive_or_one
 from simplex_pyomo.support.matrices import scale_columns, scale_rows
 
-# With this much on its diagonal, the scaled system can be factored in any order.
-_DAMPING = 1e-10
+# Each is a damping of the scaled system and a threshold for pivots. Without pivoting, a dense row
+# causes no fill, but the factors may be too inexact.
+_FACTORIZATIONS, _ACCURATE = ((1e-8, 0.0), (1e-13, 0.01)), 1e-3
 _SCALINGS, _REFINEMENTS = 6, 6
 
 
@@ -40,14 +44,10 @@ class NewtonSystem:
             factors = positive_or_one(abs(matrix).max(axis=1).toarray().ravel()) ** -0.5
             matrix = scale_rows(scale_columns(matrix, factors), factors)
             self._scales *= factors
-        signs = np.append(np.ones(len(columns)), -np.ones(len(rows)))
-        self._matrix, damped = matrix, matrix + sparse.diags_array(_DAMPING * signs)
-        try:
-            self._factors = splu(
-                sparse.csc_matrix(damped), diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-            )
-        except (RuntimeError, MemoryError):  # It is singular even with damping, or fills in.
-            self._factors = None
+        self._matrix = matrix
+        self._signs = sparse.diags_array(np.append(np.ones(len(columns)), -np.ones(len(rows))))
+        self._untried = list(_FACTORIZATIONS)
+        self._factors: Any = None
 
     def suits(self, weights: Array, on_bounds: Array) -> bool:
         """Say whether the same limits take part as when it was made."""
@@ -55,12 +55,26 @@ class NewtonSystem:
 
     def solve(self, residual: Array) -> tuple[Array, Array]:
         """Give the changes of the point and of the multipliers that cancel this slope."""
+        target = -self._scales * np.append(residual[self._columns], np.zeros(len(self._rows)))
+        found, miss = self._refined(target)
+        while self._untried and not miss <= _ACCURATE * np.abs(target).max(initial=0.0):
+            damping, threshold = self._untried.pop(0)
+            damped = sparse.csc_matrix(self._matrix + damping * self._signs)
+            with suppress(RuntimeError, MemoryError):  # It is singular even so, or it fills in.
+                options = {"SymmetricMode": True}
+                self._factors = splu(damped, diag_pivot_thresh=threshold, options=options)
+            found, miss = self._refined(target)
         step, change = map(np.zeros, self._shape)
-        if self._factors is not None:
-            target = -self._scales * np.append(residual[self._columns], np.zeros(len(self._rows)))
-            found = np.zeros(len(target))
-            for _ in range(_REFINEMENTS):
-                found += self._factors.solve(target - self._matrix @ found)
-            both = np.split(self._scales * found, [len(self._columns)])
-            step[self._columns], change[self._rows] = both
+        both = np.split(self._scales * found, [len(self._columns)])
+        step[self._columns], change[self._rows] = both
         return step, change
+
+    def _refined(self, target: Array) -> tuple[Array, float]:
+        """Solve the undamped system as well as the factors allow, and measure what is left."""
+        found, left = np.zeros(len(target)), target
+        for _ in range(0 if self._factors is None else _REFINEMENTS):
+            better = found + self._factors.solve(left)
+            if not np.abs(rest := target - self._matrix @ better).sum() < np.abs(left).sum():
+                break
+            found, left = better, rest
+        return found, float(np.abs(left).max(initial=0.0))

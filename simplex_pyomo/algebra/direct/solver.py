@@ -26,7 +26,7 @@ from simplex_pyomo.solvers.base import SolverAnswer, Subproblem
 from simplex_pyomo.solvers.compiling.instance import Instance
 from simplex_pyomo.solvers.linear import CheckedSolver, LinearInstance, Naming, equilibrated
 from simplex_pyomo.solvers.linear.certificates import falling_ray, proves_infeasible
-from simplex_pyomo.solvers.linear.scaled import Solution, SolverChoice
+from simplex_pyomo.solvers.linear.scaled import ScaledSolver, Solution, SolverChoice
 from simplex_pyomo.solvers.runner import SubproblemRunner
 from simplex_pyomo.solvers.trial import curved_model, tiny_model
 from simplex_pyomo.support import ROUNDING, Array, StandardForm, distinct_labels, positive_or_one
@@ -87,8 +87,10 @@ class DirectSolve:
             point, cut = lifted.point_back(main.x), lifted.cut_back(main.proof, main.x)
             rates = lifted.multipliers_back(main.program, main.proof, main.x)
             return DirectAnswer(self._solver, point, main.proof.bound, cut, rates, main.forgiven)
-        if is_late:
-            return DirectAnswer()
+        if is_late:  # It may miss only the rows of the new variables.
+            return DirectAnswer(
+                self._solver, None if main.latest is None else lifted.point_back(main.latest)
+            )
         self._runner.reject(main.instance, main.failure)
         return DirectAnswer(self._solver, failure=main.failure)
 
@@ -105,7 +107,14 @@ class DirectSolve:
         program, solver = equilibrated(bracket.instance.arrays()), self._lp_solver()
         found = self._run_lp(bracket.instance, program, solver)
         constant = bracket.program.model.objective.constant
-        if found.x is None or found.duals is None or bracket.offer(found.x) is None:
+        if found.x is None and found.failure is None:
+            # A point that is printed to a few digits fails the check, but it can be repaired.
+            size = float(np.abs(program.cost * program.units).max()) or 1.0
+            self._runner.note(bracket.instance)
+            x, _, duals, *_ = ScaledSolver(self._lp_choice, self._deadline).solve(program, size)
+            bracket.instance.set_solution(x)
+            self._take(bracket, x, None if duals is None else -duals)
+        elif found.x is None or found.duals is None or bracket.offer(found.x) is None:
             bracket.fail(found.failure or "it gave no feasible point with duals")
         elif self._lifted.is_convex:
             constant -= float(np.abs(found.duals) @ bracket.program.model.noise)
@@ -144,10 +153,15 @@ class DirectSolve:
         except SolveError as error:
             bracket.fail(error)
             found = error.last_answer
-        if found is None or (point := bracket.offer(found.point)) is None:
+        self._take(bracket, *((None, None) if found is None else found[:2]))
+
+    def _take(self, bracket: Bracket, x: Array | None, weights: Array | None) -> None:
+        if x is None or (point := bracket.offer(x)) is None:
             bracket.fail("its point is not feasible")
         elif self._lifted.is_convex and is_in_polyhedron(bracket.program, point):
-            bracket.prove(self._proofs(bracket, point, found.multipliers))
+            bracket.prove(self._proofs(bracket, point, weights))
+            if weights is not None and weights.any() and not (bracket.has_bound or bracket.failure):
+                bracket.prove(self._proofs(bracket, point, None))
 
     def _proofs(self, bracket: Bracket, x: Array, weights: Array | None) -> Iterator[BoundProof]:
         program, wanted = bracket.program, bracket.wanted
@@ -159,7 +173,7 @@ class DirectSolve:
         yield from WeightedTangents(program, x).proofs(weights, wanted, self._deadline)
 
     def _multipliers(self, program: LiftedProgram, x: Array) -> Array:
-        """For a solver that gives none, take those of the tangents' LP in a small box."""
+        """For a solver that gives none of use, take those of the tangents' LP in a small box."""
         if not program.m:
             return np.empty(0)
         reach, tangents = _BOX * program.model.lengths(x), equilibrated(program.linearized(x))
@@ -219,6 +233,7 @@ class DirectSolve:
         return CheckedSolver(self._deadline, self._lp_choice)
 
     def _run_lp(self, instance: Subproblem, form: StandardForm, solver: CheckedSolver) -> Solution:
+        self._deadline.check()
         self._runner.note(instance)
         started, found = time.perf_counter(), solver.solve(form)
         instance.set_solution(found.x)

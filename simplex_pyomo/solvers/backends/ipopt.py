@@ -79,10 +79,13 @@ class _Relay:
         with np.errstate(all="ignore"), deadline.watched() as self.must_stop:
             return self.problem.solve(start)
 
-    def scale(self, units: tuple[float, Array, Array], options: Mapping[str, Any]) -> None:
+    def scale(self, units: tuple[float, Array, Array], given: Mapping[str, Any]) -> None:
+        """Set it up for a whole model, apart from the options that the user has `given`."""
         self.problem.set_problem_scaling(*(1 / unit for unit in units))
-        for name in _FOR_WHOLE_MODELS:
-            self.problem.add_option(name, options[name])
+        # On curved rows an adaptive barrier can take several times as many iterations.
+        own = {} if self.program.is_quadratic_program else {"mu_strategy": "monotone"}
+        for name, value in (_FOR_WHOLE_MODELS | own).items():
+            self.problem.add_option(name, given.get(name, value))
 
 
 def _limits(program: SmoothProgram) -> bytes:
@@ -106,7 +109,7 @@ class Ipopt(Solver):
         if relay is None or relay.limits != _limits(program):
             relay = _Relay(program, self._options)
         if instance.units is not None:
-            relay.scale(instance.units, _FOR_WHOLE_MODELS | self._given)
+            relay.scale(instance.units, self._given)
         x, info = relay.solve(program, instance.start, instance.deadline)
         if program.compiled and not isinstance(program.compiled, CompiledArrays):  # Used again.
             self._relays[program.compiled] = relay  # Not after an exception, which it would keep.
