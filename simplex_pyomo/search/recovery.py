@@ -81,7 +81,9 @@ def multipliers(search: Search, certificate: Certificate) -> Multipliers | None:
     slope[space.free] = np.where(np.isfinite(limit), certificate.slope, 0.0)
     pairs = zip(certificate.weights.tolist(), certificate.origins, strict=True)
     if share := sum(weight for weight, origin in pairs if origin.source == Source.DIRECT):
-        of_rows = _with_direct(search.direct.answer.multipliers, share, of_rows, of_oracles)
+        if (direct := search.direct.answer.multipliers) is None:  # A later solve has failed.
+            return None
+        of_rows = _with_direct(direct, share, of_rows, of_oracles)
     has_blocks = any(isinstance(own, dict) for own in of_oracles)
     linear = np.split(of_rows, np.cumsum(problem.row_counts))[:-1]
     oracles = of_oracles if has_blocks else np.array(of_oracles)

@@ -213,6 +213,15 @@ def test_feasible_set_of_one_point_is_not_called_empty():
     assert result.status != "infeasible" and result.lower_bound <= 2
 
 
+@pytest.mark.parametrize(
+    ("side", "options"), [(3000.000001, {}), (3000.01, {"feasibility_tol": 0.1})]
+)
+@pytest.mark.parametrize("objective", [sum, squares])
+def test_rows_that_agree_within_the_tolerance_are_feasible(objective, side, options):
+    model = built(objective, lambda x: [sum(x) == 1000, 3 * sum(x) == side], bounds=POSITIVE)
+    assert solved(model, **options).success
+
+
 def test_model_that_is_not_convex_goes_to_no_solver():
     result = solved(built(lambda x: sum(v**4 - v**2 for v in x), bounds=(-2, 2)))
     assert (result.status, result.subproblem_solves) == ("not_convex", 0)
@@ -267,9 +276,7 @@ def test_solvers_are_swapped_and_duals_come_back(kind, options, used):
         (convex_models.total_variation, lambda own: own._replace(multipliers=-own.multipliers)),
     ],
 )
-def test_printed_digits_or_duals_of_the_other_sign_still_give_a_proof(
-    make, change, monkeypatch
-):
+def test_printed_digits_or_duals_of_the_other_sign_still_give_a_proof(make, change, monkeypatch):
     exact = solved(make(50))
     spoil(monkeypatch, change, [Highs if make is convex_models.newsvendor else Ipopt])
     result = solved(make(50), max_calls=1)

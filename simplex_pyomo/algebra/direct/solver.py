@@ -88,9 +88,8 @@ class DirectSolve:
             rates = lifted.multipliers_back(main.program, main.proof, main.x)
             return DirectAnswer(self._solver, point, main.proof.bound, cut, rates, main.forgiven)
         if is_late:  # It may miss only the rows of the new variables.
-            return DirectAnswer(
-                self._solver, None if main.latest is None else lifted.point_back(main.latest)
-            )
+            latest = None if main.latest is None else lifted.point_back(main.latest)
+            return DirectAnswer(self._solver, latest)
         self._runner.reject(main.instance, main.failure)
         return DirectAnswer(self._solver, failure=main.failure)
 
@@ -207,9 +206,9 @@ class DirectSolve:
     def _feasible_point(self) -> tuple[str, Array | None]:
         """Name the solver whose answer proves that there is none, or else look for one."""
         model, solver = self._lifted.model, self._lp_solver()
-        x = model.start
+        x, tolerance = model.start, self._settings.feasibility_tol
         if count := len(model.linear.row_low):
-            elastic = equilibrated(model.relaxed()).elastic()
+            elastic = equilibrated(verdicts.tolerated(model, tolerance)).elastic()
             doc = "The least total violation of the linear rows."
             least = self._run_lp(self._lp("rows", doc, elastic, count), elastic, solver)
             if proves_infeasible(elastic, least, solver):
@@ -221,7 +220,7 @@ class DirectSolve:
         least_violation = verdicts.least_violation(self._main.program)
         bracket = self._bracket("direct_violation", doc, least_violation)
         self._solve_nlp(bracket)
-        if bracket.x is None or bracket.value <= 0:
+        if bracket.x is None or bracket.value <= (tolerance or 0.0):
             return "", None if bracket.x is None else bracket.x[:-1]
         if not bracket.proof.bound > 0:
             self._solve_again(bracket)

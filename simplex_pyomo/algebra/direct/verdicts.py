@@ -7,11 +7,21 @@ from scipy import sparse
 
 from simplex_pyomo.algebra.direct.program import LiftedModel, LiftedProgram, with_rows
 from simplex_pyomo.algebra.expressions import Form, Unary, combine, reachable, scaled
+from simplex_pyomo.search.evidence.linear_rows import TYPED_TOLERANCE
 from simplex_pyomo.support import Array, StandardForm
 
 ALONG_RAY = "The objective falls without end along a feasible ray, so the problem is unbounded."
 FAR_OUT = "The objective still falls 1e+19 away, so the problem is probably unbounded."
 _FAR, _CLEARLY = 1e19, 1e-6
+
+
+def tolerated(model: LiftedModel, tolerance: float | None) -> StandardForm:
+    """Widen the linear rows by what a run tolerates, so that such a miss proves nothing."""
+    rows = model.relaxed()
+    is_equality = model.linear.row_low == model.linear.row_high
+    typed = np.where(is_equality, TYPED_TOLERANCE * np.abs(rows.row_low), 0.0)
+    room = typed if tolerance is None else tolerance
+    return rows._replace(row_low=rows.row_low - room, row_high=rows.row_high + room)
 
 
 def least_violation(program: LiftedProgram) -> LiftedModel:

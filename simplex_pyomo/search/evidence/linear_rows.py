@@ -9,7 +9,7 @@ from simplex_pyomo.support import ROUNDING, Array, Indices, Matrix, dense, posit
 
 # Redundant equalities often agree only to the digits with which they were typed. Those that are
 # not eliminated hold only as well as a solver meets them.
-_TYPED_TOLERANCE = 1e-9
+TYPED_TOLERANCE = 1e-9
 _PRICED_ROWS = 8
 
 
@@ -43,13 +43,13 @@ class LinearRows:
         excess = self._matrix @ x - self._limits
         if tolerance is None:
             allowed = default * np.where(self._is_constant, 1.0, share)
-            allowed += _TYPED_TOLERANCE * np.abs(self._limits) * self.is_equality
+            allowed += TYPED_TOLERANCE * np.abs(self._limits) * self.is_equality
         else:
             # Eliminated equalities hold only up to rounding, however small the tolerance.
             allowed = np.maximum(tolerance, default * (16 * ROUNDING / 1e-12))
             allowed = np.where(self.owners >= self._given, np.minimum(default, allowed), allowed)
         if self._space.keeps_equalities and tolerance is None:
-            of_solver = _TYPED_TOLERANCE * self.terms(np.abs(x) + np.abs(x).mean())
+            of_solver = TYPED_TOLERANCE * self.terms(np.abs(x) + np.abs(x).mean())
             allowed = np.maximum(allowed, of_solver * self.is_equality)
         if not (broken := excess > allowed).any():
             return None

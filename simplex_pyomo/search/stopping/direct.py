@@ -21,7 +21,7 @@ def next_step(search: Search) -> Ending | Restart | Query | None:
         remedy = "Add the missing bound or constraint."
         return Ending(Status.REGION_LIMIT, f"{answer.unbounded} {remedy}")
     if search.direct.most_variables < len(search.space.free) and not search.is_exhausted:
-        return limits.out_of_time(search) or Ending(
+        return limits.reached(search, is_iteration=True) or Ending(
             Status.PRECISION_LIMIT,
             "The direct solve has not closed the gap, and `level` cannot go on with more than "
             f"{search.direct.most_variables} free variables. Loosen atol or rtol, scale the "
