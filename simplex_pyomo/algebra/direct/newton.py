@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from simplex_pyomo.algebra.direct.program import LiftedProgram
 from simplex_pyomo.support import ROUNDING, Array, positive_or_one
@@ -14,6 +14,8 @@ from simplex_pyomo.support.matrices import scale_columns, scale_rows
 # Each is a damping of the scaled system and a threshold for pivots. Without pivoting, a dense row
 # causes no fill, but the factors may be too inexact.
 _FACTORIZATIONS, _ACCURATE = ((1e-8, 0.0), (1e-13, 0.01)), 1e-3
+# A Hessian with this many entries off its diagonal may fill in, so GMRES gets a try first.
+_CROWDED, _ITERATIONS = 20_000, 40
 _SCALINGS, _REFINEMENTS = 6, 6
 
 
@@ -48,6 +50,12 @@ class NewtonSystem:
         self._signs = sparse.diags_array(np.append(np.ones(len(columns)), -np.ones(len(rows))))
         self._untried = list(_FACTORIZATIONS)
         self._factors: Any = None
+        self._diagonal_factors: Any = None
+        if hessian.nnz >= len(columns) + _CROWDED:
+            own = matrix[: len(columns), : len(columns)]
+            beside = sparse.csr_array(own - sparse.diags_array(own.diagonal()))
+            beside.resize(matrix.shape)
+            self._diagonal_factors = self._factored(matrix - beside, *_FACTORIZATIONS[0])
 
     def suits(self, weights: Array, on_bounds: Array) -> bool:
         """Say whether the same limits take part as when it was made."""
@@ -56,18 +64,34 @@ class NewtonSystem:
     def solve(self, residual: Array) -> tuple[Array, Array]:
         """Give the changes of the point and of the multipliers that cancel this slope."""
         target = -self._scales * np.append(residual[self._columns], np.zeros(len(self._rows)))
-        found, miss = self._refined(target)
+        found, miss = self._refined(target) if self._factors else self._iterated(target)
         while self._untried and not miss <= _ACCURATE * np.abs(target).max(initial=0.0):
-            damping, threshold = self._untried.pop(0)
-            damped = sparse.csc_matrix(self._matrix + damping * self._signs)
-            with suppress(RuntimeError, MemoryError):  # It is singular even so, or it fills in.
-                options = {"SymmetricMode": True}
-                self._factors = splu(damped, diag_pivot_thresh=threshold, options=options)
+            self._factors = self._factored(self._matrix, *self._untried.pop(0))
             found, miss = self._refined(target)
         step, change = map(np.zeros, self._shape)
         both = np.split(self._scales * found, [len(self._columns)])
         step[self._columns], change[self._rows] = both
         return step, change
+
+    def _factored(self, matrix: sparse.csr_array, damping: float, threshold: float) -> Any:
+        damped = sparse.csc_matrix(matrix + damping * self._signs)
+        with suppress(RuntimeError, MemoryError):  # It is singular even so, or it fills in.
+            return splu(damped, diag_pivot_thresh=threshold, options={"SymmetricMode": True})
+        return None
+
+    def _iterated(self, target: Array) -> tuple[Array, float]:
+        """Solve by GMRES, helped by the system with only the Hessian's diagonal."""
+        size, matrix, factors = (
+            np.abs(target).max(initial=0.0),
+            self._matrix,
+            self._diagonal_factors,
+        )
+        if factors is None or not size:
+            return np.zeros(len(target)), size
+        both = LinearOperator(matrix.shape, lambda v: matrix @ factors.solve(v), dtype=float)
+        inner = gmres(both, target / size, rtol=_ACCURATE**2, restart=_ITERATIONS, maxiter=1)[0]
+        found = size * factors.solve(inner)
+        return found, float(np.abs(target - matrix @ found).max())
 
     def _refined(self, target: Array) -> tuple[Array, float]:
         """Solve the undamped system as well as the factors allow, and measure what is left."""
