@@ -60,7 +60,7 @@ def test_only_the_store_of_atoms_tests_the_name_of_an_operation():
         return any(isinstance(part, ast.Constant) and part.value in names for part in parts)
 
     files = {place.partition(":")[0] for place in places(compares_a_name)}
-    assert files == {"algebra/expressions/atoms.py"}
+    assert files == {"algebra/expressions/graph.py"}
 
 
 def test_the_manual_shows_the_real_loop():

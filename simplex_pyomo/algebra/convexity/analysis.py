@@ -15,7 +15,7 @@ from simplex_pyomo.algebra.convexity.refuting.feasible import FeasibleSet
 from simplex_pyomo.algebra.convexity.refuting.neighbourhood import MOST_ELIMINATED, slice_around
 from simplex_pyomo.algebra.convexity.refuting.search import Suspect, WitnessSearch
 from simplex_pyomo.algebra.expressions import Form, Function, Interval, Polyhedron, Tape
-from simplex_pyomo.algebra.expressions.atoms import Atoms, reachable, variables_of
+from simplex_pyomo.algebra.expressions.graph import Atoms, reachable, variables_of
 from simplex_pyomo.problem import Convexity, Rows, Space
 from simplex_pyomo.support import Array, positive_or_one
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from simplex_pyomo.algebra.expressions import AffineMap, Atoms, Form
-from simplex_pyomo.algebra.expressions.derivatives import DifferentiableTape, Sparse
+from simplex_pyomo.algebra.expressions.chain_rule import DifferentiableTape, Sparse
 from simplex_pyomo.solvers.compiling.program import SmoothProgram
 from simplex_pyomo.support import Array, Indices, StandardForm
 

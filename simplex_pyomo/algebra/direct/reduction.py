@@ -10,8 +10,8 @@ from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
 from simplex_pyomo.algebra.direct.lifting import Lifting, NewConstraint
 from simplex_pyomo.algebra.direct.program import NEAR, LiftedModel, LiftedProgram, with_rows
 from simplex_pyomo.algebra.direct.tangents import BoundProof
-from simplex_pyomo.algebra.expressions.atoms import with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions.graph import with_arguments
 from simplex_pyomo.result import Multipliers
 from simplex_pyomo.support import Array, Indices, StandardForm
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions.atoms import Atom, reachable
 from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions.graph import Atom, reachable
 from simplex_pyomo.algebra.expressions.operations import Layout, Operation, powers
 from simplex_pyomo.support import ROUNDING, Array
 

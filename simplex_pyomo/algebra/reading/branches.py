@@ -9,8 +9,8 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from simplex_pyomo.algebra.expressions.atoms import Atoms, linear_parts, with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form, combine, direction, proportion, scaled
+from simplex_pyomo.algebra.expressions.graph import Atoms, linear_parts, with_arguments
 from simplex_pyomo.algebra.reading.quadratic_pieces import Parabola, PiecewiseQuadratic
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.support import ROUNDING

@@ -5,9 +5,9 @@ import numpy as np
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
 from simplex_pyomo.algebra.expressions import combine, variables_of
 from simplex_pyomo.algebra.reductions.definitions import Definitions
+from simplex_pyomo.algebra.reductions.gradients import Gradients, proportions
 from simplex_pyomo.algebra.reductions.reduction import Duals, Reduction
 from simplex_pyomo.algebra.reductions.rows_to_bounds import RowsToBounds
-from simplex_pyomo.algebra.reductions.sensitivity import Gradients, proportions
 from simplex_pyomo.algebra.reductions.sides import Side
 from simplex_pyomo.support import Array
 

@@ -9,12 +9,12 @@ import numpy as np
 from simplex_pyomo.algebra.convexity import messages
 from simplex_pyomo.algebra.convexity.analysis import ConvexityAnalysis
 from simplex_pyomo.algebra.expressions import EVERYTHING, Relation, SparseRows, Tape
-from simplex_pyomo.algebra.expressions.atoms import reachable, variables_of, with_arguments
 from simplex_pyomo.algebra.expressions.forms import Form, combine, substituted
+from simplex_pyomo.algebra.expressions.graph import reachable, variables_of, with_arguments
 from simplex_pyomo.algebra.reading.model import Reading
+from simplex_pyomo.algebra.reductions.gradients import Gradients
 from simplex_pyomo.algebra.reductions.reduction import Duals, Reduction
 from simplex_pyomo.algebra.reductions.rows_to_bounds import RowsToBounds
-from simplex_pyomo.algebra.reductions.sensitivity import Gradients
 from simplex_pyomo.errors import InputError
 from simplex_pyomo.support import Array, Indices
 

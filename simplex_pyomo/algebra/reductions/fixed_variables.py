@@ -9,8 +9,8 @@ from pyomo.core.expr.visitor import identify_variables
 from simplex_pyomo.algebra.expressions.forms import combine
 from simplex_pyomo.algebra.reading.model import Reading
 from simplex_pyomo.algebra.reading.nonlinear import ExpressionReader
+from simplex_pyomo.algebra.reductions.gradients import Gradients
 from simplex_pyomo.algebra.reductions.reduction import Duals
-from simplex_pyomo.algebra.reductions.sensitivity import Gradients
 
 
 def fixed_rates(reading: Reading, duals: Duals) -> list[float]:

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from simplex_pyomo.algebra.translation import ModelDuals
+from simplex_pyomo.algebra.duals_back import ModelDuals
 from simplex_pyomo.support import Array
 
 _WHEN = "They come with the method 'level', from a run that ends at an optimum."

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from simplex_pyomo.algebra.convexity.proving import polynomials
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
-from simplex_pyomo.algebra.expressions.atoms import Atom, Atoms, linear_parts, reachable
 from simplex_pyomo.algebra.expressions.forms import Form, direction, scaled
+from simplex_pyomo.algebra.expressions.graph import Atom, Atoms, linear_parts, reachable
 from simplex_pyomo.algebra.expressions.intervals import Interval, add, multiply
 from simplex_pyomo.algebra.expressions.operations import Unary, raised
 

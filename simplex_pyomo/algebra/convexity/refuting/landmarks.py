@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simplex_pyomo.algebra.expressions import AffineMap, Form
-from simplex_pyomo.algebra.expressions.atoms import Atoms, with_arguments
+from simplex_pyomo.algebra.expressions.graph import Atoms, with_arguments
 from simplex_pyomo.problem import Space
 from simplex_pyomo.support import Array, row_norms
 

@@ -12,7 +12,7 @@ from simplex_pyomo.algebra.convexity.refuting.hessian import least_curvature
 from simplex_pyomo.algebra.convexity.refuting.landmarks import Landmarks
 from simplex_pyomo.algebra.convexity.refuting.line import Focus, Line
 from simplex_pyomo.algebra.expressions import Form, Tape
-from simplex_pyomo.algebra.expressions.atoms import Atoms, variables_of, with_arguments
+from simplex_pyomo.algebra.expressions.graph import Atoms, variables_of, with_arguments
 from simplex_pyomo.support import Array, Indices
 
 # Limits are counts, in units of `Tape.work`, so that a model gets the same verdict on any machine.

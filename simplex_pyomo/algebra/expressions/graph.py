@@ -1,4 +1,4 @@
-"""The nonlinear operations of a model, each stored once."""
+"""The expression graph of a model. Its nodes, the atoms, are each stored once."""
 
 import math
 from collections.abc import Container, Hashable, Iterable, Sequence

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.algebra.expressions.atoms import Atom
 from simplex_pyomo.algebra.expressions.forms import Form
+from simplex_pyomo.algebra.expressions.graph import Atom
 from simplex_pyomo.algebra.expressions.operations import Operation, Unary
 from simplex_pyomo.algebra.expressions.tape import Tape
 from simplex_pyomo.support import ROUNDING, Array, Indices
