@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from simplex_pyomo.support.numerics import Array, row_norms
+from simplex_pyomo.support.numerics import Array, positive_or_one, row_norms
 
 Matrix: TypeAlias = Any
 """A two-dimensional NumPy array, or a `scipy.sparse.csr_array`."""
@@ -67,6 +67,13 @@ def least_squares(matrix: Matrix, target: Array) -> Array:
     except RuntimeError:  # It is singular even with damping.
         return np.zeros(n)
     return factors.solve(np.append(np.zeros(n), target))[:n]
+
+
+def shortest_move(rows: Matrix, change: Array, room: Array) -> Array:
+    """Find a step that changes the rows by this much, moving each variable by its share of room."""
+    system = scale_columns(rows, room)
+    norms = positive_or_one(lengths(system))
+    return room * least_squares(scale_rows(system, 1 / norms), change / norms)
 
 
 def nonnegative_fit(matrix: Array, target: Array) -> Array:

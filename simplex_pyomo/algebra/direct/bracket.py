@@ -20,6 +20,8 @@ _EXPLAINED, _FIVE_DIGITS = 100.0, 1e-5
 
 
 class Bracket:
+    """Holds the optimum between the value at `x` and the bound of `proof`."""
+
     def __init__(self, instance: LiftedInstance, settings: Settings) -> None:
         self.instance, self.program, self._settings = instance, instance.program(), settings
         self.x: Array | None = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from simplex_pyomo.algebra.direct.program import LiftedProgram
 from simplex_pyomo.support import ROUNDING, Array, positive_or_one
-from simplex_pyomo.support.matrices import least_squares, lengths, scale_columns, scale_rows
+from simplex_pyomo.support.matrices import shortest_move
 
 # These are shares of a row's terms: a miss that is rounding, and one that is beyond repair.
 _ROUNDED, _GROSS = 16 * ROUNDING, 1e-4
@@ -38,10 +38,8 @@ def repaired(program: LiftedProgram, x: Array) -> Array | None:
         is_held = is_held | is_missed
         # Each variable moves in proportion to its room, so those at a bound stay there.
         room = np.minimum(np.minimum(x - low, high - x), program.model.lengths(x))
-        system = scale_columns(slopes[is_held.nonzero()[0]], room)
-        norms = positive_or_one(lengths(system))
-        target = (excess + _ROUNDED * own * (is_curved & is_missed))[is_held] / norms
-        x = np.clip(x - room * least_squares(scale_rows(system, 1 / norms), target), low, high)
+        target = (excess + _ROUNDED * own * (is_curved & is_missed))[is_held]
+        x = np.clip(x - shortest_move(slopes[is_held.nonzero()[0]], target, room), low, high)
         if number:
             blur = _AT_BOUND * sizes * (abs(slopes[:-1]).T @ (is_missed & ~is_curved) > 0)
             x = np.where(x - low <= blur, low, np.where(high - x <= blur, high, x))

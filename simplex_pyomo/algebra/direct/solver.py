@@ -42,6 +42,8 @@ _BOX = 1e-4
 
 
 class WholeModel(DirectModel):
+    """A Pyomo model's objective offers this to the search, which knows nothing of algebra."""
+
     def __init__(self, reduced: ReducedModel) -> None:
         self._reduced = reduced
 
@@ -57,7 +59,7 @@ class WholeModel(DirectModel):
 
 
 class DirectSolve:
-    """Making it lifts the model and chooses the solver."""
+    """Runs one direct solve: it lifts the model, chooses a solver, and proves what it can."""
 
     def __init__(
         self, model: ReducedModel, runner: SubproblemRunner, settings: Settings, deadline: Deadline

@@ -9,9 +9,9 @@ from simplex_pyomo.geometry import Cut
 from simplex_pyomo.methods.level.cutting_planes import CLEARANCE, CuttingPlaneModel
 from simplex_pyomo.methods.level.metric import Metric
 from simplex_pyomo.methods.level.newton import NewtonControl
+from simplex_pyomo.methods.level.onto_rows import onto_rows
 from simplex_pyomo.methods.level.projection import ProjectionProblem
 from simplex_pyomo.methods.level.proximal import ProximalProblem
-from simplex_pyomo.methods.level.repair import onto_rows
 from simplex_pyomo.methods.level.step_control import StepControl
 from simplex_pyomo.methods.level.storage import CutStore
 from simplex_pyomo.methods.level.trust_region import TrustRegion

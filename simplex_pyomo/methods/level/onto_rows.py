@@ -7,8 +7,8 @@ import numpy as np
 
 from simplex_pyomo.methods.level.cutting_planes import CuttingPlaneModel
 from simplex_pyomo.search import Region
-from simplex_pyomo.support import ROUNDING, Array, positive_or_one
-from simplex_pyomo.support.matrices import least_squares, lengths, scale_columns, scale_rows
+from simplex_pyomo.support import ROUNDING, Array
+from simplex_pyomo.support.matrices import shortest_move
 
 # Beside the step: the largest miss that is repaired, and a distance to a bound that counts as 0.
 _NARROW, _AT_BOUND = 1e-5, 1e-9
@@ -43,7 +43,5 @@ def onto_rows(model: CuttingPlaneModel, point: Array, region: Region) -> Array:
             is_held |= excess > -(sizes @ blur)
         # Each variable moves in proportion to its room, so those at a bound stay there.
         room = np.minimum(np.minimum(z - low, high - z), stride)
-        system = scale_columns(slopes[is_held.nonzero()[0]], room)
-        norms = positive_or_one(lengths(system))
-        z = z - room * least_squares(scale_rows(system, 1 / norms), excess[is_held] / norms)
+        z = z - shortest_move(slopes[is_held.nonzero()[0]], excess[is_held], room)
     return point
