@@ -69,6 +69,10 @@ class Composite(ABC):
     def outcome(self, x: Array) -> Outcome:
         """Give the checked answer at x."""
 
+    def rounding_at(self, x: Array) -> float:
+        """Bound the rounding error of the value at x, if terms that cancel may hide it."""
+        return 0.0
+
     def __call__(self, x: Array) -> Any:
         x = np.array(x, float)
         return as_returned(self.outcome(x), x)

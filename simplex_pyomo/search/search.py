@@ -11,6 +11,7 @@ from simplex_pyomo.geometry import Cut, Origin, Source
 from simplex_pyomo.problem import OBJECTIVE, Answer, CheckedProblem, Noise, Space, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, Slopeless, SumAnswer, Undefined
 from simplex_pyomo.problem.direct import DirectAnswer
+from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
 from simplex_pyomo.search.evidence.constraints import Constraints
@@ -29,6 +30,10 @@ from simplex_pyomo.search.stopping import claims
 from simplex_pyomo.search.stopping.tolerance import Tolerance
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array, Stateful
+from simplex_pyomo.support.checker import CANCELLED
+
+# Rounding matters to a bound from this share of the gap on.
+_NEAR_GAP = 1e-3
 
 
 class PreviousRegion(NamedTuple):
@@ -84,6 +89,7 @@ class Search(Stateful):
         self.first_simplex = problem.simplex if self.space.is_whole else None
         self.bounds = Bounds(self.region.scope_of(self.first_simplex))
         self.direct = DirectStart(most_variables)
+        self._rounding: tuple[Evaluation | None, float] = None, 0.0
         self._started = time.monotonic()
 
     @property
@@ -255,8 +261,24 @@ class Search(Stateful):
             given = self.first_simplex if scope == Scope.FIRST_SIMPLEX else None
             if self.region.encloses(progress.step.vertices, best.z, given):
                 self.bounds.extend()
+        if best is not None and self.bounds.current > self.direct.answer.bound:
+            self._allow_hidden_rounding(best)
         if self.is_exhausted:
             self.check_waiting()
+
+    def _allow_hidden_rounding(self, best: Evaluation) -> None:
+        """Take the rounding of terms that cancel for noise, once the gap comes near to it.
+
+        The evaluations need not contradict each other, so they may never show it.
+        """
+        if not isinstance(fun := self.problem.fun, Composite):
+            return
+        if self._rounding[0] is not best:
+            self._rounding = best, fun.rounding_at(best.x)
+        rounding, size = self._rounding[1], abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
+        if max(CANCELLED * size, _NEAR_GAP * self.gap) < rounding < math.inf:
+            self.convexity.allow(Noise(absolute=rounding))
+            self.tolerance.update(best, self.convexity.noise)
 
     def advance(self, query: Query, cut: Cut, before: Array, progress: Progress) -> None:
         """Finish an iteration that began with the simplex `before`."""

@@ -98,6 +98,9 @@ class ObjectiveOracle(Composite, Structured):
         parts = Parts(values, np.zeros(len(values)), slopes, [{} for _ in values])
         return SumAnswer(value, slope, parts=parts if len(values) > 1 else None)
 
+    def rounding_at(self, x: Array) -> float:
+        return self._groups.rounding_at(x)
+
     def switches(self, x: Array) -> Switches:
         pieces, (owners, starts) = self._switching
         if self._is_on_floor or not len(owners):

@@ -41,6 +41,11 @@ class TermGroups:
         slopes[self._rows, self._columns] = slope_of(slice(None))
         return values, slopes
 
+    def rounding_at(self, x: Array) -> float:
+        """Bound the rounding error in the sum of the groups' values."""
+        point = x[self._columns, None]
+        return float(self._tape.enclose(point, np.zeros_like(point))[1].sum())
+
 
 def _grouped(form: Form, terms: Sequence[Sequence[int]], count: int) -> list[Form]:
     """The first group takes the affine part, which every tangent holds exactly."""

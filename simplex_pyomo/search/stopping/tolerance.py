@@ -120,15 +120,20 @@ class Tolerance(Stateful):
             self.target = min(self.target, sharper)
         of_value = _VALUE_RESERVE if self._gap_reserve else _EXACT_RESERVE
         self._reserve = min(_TOLERANCE_RESERVE * self.gap, of_value * self._value)
-        reserved = (self.target - self._reserve) * (1 - 2 * self._gap_reserve)
+        reserved = (self.target - self._reserve) * (1 - 2 * self._share_of_gap)
         self.target = max(reserved, self.target / 2)
 
     def held_back(self, bound: float) -> float:
         """Give a bound, less the incumbent's own uncertainty and the reserves."""
         bound = min(bound, self._best - self._error) - self._reserve
-        if self._gap_reserve:
-            bound -= self._gap_reserve * (self._best - bound)
+        if self._share_of_gap:
+            bound -= self._share_of_gap * (self._best - bound)
         return bound
+
+    @property
+    def _share_of_gap(self) -> float:
+        """Give the reserve for slopes that may be off, as they are where the values are noisy."""
+        return _GAP_RESERVE if any(self._basis[1]) else self._gap_reserve
 
     def untested(self, bound: float, largest_size: float) -> float:
         """Lower a bound by up to its gap, since a black box may yet prove single precision."""
