@@ -28,6 +28,9 @@ _FOR_WHOLE_MODELS = {
     **FOR_NONLINEAR,
     "nlp_scaling_method": "user-scaling",
     "compl_inf_tol": 1e-10,  # What it leaves at each limit adds to the gap.
+    "diverging_iterates_tol": 1e26,  # As far as the search itself would go.
+    "mumps_pivtol": 1e-10,  # A convex model needs few pivots, and each one adds fill.
+    "theta_max_fact": 1e30,  # A cap on the violation makes it creep toward a distant curved limit.
     "accept_after_max_steps": 40,  # In rounding noise, a line search takes a thousand steps.
 }
 _LOAD_LIBRARIES = {"linear_solver", "linear_system_scaling", "dependency_detector"}

@@ -42,6 +42,11 @@ class Slsqp(Solver):
                 "jac": lambda y: sign * unit * program.dense_jacobian(unit * y)[rows],
             }
 
+        def objective(y: Array) -> float:
+            if instance.deadline.has_passed():
+                raise LimitError("it ran out of time")
+            return program.objective(unit * y) * weight
+
         sides = [
             side("eq", low == high, low, 1.0),
             side("ineq", np.isfinite(low) & (low < high), low, 1.0),
@@ -49,7 +54,7 @@ class Slsqp(Solver):
         ]
         with warnings.catch_warnings(action="ignore"):
             found = minimize(
-                lambda y: program.objective(unit * y) * weight,
+                objective,
                 instance.start / unit,
                 jac=lambda y: unit * program.gradient(unit * y) * weight,
                 method="SLSQP",
