@@ -57,6 +57,10 @@ def squares(x, centre=0):
     return sum((v - centre) ** 2 for v in x)
 
 
+def multiplied_out(x):
+    return x[0] ** 2 - 2 * x[0] * x[1] + x[1] ** 2
+
+
 def random_model(seed):
     """The origin is feasible, and the objective grows in every direction."""
     rng = np.random.default_rng(seed)
@@ -177,6 +181,11 @@ def test_when_it_is_used(n, options, is_direct):
         ),
         (built(lambda x: sum(v * pyo.log(v) for v in x), lambda x: [sum(x) == 1]), -np.log(4)),
         (built(lambda x: norm(x) + x[0] / 2 + 1), 1),
+        (built(sum, lambda x: [squares(x) <= 4e10]), -4e5),
+        (
+            built(lambda x: sum(v * pyo.log(v) - 50 * v for v in x), bounds=POSITIVE),
+            -4 * np.exp(49),
+        ),
         (built(lambda x: norm(x[0] - 3, x[1] + x[2]) + x[0] / 3 + (x[2] - 1) ** 2), 1),
         (built(lambda x: pyo.log(sum(pyo.exp(v) + pyo.exp(-v) for v in x)), n=60), np.log(120)),
         (built(lambda x: (sum(x) - 151) ** 2 + squares(x), n=150), 151),
@@ -198,6 +207,7 @@ def test_awkward_models_are_proven_in_one_call(model, optimum):
         (sum, lambda x: [norm(x) <= 1, sum(x) >= 2.001], "infeasible"),
         (sum, lambda x: [x[0] <= x[1]], "region_limit"),
         (lambda x: (x[0] - x[1]) ** 2 - x[0], lambda x: [], "region_limit"),
+        (lambda x: multiplied_out(x) + x[0] + squares(x[2:]), lambda x: [], "region_limit"),
         (lambda x: -pyo.log(x[0]) + squares(x[1:]), lambda x: [], "region_limit"),
         (lambda x: norm(x) - 2 * x[0], lambda x: [], "region_limit"),
     ],
@@ -325,6 +335,40 @@ def test_penalty_hides_no_slope_at_a_wrong_point(monkeypatch):
     assert solved(model, max_iter=1).lower_bound <= 0
 
 
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize("total", [2e4, 2e6, 2e8])
+def test_terms_that_cancel_lift_no_bound(total, direct):
+    model = built(lambda x: multiplied_out(x) + x[0] - x[1], lambda x: [sum(x) == total], n=2)
+    result = solved(model, direct=direct)
+    assert result.lower_bound <= -0.25 and result.success == (total < 1e5)
+
+
+def test_terms_that_cancel_far_out_give_an_unbounded_model_no_bound():
+    model = built(lambda x: multiplied_out(x) + x[0], n=2)
+    assert solved(model, direct=False).lower_bound == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("model", "optimum"),
+    [
+        (built(lambda x: sum(pyo.cosh(40 * v) for v in x), bounds=(-1, 1)), 4),
+        (built(lambda x: 1e-9 * sum(pyo.cosh(40 * v) for v in x), bounds=(-1, 1)), 4e-9),
+        (built(sum, lambda x: [squares(x) <= 1e-24]), -2e-12),
+    ],
+)
+def test_steep_terms_or_a_tiny_set_make_no_optimum_pass_for_zero(model, optimum, monkeypatch):
+    spoil(monkeypatch, lambda answer: answer._replace(point=answer.point + 0.05 * (optimum > 0)))
+    result = solved(model, max_calls=3)
+    assert result.lower_bound <= optimum
+    assert not result.success or result.fun == pytest.approx(optimum, rel=1e-5, abs=0)
+
+
+def test_zero_optimum_at_the_start_is_proven_in_one_call():
+    for model in (built(squares, bounds=POSITIVE), built(lambda x: norm(x) + x[0] / 2)):
+        result = solved(model, max_calls=1)
+        assert result.success and result.lower_bound <= 0 <= result.fun < 1e-9
+
+
 def test_too_many_variables_for_level_end_with_the_gap(monkeypatch):
     monkeypatch.setattr(Level, "max_dimension", 2)
     assert solved(kinked()).success
@@ -378,6 +422,15 @@ def test_time_limit_stops_the_solver_and_a_resumed_run_repeats_it(monkeypatch, t
     assert (result.status, result.subproblem_failures) == ("time_limit", 0) and len(calls) <= 2
     result = solved(built(lambda x: sum((v - 5) ** 4 for v in x)), max_calls=2, **options)
     assert result.success and result.lower_bound <= 0
+
+
+def test_time_limit_stops_slsqp(monkeypatch):
+    calls, gradient = [], LiftedProgram.gradient
+    monkeypatch.setattr(
+        LiftedProgram, "gradient", lambda *own: (calls.append(time.sleep(0.2)), gradient(*own))[1]
+    )
+    result = solved(built(lambda x: sum((v - 5) ** 4 for v in x)), solver="slsqp", time_limit=0.3)
+    assert result.status == "time_limit" and len(calls) <= 3
 
 
 def test_ctrl_c_stops_the_solver(monkeypatch):

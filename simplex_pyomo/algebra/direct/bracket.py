@@ -52,6 +52,10 @@ class Bracket:
         return self.x is not None and self.value - self.proof.bound <= enough
 
     @property
+    def suffices(self) -> bool:
+        return self.is_closed or self.value - self.proof.bound <= self.forgiven
+
+    @property
     def forgiven(self) -> float:
         """Give the gap that is small enough with no `atol`, as for a run that has stalled."""
         varying = self._varying(self.proof.bound)
@@ -70,14 +74,16 @@ class Bracket:
         value, model = self.program.objective(x), self.program.model
         # Far out, rounding alone could make a point look better.
         rounding = abs(value - self.program.tape.values_from_below(x)[-1])
-        if self.x is None or value + rounding < self.value + self._rounding:
-            self.x, self.value, self._rounding = x, value, rounding
-            variations = self.program.tape.variations
-            terms = np.fmin(*(variations(z, model.sizes, -1) for z in (x, model.start)))
-            if len(terms := terms[(terms > 0) & np.isfinite(terms)]):
-                least, usual = _NEGLIGIBLE * len(terms) * np.quantile(terms, [0.0, 0.5])
-                self._negligible = least
-                self._when_stalled = min(max(_LARGER * least, _EXPLAINED * rounding), usual)
+        if self.x is not None and value + rounding >= self.value + self._rounding:
+            return x
+        negligible, when_stalled = self._negligible_gaps(x, rounding)
+        size = max(abs(value), abs(value - model.objective.constant), self._settings.atol or 0.0)
+        if model.objective.atoms and rounding > max(size, when_stalled):
+            # Its slopes are lost too, and would pass for ones that have cancelled.
+            self.fail("at its point, rounding leaves the objective no digit")
+            return None
+        self.x, self.value, self._rounding = x, value, rounding
+        self._negligible, self._when_stalled = negligible, when_stalled
         return x
 
     def prove(self, proofs: Iterable[BoundProof]) -> None:
@@ -90,6 +96,22 @@ class Bracket:
     def fail(self, reason: object) -> None:
         if self.x is None and not self.failure:
             self.failure = str(reason).rstrip(".")
+
+    def _negligible_gaps(self, x: Array, rounding: float) -> tuple[float, float]:
+        """Give the gap that is negligible beside 0, and the one that is if no better is proven."""
+        tape, model = self.program.tape, self.program.model
+        terms = np.fmin(*(tape.variations(z, model.sizes, -1) for z in (x, model.start)))
+        if not len(terms := terms[(terms > 0) & np.isfinite(terms)]):
+            return 0.0, 0.0
+        sizes = len(terms) * np.quantile(terms, [0.0, 0.5])
+        # A steep term, or one on a tiny curved set, never varies as much as its units suggest.
+        at_start, at_x = (tape.size_of_terms(z, -1) for z in (model.start, x))
+        if at_start or len(model.constraints) > len(model.norms):
+            sizes = np.minimum(sizes, max(at_start, at_x, abs(model.objective.constant)))
+        least, usual = _NEGLIGIBLE * sizes
+        explained = _EXPLAINED * rounding
+        most = max(_FIVE_DIGITS, explained)
+        return min(least, most), min(max(_LARGER * least, explained), usual, most)
 
     def _varying(self, value: float) -> float:
         return min(abs(value), abs(value - self.program.model.objective.constant))

@@ -84,6 +84,8 @@ class DirectSolve:
             if not main.has_bound and (verdict := self._verdict()):
                 return verdict
             self._solve_again(main)
+            if main.x is not None and not main.suffices:
+                main.offer(lifted.model.start)  # An interior point never quite reaches a bound.
         is_late = self._deadline.has_passed()
         if main.x is not None and (main.has_bound or is_late or not main.failure):
             point, cut = lifted.point_back(main.x), lifted.cut_back(main.proof, main.x)

@@ -1,18 +1,20 @@
 """Pose the problems that show a lifted model to have no feasible point, or no minimum."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
 
+from simplex_pyomo.algebra.convexity.proving.quadratic import Product, is_quadratic
 from simplex_pyomo.algebra.direct.program import LiftedModel, LiftedProgram, with_rows
-from simplex_pyomo.algebra.expressions import Form, Unary, combine, reachable, scaled
+from simplex_pyomo.algebra.expressions import Atoms, Form, Unary, combine, reachable, scaled
 from simplex_pyomo.search.evidence.linear_rows import TYPED_TOLERANCE
 from simplex_pyomo.support import Array, StandardForm
 
 ALONG_RAY = "The objective falls without end along a feasible ray, so the problem is unbounded."
-FAR_OUT = "The objective still falls 1e+19 away, so the problem is probably unbounded."
-_FAR, _CLEARLY = 1e19, 1e-6
+FAR_OUT = "The objective still falls 1e+25 away, so the problem is probably unbounded."
+_FAR, _CLEARLY = 1e25, 1e-6
 
 
 def tolerated(model: LiftedModel, tolerance: float | None) -> StandardForm:
@@ -51,14 +53,19 @@ def least_violation(program: LiftedProgram) -> LiftedModel:
 def falling_directions(model: LiftedModel) -> StandardForm:
     """Pose an LP along whose falling rays no constraint rises and the objective has no bound.
 
-    A monotone term of an affine argument may fall along them. Every other term stays as it is.
+    A monotone term of an affine argument may fall along them, and a quadratic that is multiplied
+    out must be straight. Every other term stays as it is.
     """
     rows: list[tuple[Form, bool]] = []
     falling: list[tuple[float, Form]] = []
     for function in [*model.constraints, model.objective]:
-        falling = [(1.0, function.linear_part)]
-        rows.append((falling[0][1], False))
-        for k in function.atoms:
+        quadratic = [k for k in function.atoms if is_quadratic(model.atoms[k])]
+        if not any(model.atoms[k].is_product for k in quadratic):
+            quadratic = []  # The squares' own arguments are sparser than their Hessian.
+        slope, hessian = _expanded(function, quadratic, model.atoms)
+        falling = [(1.0, slope)]
+        rows += [(slope, False), *((row, True) for row in hessian)]
+        for k in sorted(set(function.atoms) - set(quadratic)):
             atom, weight = model.atoms[k], function.weights[~k]
             rule, argument = atom.rule, atom.arguments[0].linear_part
             if atom.depth == 1 and isinstance(rule, Unary) and rule.domain[1] == math.inf:
@@ -74,6 +81,18 @@ def falling_directions(model: LiftedModel) -> StandardForm:
     forms, is_equality = zip(*rows, strict=True)
     linear = with_rows(model.linear, forms, np.array(is_equality), model.positions)
     return model._replace(linear=linear, objective=combine(falling)).as_arrays()
+
+
+def _expanded(function: Form, quadratic: list[int], atoms: Atoms) -> tuple[Form, list[Form]]:
+    """Give the slope at 0 and the Hessian's rows, of the linear and these quadratic terms."""
+    slope, rows = [(1.0, function.linear_part)], defaultdict(list)
+    for k in quadratic:
+        weight, left, right = Product.of(function.weights[~k], atoms[k])
+        for one, other in ((left, right.linear_part), (right, left.linear_part)):
+            slope.append((weight * one.constant, other))
+            for slot, factor in one.weights.items():
+                rows[slot].append((weight * factor, other))
+    return combine(slope), list(map(combine, rows.values()))
 
 
 def falls_far_out(program: LiftedProgram, near: Array, far: Array) -> bool:

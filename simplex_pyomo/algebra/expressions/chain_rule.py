@@ -103,6 +103,11 @@ class DifferentiableTape(Tape):
         errors, terms = self._enclosed(x[:, None], lengths[:, None])[1], self._sums[[row]]
         return np.abs(terms.data) * errors[terms.indices, 0]
 
+    def size_of_terms(self, x: Array, row: int) -> float:
+        """Add up the sizes that one form's terms have at x, as far as they are defined."""
+        sizes = np.abs(self._sums[[row]].data * self._at(x)[0][self._sums[[row]].indices])
+        return float(sizes[np.isfinite(sizes)].sum())
+
     def _at(self, x: Array) -> tuple[Array, list[Array]]:
         """Evaluate once, since solvers ask for several things at one point."""
         if (key := x.tobytes()) != self._last[0]:
