@@ -8,6 +8,7 @@ import pytest
 
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian
 from simplex_pyomo.solvers.backends.highs import Highs
+from simplex_pyomo.support import checker
 from tests.helpers import ROOT
 from tests.two_stage_models import newsvendor
 
@@ -25,10 +26,13 @@ def solvers(monkeypatch):
     return started
 
 
-def test_scenarios_share_a_few_solvers(solvers):
+@pytest.mark.parametrize("wide", [np.longdouble, np.float64])
+def test_scenarios_share_a_few_solvers(solvers, wide, monkeypatch):
+    monkeypatch.setattr(checker, "WIDE", wide)
     model, names = newsvendor(1000)
     found, value = benders(model, names), best_profit(model)
     assert (found.parts, found.result.status) == (1000, "optimal") and len(solvers) < 10
+    assert found.result.nfev < 16  # A first value of 0 but for rounding sets no scale.
     assert found.bound >= value - 1e-9 and pyo.value(model.cost) == pytest.approx(value)
     assert sum(found.multipliers[row] for row in model.stock.values()) == pytest.approx(10)
 

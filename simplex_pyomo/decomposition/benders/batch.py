@@ -10,7 +10,7 @@ from simplex_pyomo.decomposition.benders.recourse import Recourse
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.decomposition.blocks.splitting import FULL
 from simplex_pyomo.problem.answer import Answer
-from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, least_cost
+from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, least_cost, negligible_at_zero
 from simplex_pyomo.solvers.linear.scaled import ScaledSolver
 from simplex_pyomo.support import Array, Checker, Combination, StandardForm
 from simplex_pyomo.support.balancing import balanced
@@ -76,7 +76,7 @@ class Batch:
         box, costs = (program.low, program.high, program.reach(y)), program.cost * y
         bounds, slope = self._checker.least_by_block(weighing, box, self._rows, self._columns)
         values = np.add.reduceat(costs - NEGLIGIBLE * np.abs(costs), self._columns)
-        is_exact = values - bounds <= NEGLIGIBLE * self._least_costs
+        is_exact = values - bounds <= negligible_at_zero() * self._least_costs
         slopes = np.zeros((len(bounds), n))
         slopes[self._owners, self._linked] = slope[self._copies]
         return [

@@ -13,7 +13,7 @@ from simplex_pyomo.decomposition.blocks.splitting import Block
 from simplex_pyomo.decomposition.model import LinearModel, UnboundedModelError
 from simplex_pyomo.problem import Answer, Convexity, Outcome, Problem, oracle
 from simplex_pyomo.result import Result, Status
-from simplex_pyomo.solvers.linear.checked import CheckedSolver
+from simplex_pyomo.solvers.linear.checked import NEGLIGIBLE, CheckedSolver
 from simplex_pyomo.solvers.linear.scaled import ScaledSolver
 from simplex_pyomo.support import Array
 from simplex_pyomo.support.standard_form import FEASIBLE, cheapest
@@ -111,6 +111,13 @@ class BendersMaster(BlockSum):
     def _whole(self, x: Array, replies: Sequence[Reply]) -> Array | None:
         whole = self._joined([reply.solution for reply in replies], self._of_loose)
         return None if whole is None else self._program.rounded(np.append(x, whole[len(x) :]))
+
+    def conclude(self, result: Result) -> Result:
+        if self.best.x is None:
+            return result
+        # The sum's values are those of the checked cuts, which lie below the solution's cost.
+        rounding = NEGLIGIBLE * float(np.abs(self._program.cost) @ np.abs(self.best.x))
+        return self._as_proven(result, self.best.value - result.fun - rounding)
 
     def has_solution(self, minimize: Callable[[BlockSum], Result]) -> bool | None:
         model = self.model._replace(program=self._program.without_costs(), constant=0.0)

@@ -5,6 +5,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -22,10 +23,12 @@ from simplex_pyomo.settings import Settings
 from simplex_pyomo.solvers.linear import CheckedSolver, SolverChoice, falling_ray
 from simplex_pyomo.solvers.linear.instance import LinearInstance, Naming, sample_block
 from simplex_pyomo.solvers.runner import SubproblemRunner
-from simplex_pyomo.support import Array, Deadline, Indices, StandardForm, distinct_labels
+from simplex_pyomo.support import ROUNDING, Array, Deadline, Indices, StandardForm, distinct_labels
 
 # Beside a penalty or a price this many times as large, a cost may pass for rounding.
 _HIDING = 1e9
+# The sum's values may differ from what is proven by this share, for the solver's tolerances.
+_SHORTFALL = 1e-6
 _FALLBACK = (
     "part_solver gave no solution with a bound, so HiGHS ran without part_options in its place. "
     "If they set a limit, raise it"
@@ -155,6 +158,19 @@ class BlockSum(oracle.Composite):
     def restated(self, result: Result) -> Result:
         """Give what the user sees of the result, however the run has ended."""
         return result
+
+    def _as_proven(self, result: Result, shortfall: float) -> Result:
+        """Withdraw `optimal` if the model's gap is wider, by `shortfall`, than the sum's own."""
+        varying = abs(result.fun - self.constant) + self.least_cost
+        allowed = max(_SHORTFALL, self.settings.rtol) * varying + (self.settings.atol or 0.0)
+        if not result.success or shortfall <= allowed + 100 * ROUNDING * abs(self.constant):
+            return result
+        message = (
+            f"The blocks' answers prove a bound that is {shortfall:.2g} weaker than their values. "
+            "The bound is valid. Give the variables bounds, use smaller penalties, or scale the "
+            "model."
+        )
+        return replace(result, status=Status.PRECISION_LIMIT, message=message)
 
     def _test_for_ray(self, program: StandardForm, size: float) -> None:
         """Look once for a ray of the whole model, if numbers of this size could hide a cost.

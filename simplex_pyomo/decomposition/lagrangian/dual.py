@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from simplex_pyomo.decomposition.blocks.block_sum import NO_RUN, BlockSum, Reply, Resources
-from simplex_pyomo.decomposition.lagrangian.gaps import as_proven, with_both_gaps
+from simplex_pyomo.decomposition.lagrangian.gaps import with_both_gaps
 from simplex_pyomo.decomposition.lagrangian.loose import LooseVariables
 from simplex_pyomo.decomposition.lagrangian.mixture import Mixture
 from simplex_pyomo.decomposition.lagrangian.priced_block import PricedBlock
@@ -112,7 +112,7 @@ class LagrangianDual(BlockSum):
             self.resources.report(result)
         if self._repair.was_interrupted:
             result = replace(result, status=NO_RUN.status, message=NO_RUN.message)
-        result = as_proven(result, self.best.bound, self.model.constant, self.least_cost)
+        result = self._as_proven(result, -result.fun - self.best.bound - result.gap)
         return with_both_gaps(result, self.best, self.model.sign, self.resources.settings.repair)
 
     def has_solution(self, minimize: Callable[[BlockSum], Result]) -> bool | None:

@@ -4,25 +4,7 @@ import math
 from dataclasses import replace
 
 from simplex_pyomo.decomposition.best_solution import BestSolution
-from simplex_pyomo.result import Result, Status
-from simplex_pyomo.support import ROUNDING
-
-# The proven bound may fall short of the dual's value by this share, for the solver's tolerances.
-_SHORTFALL = 1e-6
-
-
-def as_proven(result: Result, bound: float, constant: float, least_cost: float) -> Result:
-    """Withdraw `optimal` if the checker has passed much less than the dual's best value."""
-    shortfall = -result.fun - bound
-    allowed = _SHORTFALL * (abs(result.fun + constant) + least_cost)
-    allowed += result.gap + 100 * ROUNDING * abs(constant)
-    if not result.success or shortfall <= allowed:
-        return result
-    message = (
-        f"At the best prices, the blocks' answers prove a bound that is {shortfall:.2g} weaker "
-        "than their values. The bound is valid. Give the variables bounds, or scale the model."
-    )
-    return replace(result, status=Status.PRECISION_LIMIT, message=message)
+from simplex_pyomo.result import Result
 
 
 def with_both_gaps(result: Result, best: BestSolution, sign: float, repair: bool) -> Result:

@@ -108,7 +108,8 @@ def _narrowing(search: Search, first: Evaluation) -> Restart | None:
     size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
     visible = _VISIBLE * size / positive_or_one(steepest)
     needed = np.maximum(visible, 2 * abs(first.z - region.start))
-    has_scale = region.open_axes & (steepest > 0) & (size > 0)
+    # A value below the objective's smallest term is 0 but for rounding, and gives no scale.
+    has_scale = region.open_axes & (steepest > 0) & (size > search.tolerance.least_cost)
     is_too_wide = has_scale & (region.radius > _VISIBLE * needed)
     return Restart(np.where(is_too_wide, needed, region.radius)) if is_too_wide.any() else None
 

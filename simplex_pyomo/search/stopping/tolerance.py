@@ -48,8 +48,8 @@ class Tolerance(Stateful):
 
     def __init__(self, fun: Oracle, settings: Settings, space: Space, units: Array) -> None:
         declared = fun if isinstance(fun, Composite) else Composite
-        self._constant, self._least_cost = declared.constant, declared.least_cost
-        self._flattest = 10 * self._least_cost or math.inf
+        self._constant, self.least_cost = declared.constant, declared.least_cost
+        self._flattest = 10 * self.least_cost or math.inf
         """The least size of any evaluation with a slope. A large penalty cannot inflate that."""
         self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
         self._units = space.spans(units)
@@ -110,7 +110,7 @@ class Tolerance(Stateful):
                 atol = min(atol + 3 * self._noise, _LOOSEST * self._value / 10)
             else:
                 atol = self._beside_the_values_seen(atol)
-            atol += _STALLED * self._least_cost + self._negligible
+            atol += _STALLED * self.least_cost + self._negligible
         self.gap = atol + self._rtol * self._value
         if self._constant:
             self.gap = min(self.gap, max(atol + self._without_constant(), 3 * self._error))

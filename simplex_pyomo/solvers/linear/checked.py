@@ -8,12 +8,14 @@ import numpy as np
 from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver, Solution, SolverChoice
 from simplex_pyomo.support import ROUNDING, Array
 from simplex_pyomo.support.balancing import balanced
-from simplex_pyomo.support.checker import Checker, Combination
+from simplex_pyomo.support.checker import Checker, Combination, wide_epsilon
 from simplex_pyomo.support.deadline import Deadline
 from simplex_pyomo.support.standard_form import StandardForm
 
 # A gap below this share of the objective's terms is rounding.
 NEGLIGIBLE = 1e-11
+# The checker charges for the rounding of each slope far out, which adds up to so many roundings.
+_CHECKERS_LOSS = 1e7
 # A MILP is solved again at another scale if its solver's tolerance costs this share of those terms.
 # Up to the second share, that tolerance lowers the bound but does not make the answer inexact.
 _COARSE, _FORGIVEN = 1e-8, 5e-7
@@ -175,6 +177,11 @@ class CheckedSolver:
         return found.least(*box, program.reach(x))
 
 
+def negligible_at_zero() -> float:
+    """Give the share of the smallest cost that the checker's own rounding may take off a bound."""
+    return max(NEGLIGIBLE, _CHECKERS_LOSS * wide_epsilon())
+
+
 def least_cost(program: StandardForm) -> float:
     """Find the smallest cost of a unit that is not 0, if there is one."""
     sizes = np.abs(program.cost) * program.units
@@ -210,7 +217,7 @@ def _with_error(program: StandardForm, best: Solution, tolerance: float) -> Solu
     excess = float(program.cost @ best.x) - best.bound
     tolerance += NEGLIGIBLE * _terms(program, best.x)
     if excess > tolerance:  # At a cost of 0 there are no terms, so the smallest cost stands in.
-        tolerance += NEGLIGIBLE * least_cost(program)
+        tolerance += negligible_at_zero() * least_cost(program)
     return best._replace(error=0.0 if excess <= tolerance else excess)
 
 
