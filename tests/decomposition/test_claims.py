@@ -19,6 +19,9 @@ import pytest
 import simplex_pyomo as sp
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian, read_model
 from simplex_pyomo.solvers.backends.highs import Highs
+from simplex_pyomo.solvers.linear import CheckedSolver, solve_strictly
+from simplex_pyomo.solvers.linear.instance import sample_block
+from simplex_pyomo.support import Deadline
 from tests import data, untidy_blocks
 from tests.helpers import MODELS
 
@@ -238,6 +241,20 @@ def test_ctrl_c_reaches_into_pyomos_highs():
             market_split(), "link", part_solver="appsi_highs", time_limit=60, repair=False
         )
     assert found.result.status == "interrupted"
+
+
+@pytest.mark.parametrize("wrong", ["on", "off"])
+def test_strict_solve_keeps_the_weaker_of_two_bounds(wrong, monkeypatch):
+    """Under a strict tolerance HiGHS may cut off the optimum, with presolve or without."""
+    solve = CheckedSolver.solve
+
+    def cutting_off(solver, program):
+        is_wrong = solver._choice.options["presolve"] == wrong
+        return solve(solver, program._replace(low=np.array([0.0, is_wrong])))
+
+    monkeypatch.setattr(CheckedSolver, "solve", cutting_off)
+    found = solve_strictly(sample_block(True).arrays(), Deadline())
+    assert found.x.tolist() == [2, 0] and 2 - 1e-6 < found.bound <= 2
 
 
 def test_prices_that_run_away_prove_no_bound():

@@ -8,7 +8,7 @@ import numpy as np
 from simplex_pyomo.decomposition.blocks.block_sum import Reply
 from simplex_pyomo.errors import LimitError, spelling
 from simplex_pyomo.problem.answer import Answer, Ray
-from simplex_pyomo.solvers.linear import CheckedSolver, falling_ray, is_infeasible
+from simplex_pyomo.solvers.linear import CheckedSolver, falling_ray, is_infeasible, solve_strictly
 from simplex_pyomo.solvers.linear.scaled import HIGHS, Solution, SolverChoice
 from simplex_pyomo.support import Array, Checker, Deadline, StandardForm
 
@@ -19,8 +19,6 @@ _MOST_CREDIT, _RECOVERY = 4.0, 0.25
 _WHOLE = 1e-11
 # A MILP that was stopped with nothing to show goes on only until there is a solution.
 _FIRST_SOLUTION = SolverChoice("highs", {"mip_rel_gap": 1e30})
-# Beside a big M, the usual tolerance lets a binary of nearly 0 open what it should close.
-_STRICTLY_WHOLE = SolverChoice("highs", {"mip_feasibility_tolerance": 1e-10})
 
 
 class PricedBlock:
@@ -79,9 +77,9 @@ class PricedBlock:
 
     def _second_opinion(self, program: StandardForm, was_stopped: bool) -> Solution:
         """Ask HiGHS without the user's options. It gives no x only if the block is infeasible."""
-        strict = _STRICTLY_WHOLE if program.is_integer.any() else HIGHS
-        solver = CheckedSolver(self._deadline, _FIRST_SOLUTION if was_stopped else strict)
-        solution = solver.solve(program)
+        solver = CheckedSolver(self._deadline, _FIRST_SOLUTION if was_stopped else HIGHS)
+        is_strict = program.is_integer.any() and not was_stopped
+        solution = solve_strictly(program, self._deadline) if is_strict else solver.solve(program)
         if solution.x is not None or is_infeasible(program, self._deadline):
             return solution
         solution = solver.solve(program, _LENIENCE)
