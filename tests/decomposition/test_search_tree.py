@@ -9,13 +9,16 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import simplex_pyomo as sp
 from simplex_pyomo.cli.main import main
 from simplex_pyomo.decomposition.benders.recourse import Recourse
+from simplex_pyomo.decomposition.benders.scaled_master import ScaledMaster
 from simplex_pyomo.interfaces.pyomo import benders, lagrangian
+from simplex_pyomo.solvers.backends import scip_tree
 from tests import untidy_blocks
 from tests.helpers import MODELS, python
 from tests.two_stage_models import commitment, expansion, facilities
@@ -217,7 +220,47 @@ def test_exported_master_is_a_milp_that_bounds_the_model(whole_run, tmp_path):
     highs = highspy.Highs()
     highs.silent(), highs.readModel(str(path)), highs.run()
     assert highs.getLp().integrality_.count(highspy.HighsVarType.kInteger) == 10
-    assert found.bound - 1e-6 <= highs.getObjectiveValue() <= value + 1e-6
+    before = benders(sites(), "open", max_iter=within - 1)  # It has the same cuts.
+    assert before.bound - 1e-6 <= highs.getObjectiveValue() <= value + 1e-6
+
+
+def short_by_one(seed, penalty, big_m):
+    """Sites with a fixed charge and a capacity. The last scenario must pay the penalty once."""
+    rng, model, n = np.random.default_rng(seed), pyo.ConcreteModel(), range(3)
+    demand = [*rng.integers(2, 40, 2), 4]
+    most = np.ceil(rng.uniform(0.4, 1.2, (3, 3)) * np.c_[demand])
+    most[-1] = 1
+    model.open, model.size = pyo.Var(n, domain=pyo.Binary), pyo.Var(n, bounds=(0, 1000))
+    model.sent = pyo.Var(n, n, bounds=lambda _, s, j: (0, most[s, j]))
+    model.unmet, model.rule = pyo.Var(n, bounds=(0, None)), pyo.ConstraintList()
+    for s in n:
+        model.rule.add(sum(model.sent[s, :]) + model.unmet[s] >= demand[s])
+    for (_, j), sent in model.sent.items():
+        model.rule.add(sent <= model.size[j])
+        model.rule.add(sent <= big_m * model.open[j])
+    paid = [*model.size.values(), *model.sent.values(), *(10 * x for x in model.open.values())]
+    cost = sum(int(rng.integers(1, 5)) * x for x in paid)
+    model.cost = pyo.Objective(expr=cost + penalty * sum(model.unmet.values()))
+    return model
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_penalty_that_is_paid_lifts_no_bound(seed):
+    value = optimum(short_by_one(seed, 1e3, 50)) + 1e8 - 1e3
+    found = benders(short_by_one(seed, 1e8, 1e5), ["open", "size"], atol=0.5, rtol=0)
+    assert found.result.success and found.bound <= value + 1e-6
+    assert found.objective == pytest.approx(value, abs=0.5)
+
+
+def test_highs_takes_over_where_scip_cannot_solve_its_lps(monkeypatch, whole_run):
+    failing = scip_tree._PARAMETERS | {"lp/solvefreq": -1}
+    monkeypatch.setattr(scip_tree, "_PARAMETERS", failing)
+    assert assert_solves(sites(), "open", whole_run[0]).result.subproblem_failures >= 1
+
+
+def test_bound_that_a_solution_refutes_is_withdrawn(monkeypatch, whole_run):
+    monkeypatch.setattr(ScaledMaster, "value", lambda master, _: 1.2 * whole_run[0])
+    assert assert_solves(sites(), "open", whole_run[0]).result.subproblem_failures >= 1
 
 
 def test_commands(capsys):

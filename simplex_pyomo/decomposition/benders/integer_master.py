@@ -20,7 +20,12 @@ from simplex_pyomo.problem import Problem
 from simplex_pyomo.result import Record, Result, Status
 from simplex_pyomo.search.stopping import limits
 from simplex_pyomo.solvers.base import Attempt
-from simplex_pyomo.solvers.linear import CheckedSolver, LinearInstance, SolverChoice, is_infeasible
+from simplex_pyomo.solvers.linear import (
+    CheckedSolver,
+    LinearInstance,
+    is_infeasible,
+    solve_strictly,
+)
 from simplex_pyomo.solvers.linear.equilibration import indistinct_entry
 from simplex_pyomo.support import ROUNDING, Array, StandardForm
 
@@ -30,8 +35,8 @@ _RELAXATION_RTOL = 1e-4
 _QUIET = 1.0
 # The cuts grow with every call, so the tree spends at most this share of its time on saving them.
 _SAVING = 0.1
-# Presolve sees a parity that no branching would ever settle.
-_PRESOLVING = SolverChoice("highs", {"presolve": "on"})
+# HiGHS gets the whole model for as long as the run has taken, and at least so many seconds.
+_LEAST_SECONDS = 3.0
 _INFEASIBLE = "The model is infeasible: no first stage with whole numbers fits."
 
 
@@ -69,6 +74,7 @@ class IntegerMaster(Relaxation):
         if np.isfinite([self.first.low, self.first.high]).all():
             self.settings = replace(self.settings, rtol=max(self.settings.rtol, _RELAXATION_RTOL))
         self._calls, self._bound, self._reported_at = 0, -math.inf, time.monotonic()
+        self._started = self._reported_at
         self._relaxed: Result | None = None
         """How the relaxation has ended, once the tree has begun."""
         self._records: list[Record] = []
@@ -126,6 +132,8 @@ class IntegerMaster(Relaxation):
         assert self._relaxed is not None
         if bound < math.inf:
             self._bound = max(self._bound, math.nextafter(bound + self.constant, -math.inf))
+        if self._withdraw_if_refuted():
+            raise SolveError("a solution has refuted its bound")
         self._guard.check()
         self.deadline.check()
         if time.monotonic() > self._reported_at + _QUIET:
@@ -162,6 +170,19 @@ class IntegerMaster(Relaxation):
         low[integers] = high[integers] = x[integers]
         return self._solve_whole(program.relaxed()._replace(cost=self._varying, low=low, high=high))
 
+    def try_whole_model(self) -> bool:
+        """Give HiGHS the whole model for a while, and say whether that has closed the gap."""
+        program = self._program._replace(cost=self._varying)
+        if not indistinct_entry(program, math.inf):
+            seconds = max(time.monotonic() - self._started, _LEAST_SECONDS) / 2
+            bound = self._solve_whole(program, seconds)
+            if bound == math.inf and self.best.x is None:
+                raise InfeasibleModelError(_INFEASIBLE)
+            self._withdraw_if_refuted()
+            if bound <= self.best_cost():
+                self._bound = max(self._bound, math.nextafter(bound + self.constant, -math.inf))
+        return self._is_closed()
+
     def seek_any_solution(self) -> None:
         """Have HiGHS say whether there is a solution, if the tree has none and may be endless."""
         first, program = self.first, self._program.without_costs()
@@ -171,12 +192,15 @@ class IntegerMaster(Relaxation):
         if self._solve_whole(program) == math.inf:
             raise InfeasibleModelError(_INFEASIBLE)
 
-    def _solve_whole(self, program: StandardForm) -> float:
+    def _solve_whole(self, program: StandardForm, seconds: float = math.inf) -> float:
         """Fall back on HiGHS for a variant of the whole model, and return its bound."""
         self.subproblems.note(instance := LinearInstance("whole", lambda: program))
         self.subproblems.reject(instance, "SCIP has left it open")
         with self._guard.interruptible():
-            solution = CheckedSolver(self.deadline, _PRESOLVING).solve(program)
+            if program.is_integer.any():
+                solution = solve_strictly(program, self.deadline, seconds)
+            else:
+                solution = CheckedSolver(self.deadline).solve(program)
             if isinstance(solution.failure, InfeasibleError) and (
                 program.is_integer.any() or is_infeasible(program, self.deadline)
             ):
@@ -197,13 +221,21 @@ class IntegerMaster(Relaxation):
         except SolveError as error:
             self._guard.check()
             cause = f"SCIP could not finish its tree, since {error}"
-        if self._is_closed():
+        if self._is_closed() or self.try_whole_model():
             gap = max(self.best.value - self._bound, 0.0)
             return Status.OPTIMAL, f"The gap {gap:.2g} is within {max(self.tolerance(), gap):.2g}."
         return Status.PRECISION_LIMIT, (
             f"{cause}. The bound is valid. Loosen atol or rtol, give the first stage bounds, or "
             "use smaller penalties and big Ms."
         )
+
+    def _withdraw_if_refuted(self) -> bool:
+        """Go back to the relaxation's bound if a solution is below the tree's, and say so."""
+        assert self._relaxed is not None
+        proven, value = self._relaxed.lower_bound, self.best.value
+        if is_refuted := self._bound > max(proven, value + 4 * ROUNDING * abs(value)):
+            self._bound = proven
+        return is_refuted
 
     def _is_closed(self) -> bool:
         gap = self.best.value - self._bound - 2 * ROUNDING * abs(self.constant)

@@ -52,6 +52,12 @@ class Relaxation(BendersMaster):
             self._offer(x, [replies[k] for k in sorted(replies)])
         return self._keep(replies, x)
 
+    @property
+    def density(self) -> float:
+        """Give the share of the first stage that a part reads, on average."""
+        n = len(self._start)
+        return float(np.mean([(own.columns < n).sum() for own in self.blocks] or [n])) / n
+
     def is_valued(self, x: Array) -> bool:
         return x.tobytes() in self._valued
 

@@ -5,15 +5,17 @@ import math
 import numpy as np
 
 from simplex_pyomo.decomposition.benders.cuts import FEASIBILITY, BlockCuts
-from simplex_pyomo.solvers.backends.scip_tree import TOLERANCE, LazyRows
+from simplex_pyomo.solvers.backends.scip_tree import DUAL_TOLERANCE, TOLERANCE, LazyRows
 from simplex_pyomo.support import ROUNDING, Array, StandardForm, positive_or_one
 
 # The objective's terms are scaled to this many for each unit of the variables, within the limits.
-_PER_UNIT, _SMALLEST_SIZE, _LARGEST_SIZE = 200, 2.0**14, 2.0**26
+_PER_UNIT, _SMALLEST_SIZE, _LARGEST_SIZE = 2, 2.0**14, 2.0**20
 # No cost or slope exceeds those terms by more than this factor.
 _STEEPEST = 2.0**10
 # The parts share this many variables for their costs, which keeps the LP of a node small.
 _GROUPS = 4
+# If their cuts read at most this share of the first stage, they keep apart at little cost.
+_SPARSE = 0.25
 # The largest entry of a feasibility cut.
 _FEASIBILITY_ENTRY = 2.0**7
 # SCIP drops an entry of 1e-9 without a word, and takes a side of 1e20 for infinite.
@@ -24,19 +26,23 @@ class ScaledMaster:
     """Its variables z are the first stage in its units, and then the costs of groups of parts.
 
     It is scaled for the first stage `x`, at which the objective's terms add up to `size`.
+    `density` is the share of the first stage that a part's cut reads.
     """
 
-    def __init__(self, first: StandardForm, count: int, x: Array, size: float) -> None:
+    def __init__(
+        self, first: StandardForm, count: int, x: Array, size: float, density: float
+    ) -> None:
         self._first, self._count, self._n = first, count, len(x)
         # Without bounds, it takes every cut of the relaxation to give the first LP a minimum.
-        self._groups = min(count, _GROUPS) if np.isfinite([first.low, first.high]).all() else count
+        is_closed = np.isfinite([first.low, first.high]).all()
+        self._groups = min(count, _GROUPS) if is_closed and density > _SPARSE else count
         of_parts = np.append(np.arange(count) * self._groups // max(count, 1), self._groups)
         self._members = 1.0 * (np.arange(self._groups + 1)[:, None] == of_parts)
-        spread = self._groups + float((np.abs(x) / first.units + 1).sum())
+        self._distances = np.abs(x) / first.units + 1
+        spread = float(self._distances.sum())
         wanted = min(max(_PER_UNIT * spread, _SMALLEST_SIZE), _LARGEST_SIZE)
         self._unit, self._steepest = 2.0 ** math.frexp(size / wanted)[1], _STEEPEST * wanted
-        self.allowance = self._unit * TOLERANCE * spread
-        """How much SCIP's tolerances may add to a bound."""
+        self._spread, self._widest_row = spread, 0.0
         scaled = self._scaled = first.in_units(1 / self._unit)
         # Like the checker, charge for what is dropped along a missing bound out to a reach.
         reach = first.reach(x) / first.units
@@ -52,6 +58,12 @@ class ScaledMaster:
         self.program = self._cuts.master(scaled._replace(cost=cost), self._groups)
         self._floors = np.append(np.full(count, -math.inf), 0.0)
         """What each part's cost is known to reach, and the 0 of the feasibility cuts."""
+
+    @property
+    def allowance(self) -> float:
+        """Say how much SCIP's tolerances may add to a bound, by its columns and its rows."""
+        of_duals = DUAL_TOLERANCE * (self._spread + self._widest_row)
+        return self._unit * (TOLERANCE * (self._groups + 1) + of_duals)
 
     def whole_first_stage(self, z: Array) -> Array:
         return self._first.rounded(z[: self._n] * self._first.units)
@@ -107,6 +119,7 @@ class ScaledMaster:
         constants, slopes = cuts.constants, cuts.slopes
         if (lost := slopes * (np.abs(slopes) < _SMALLEST_ENTRY)).any():
             constants, slopes = constants + _least(lost, *self._box), slopes - lost
+        self._widest_row = float((np.abs(slopes) @ self._distances).max(initial=self._widest_row))
         return LazyRows(BlockCuts(cuts.parts, constants, slopes).matrix(self._groups), constants)
 
     @np.errstate(invalid="ignore")

@@ -20,10 +20,16 @@ _PRUNED = 0.5
 _TIES = 20
 # Among integers without bounds, a tree that has no solution after this many steps may never end.
 _LOST = 1000
+# After this many nodes without an LP, HiGHS gets a try at the whole model.
+_BLIND = 20
 
 
 class _OutgrownError(Exception):
     """Its argument is a bound beyond the range for which the master is scaled."""
+
+
+class _SettledError(Exception):
+    """The owner has closed the gap without the tree."""
 
 
 def search(owner: "IntegerMaster", x: Array) -> float:
@@ -32,10 +38,12 @@ def search(owner: "IntegerMaster", x: Array) -> float:
     while True:
         tree = _Tree(owner, x, size)
         try:
-            scip_tree.search(tree.master.program, tree.master.first_rows(x), tree, owner.deadline)
+            scip_tree.search(tree.master.program, tree.first_rows, tree, owner.deadline)
             return tree.finish()
         except _OutgrownError as outgrown:
             (size,) = outgrown.args
+        except _SettledError:
+            return -math.inf
 
 
 class _Tree:
@@ -43,10 +51,11 @@ class _Tree:
 
     def __init__(self, owner: "IntegerMaster", x: Array, size: float) -> None:
         self._owner, self._size = owner, size
-        self.master = ScaledMaster(owner.first, len(owner.blocks), x, size)
+        self.master = ScaledMaster(owner.first, len(owner.blocks), x, size, owner.density)
         self._least_leaf = self._cutoff = math.inf
-        self._ties_left, self._steps = _TIES * len(x), 0
+        self._ties_left, self._steps, self._failures = _TIES * len(x), 0, 0
         self._add(owner.cuts)
+        self.first_rows = self.master.first_rows(x)
         self._lower_cutoff()
 
     def cutoff(self) -> float:
@@ -60,6 +69,12 @@ class _Tree:
         if self._steps == _LOST:
             self._owner.seek_any_solution()
             self._lower_cutoff()
+
+    def note_failure(self) -> None:
+        self._failures += 1
+        if self._failures == _BLIND and self._owner.try_whole_model():
+            raise _SettledError
+        self._lower_cutoff()
 
     def finish(self) -> float:
         """Pass on the bound that holds once no node is open, and return it."""

@@ -15,7 +15,11 @@ from simplex_pyomo.errors import SolveError
 from simplex_pyomo.support import Array, Deadline, DeadlineError, StandardForm
 
 TOLERANCE = 1e-7
-"""SCIP overlooks a violation or a reduced cost of this size."""
+"""SCIP overlooks a violation of this size."""
+# Costs are multiplied by this. With a finer tolerance instead, SoPlex would print complaints.
+_MAGNIFIED = 128.0
+DUAL_TOLERANCE = TOLERANCE / _MAGNIFIED
+"""SCIP overlooks a dual of this size that has the wrong sign."""
 _PARAMETERS = {
     "numerics/feastol": TOLERANCE,
     "numerics/dualfeastol": TOLERANCE,
@@ -50,6 +54,9 @@ class Guide(Protocol):
 
     def note_bound(self, bound: float) -> None:
         """Take in that no open node is below this value."""
+
+    def note_failure(self) -> None:
+        """Take in that SCIP could not solve a node's LP, and branches blindly."""
 
     def separate(self, z: Array) -> LazyRows:
         """Give rows that a node's solution violates, if any are easy to find."""
@@ -102,7 +109,8 @@ def _is_modest(program: StandardForm) -> bool:
 
 def _stated(model: Any, program: StandardForm) -> list[Any]:
     """Give SCIP the program, and return its variables."""
-    columns = zip(program.is_integer, program.low, program.high, program.cost, strict=True)
+    costs = _MAGNIFIED * program.cost
+    columns = zip(program.is_integer, program.low, program.high, costs, strict=True)
     variables = [
         model.addVar(vtype="I" if is_integer else "C", lb=_side(low), ub=_side(high), obj=cost)
         for is_integer, low, high, cost in columns
@@ -121,8 +129,8 @@ def _side(limit: float) -> float | None:
     return float(limit) if math.isfinite(limit) else None
 
 
-def _opened(bound: float) -> float:
-    return bound if bound > -_HUGE else -math.inf
+def _unmagnified(value: float) -> float:
+    return value / _MAGNIFIED if value > -_HUGE else -math.inf
 
 
 class _Handler(pyscipopt.Conshdlr):
@@ -150,14 +158,13 @@ class _Handler(pyscipopt.Conshdlr):
         return self._guarded(self._enforce)
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        """Go on by branching at a node whose LP has failed."""
-        return self._guarded(self._branch_or_close)
+        return self._guarded(self._without_lp)
 
     def _guarded(self, step: Callable[[Array], Any]) -> dict[str, Any]:
         """Take a step at the node's solution, and hold back any exception while SCIP runs."""
         try:
             if self.error is None:
-                self._guide.note_bound(_opened(self.model.getDualbound()))
+                self._guide.note_bound(_unmagnified(self.model.getDualbound()))
                 z = np.array([self.model.getSolVal(None, own) for own in self._variables])
                 return {"result": step(z)}
         except BaseException as error:
@@ -171,16 +178,21 @@ class _Handler(pyscipopt.Conshdlr):
 
     def _enforce(self, z: Array) -> Any:
         self._check_bounded()
-        value, rows = self.model.getLPObjVal(), self._guide.enforce(z)
+        value, rows = _unmagnified(self.model.getLPObjVal()), self._guide.enforce(z)
         if len(rows.floors) and value < self._guide.cutoff():
             return self._add(rows)
         return self._branch_or_close(z)
 
+    def _without_lp(self, z: Array) -> Any:
+        self._guide.note_failure()
+        return self._branch_or_close(z)
+
     def _branch_or_close(self, z: Array) -> Any:
-        if (bound := self.model.getCurrentNode().getLowerbound()) < self._guide.cutoff():
+        bound = _unmagnified(self.model.getCurrentNode().getLowerbound())
+        if bound < self._guide.cutoff():
             if self.model.getPseudoBranchCands()[1]:
                 return SCIP_RESULT.INFEASIBLE
-            self._guide.close_leaf(z, _opened(bound))
+            self._guide.close_leaf(z, bound)
         self._lower_cutoff()
         return SCIP_RESULT.CUTOFF
 
@@ -205,6 +217,6 @@ class _Handler(pyscipopt.Conshdlr):
         return result
 
     def _lower_cutoff(self) -> None:
-        if (cutoff := self._guide.cutoff()) < self._cutoff:
+        if (cutoff := _MAGNIFIED * self._guide.cutoff()) < self._cutoff:
             self._cutoff = cutoff
             self.model.setObjlimit(cutoff)
