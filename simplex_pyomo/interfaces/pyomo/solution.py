@@ -55,7 +55,8 @@ class Loader(SolutionLoader):
         )
 
     def load_import_suffixes(self) -> None:
-        fill_suffixes(self._model, {name: _known(self._rates(name)) for name in ("dual", "rc")})
+        names = {suffix.local_name for suffix in _import_suffixes(self._model)}
+        fill_suffixes(self._model, {name: _known(self._rates(name)) for name in names})
 
     def warn_of_gaps(self) -> None:
         """Warn once if the model has import suffixes that this solution cannot fill."""
