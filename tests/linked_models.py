@@ -108,7 +108,7 @@ def _commitment(unit, facts, hours):
         window = min(facts[f"time_{key}_minimum"], len(hours))
         for t in hours[max(window - 1, 0) :]:
             recent = sum(event[s] for s in range(t - window + 1, t + 1))
-            unit.rules.add(recent <= sign * unit.on[t] + (sign < 0))
+            unit.rules.add(recent <= sign * unit.on[t] + int(sign < 0))
 
 
 def _dispatch(unit, facts, hours):
