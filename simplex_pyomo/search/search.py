@@ -11,13 +11,13 @@ from simplex_pyomo.geometry import Cut, Origin, Source
 from simplex_pyomo.problem import OBJECTIVE, Answer, CheckedProblem, Noise, Space, convexity_of
 from simplex_pyomo.problem.answer import Outcome, Parts, Slopeless, SumAnswer, Undefined
 from simplex_pyomo.problem.direct import DirectAnswer
-from simplex_pyomo.problem.oracle import Composite
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.search.events import Progress, Purpose, Query, Restart
 from simplex_pyomo.search.evidence.constraints import Constraints
 from simplex_pyomo.search.evidence.convexity import ConvexityCheck
 from simplex_pyomo.search.evidence.cuts import feasibility_cuts, objective_cut
 from simplex_pyomo.search.evidence.domain import Domain
+from simplex_pyomo.search.evidence.hidden_rounding import HiddenRounding
 from simplex_pyomo.search.evidence.known import KnownEvaluations
 from simplex_pyomo.search.evidence.missing_slope import MissingSlope
 from simplex_pyomo.search.evidence.part_check import PartCheck
@@ -30,10 +30,12 @@ from simplex_pyomo.search.stopping import claims
 from simplex_pyomo.search.stopping.tolerance import Tolerance
 from simplex_pyomo.settings import Settings
 from simplex_pyomo.support import Array, Stateful
-from simplex_pyomo.support.checker import CANCELLED
 
 # Rounding matters to a bound from this share of the gap on.
 _NEAR_GAP = 1e-3
+# Rounding swallows a slope when it nears all that the run has gained. A poor start inflates that
+# gain, hence the wide margin.
+_OF_GAIN = 1e-9
 
 
 class PreviousRegion(NamedTuple):
@@ -89,7 +91,7 @@ class Search(Stateful):
         self.first_simplex = problem.simplex if self.space.is_whole else None
         self.bounds = Bounds(self.region.scope_of(self.first_simplex))
         self.direct = DirectStart(most_variables)
-        self._rounding: tuple[Evaluation | None, float] = None, 0.0
+        self._hidden_rounding = HiddenRounding(problem.fun)
         self._started = time.monotonic()
 
     @property
@@ -254,31 +256,36 @@ class Search(Stateful):
     def accept(self, progress: Progress) -> None:
         """Take in a method's bounds. They hold everywhere if its simplex is clear of open faces."""
         self.stalled = progress.stalled
+        scope = self.bounds.scope
         for bound in progress.bounds:
-            self.bounds.add(bound)
-        best, scope = self.incumbent.best, self.bounds.scope
-        if best is not None and scope < Scope.EVERYWHERE:
-            given = self.first_simplex if scope == Scope.FIRST_SIMPLEX else None
-            if self.region.encloses(progress.step.vertices, best.z, given):
-                self.bounds.extend()
-        if best is not None and self.bounds.current > self.direct.answer.bound:
-            self._allow_hidden_rounding(best)
+            self.bounds.add(bound._replace(scope=min(bound.scope, scope)))
+        if self.bounds.current > self.direct.answer.bound:
+            self._allow_hidden_rounding()
+        if scope < Scope.EVERYWHERE and not self._may_hide_a_slope():
+            self._widen_scope(progress)
         if self.is_exhausted:
             self.check_waiting()
 
-    def _allow_hidden_rounding(self, best: Evaluation) -> None:
-        """Take the rounding of terms that cancel for noise, once the gap comes near to it.
+    def _widen_scope(self, progress: Progress) -> None:
+        for bound in progress.bounds:
+            self.bounds.add(bound)
+        given = self.first_simplex if self.bounds.scope == Scope.FIRST_SIMPLEX else None
+        best = self.incumbent.best
+        if best is not None and self.region.encloses(progress.step.vertices, best.z, given):
+            self.bounds.extend()
 
-        The evaluations need not contradict each other, so they may never show it.
-        """
-        if not isinstance(fun := self.problem.fun, Composite):
-            return
-        if self._rounding[0] is not best:
-            self._rounding = best, fun.rounding_at(best.x)
-        rounding, size = self._rounding[1], abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
-        if max(CANCELLED * size, _NEAR_GAP * self.gap) < rounding < math.inf:
+    def _allow_hidden_rounding(self) -> None:
+        """Take the rounding of terms that cancel for noise, once the gap comes near to it."""
+        best = self.incumbent.best
+        if (rounding := self._hidden_rounding.at(best)) and rounding > _NEAR_GAP * self.gap:
             self.convexity.allow(Noise(absolute=rounding))
             self.tolerance.update(best, self.convexity.noise)
+
+    def _may_hide_a_slope(self) -> bool:
+        """Say whether that rounding is too large to trust that nothing falls beyond the region."""
+        rounding = self._hidden_rounding.at(self.incumbent.best)
+        gain = self.incumbent.first_value - self.incumbent.value
+        return rounding > _OF_GAIN * gain and rounding > self.tolerance.when_stalled(rounding)
 
     def advance(self, query: Query, cut: Cut, before: Array, progress: Progress) -> None:
         """Finish an iteration that began with the simplex `before`."""

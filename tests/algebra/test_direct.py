@@ -343,9 +343,12 @@ def test_terms_that_cancel_lift_no_bound(total, direct):
     assert result.lower_bound <= -0.25 and result.success == (total < 1e5)
 
 
-def test_terms_that_cancel_far_out_give_an_unbounded_model_no_bound():
-    model = built(lambda x: multiplied_out(x) + x[0], n=2)
-    assert solved(model, direct=False).lower_bound == -np.inf
+@pytest.mark.parametrize("slope", [1, -1, 0.3, 1e-3])
+@pytest.mark.parametrize(("weight", "n"), [(1, 2), (3, 2), (1024, 2), (1e-3, 3), (3, 4)])
+def test_terms_that_cancel_far_out_give_an_unbounded_model_no_bound(weight, n, slope):
+    model = built(lambda x: weight * multiplied_out(x) + slope * x[0] + squares(x[2:], 1), n=n)
+    result = solved(model, direct=False)
+    assert {result.lower_bound, *(row.lower_bound for row in result.history)} == {-np.inf}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,29 @@
+"""The rounding of an objective whose terms cancel. No two evaluations need ever show it."""
+
+import math
+
+import numpy as np
+
+from simplex_pyomo.problem.oracle import Composite, Oracle
+from simplex_pyomo.search.state.incumbent import Evaluation
+from simplex_pyomo.support.checker import CANCELLED
+
+
+class HiddenRounding:
+    """Asks an objective that knows its terms, and keeps the last answer."""
+
+    def __init__(self, fun: Oracle) -> None:
+        self._fun = fun
+        self._evaluation: Evaluation | None = None
+        self._rounding = 0.0
+
+    def at(self, evaluation: Evaluation | None) -> float:
+        """Bound the error of a value, or give 0 if the value and its slope account for it."""
+        if evaluation is None or not isinstance(self._fun, Composite):
+            return 0.0
+        if evaluation is not self._evaluation:
+            size = abs(evaluation.value) + np.abs(evaluation.slope) @ np.abs(evaluation.x)
+            rounding = self._fun.rounding_at(evaluation.x)
+            self._evaluation = evaluation
+            self._rounding = rounding if CANCELLED * size < rounding < math.inf else 0.0
+        return self._rounding
