@@ -351,6 +351,14 @@ def test_terms_that_cancel_far_out_give_an_unbounded_model_no_bound(weight, n, s
     assert {result.lower_bound, *(row.lower_bound for row in result.history)} == {-np.inf}
 
 
+@pytest.mark.parametrize("bounds", [FREE, (-10, 10)])
+@pytest.mark.parametrize("centre", [1, 0.3, -7.1])
+def test_square_that_is_multiplied_out_is_optimal_at_zero(centre, bounds):
+    model = built(lambda x: sum(v**2 - 2 * centre * v + centre**2 for v in x), n=2, bounds=bounds)
+    result = solved(model, direct=False)
+    assert result.success and -1e-9 < result.lower_bound < 0
+
+
 @pytest.mark.parametrize(
     ("model", "optimum"),
     [

@@ -157,6 +157,8 @@ class Tolerance(Stateful):
             # Only its absolute size tells a nearly exact fit from a value beside a huge penalty.
             is_nearly_zero = varying <= 30 * self._error
             of_zero = min(of_zero, _STALLED * self._terms, math.inf if is_nearly_zero else _LOOSEST)
+            if self._value <= 2 * gap:  # The constant cancels the rest, as in x^2 - 2x + 1.
+                of_zero = max(of_zero, min(30 * self._basis[1].absolute, _LOOSEST))
         # A start that is all but optimal says nothing of the objective's size.
         seen = max(self._size_at_start(), 1e-9 * self._largest_value)
         size = min(seen, _STEEPER * self._flattest)
