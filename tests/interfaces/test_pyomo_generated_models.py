@@ -25,5 +25,10 @@ def test_ball_that_touches_a_bound_at_zero_is_feasible():
     assert untidy_models.run(2348, "level").ending == "settled"
 
 
-def test_two_digits_are_not_optimal_even_if_every_slope_is_a_penaltys():
-    assert untidy_models.run(461, "level").fault is None
+@pytest.mark.parametrize("seed", [461, 10563])
+def test_two_digits_or_none_are_not_optimal_even_if_every_slope_is_a_penaltys(seed):
+    assert untidy_models.run(seed, "level").fault is None
+
+
+def test_rounding_of_a_constraints_constant_does_not_grow_with_x():
+    assert untidy_models.run(10628, "level").ending == "settled"

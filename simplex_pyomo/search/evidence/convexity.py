@@ -198,8 +198,11 @@ class ConvexityCheck(Stateful):
 
     def _noise_behind(self, excess: float, size: float) -> Noise:
         """Noise counts as relative, unless the evaluations are too small to explain it."""
-        is_far = size >= 0.1 * self._typical()[0]
-        if excess <= (_VALUE_ROOM if is_far else _SINGLE_ROOM) * size:
+        typical = self._typical()[0]
+        room = _VALUE_ROOM if size >= 0.1 * typical else _SINGLE_ROOM
+        if self.declared.exact_slopes and size <= 10 * typical:
+            room = _DOUBLE_ROOM  # We compute in doubles, so more comes from terms out of sight.
+        if excess <= room * size:
             return Noise(relative=_SAFETY * excess / size)
         return Noise(absolute=_SAFETY * excess)
 

@@ -5,10 +5,12 @@ point. Neither changes with the units of a variable.
 """
 
 import math
+import statistics
 
 import numpy as np
 
 from simplex_pyomo.problem import Answer, Noise, Space, convexity_of
+from simplex_pyomo.problem.answer import SumAnswer
 from simplex_pyomo.problem.oracle import Composite, Oracle
 from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.settings import Settings
@@ -73,8 +75,11 @@ class Tolerance(Stateful):
     def note(self, z: Array, answer: Answer, is_reference: bool) -> bool:
         """Take in an evaluation, and return whether it changes the objective's known sizes."""
         value, flattest = answer.value, self._flattest
-        if terms := float(np.abs(answer.slope).dot(self._space.magnitudes(z) + self._units)):
+        lengths = self._space.magnitudes(z) + self._units
+        if terms := float(np.abs(answer.slope).dot(lengths)):
             self._flattest = min(flattest, abs(value - self._constant) + terms)
+        if abs(value) < _STALLED * terms:  # It may pass for 0, though only a penalty is that steep.
+            self._flattest = min(self._flattest, _size_by_median_part(answer, lengths))
         self._largest_value = max(self._largest_value, abs(value))
         if is_reference:
             self._reference = float(np.fmin(self._reference, abs(value)))
@@ -195,3 +200,12 @@ class Tolerance(Stateful):
     def _least_effect(self) -> float:
         """Give the least change in f over a variable's unit. No one variable can inflate that."""
         return float(self._effects[self._effects > 0].min(initial=self._effects.max(initial=0.0)))
+
+
+def _size_by_median_part(answer: Answer, lengths: Array) -> float:
+    """Give the size that a sum would have if no part stood out, or inf if it shows no parts."""
+    if not isinstance(answer, SumAnswer) or answer.parts is None:
+        return math.inf
+    terms = abs(answer.parts.slopes) @ lengths
+    sizes = (np.abs(answer.parts.values) + terms)[terms > 0]
+    return len(sizes) * float(statistics.median_low(sizes)) if len(sizes) else math.inf
