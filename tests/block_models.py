@@ -74,6 +74,9 @@ def least(cost, matrix, row_low, row_high, low, high, is_integer=None):
     if not milp(cost, **limits).success:
         return -math.inf
     found = milp(cost, integrality=is_integer, **limits)
+    if not found.success:  # HiGHS has a rare solve error without its presolve.
+        limits["options"]["presolve"] = True
+        found = milp(cost, integrality=is_integer, **limits)
     assert found.success, found.message
     if is_integer is None or not is_integer.any():
         return found.fun + 7

@@ -7,6 +7,10 @@ import numpy as np
 
 from simplex_pyomo.support import ROUNDING, Array
 
+# A cut such as x <= 0 beside the bound x >= 0 would flatten a simplex until its coordinates
+# underflow, and then they err by more than their rounding.
+_LEAST_MAGNITUDE = 1e-100
+
 
 class Source(IntEnum):
     """What gave a cut. DOMAIN is the objective's `Infeasible`, and FACE a face of the region.
@@ -44,12 +48,9 @@ class Cut(NamedTuple):
     """A part of a sum may have further cuts, each listed with the part's number."""
 
     def heights(self, points: Array) -> Array:
-        """Give l at a simplex's vertices, rounded down so that rounding never removes a point.
-
-        The largest vertex sets the allowance for all, since it enters every new vertex.
-        """
-        largest = np.maximum.reduce(np.abs(points))
-        return points.dot(self.slope) + (self.offset - ROUNDING * largest.dot(np.abs(self.slope)))
+        """Give l at a simplex's vertices, rounded down so that rounding never removes a point."""
+        allowance = ROUNDING * magnitudes(points).dot(np.abs(self.slope))
+        return points.dot(self.slope) + (self.offset - allowance)
 
     def at(self, point: Array) -> float:
         """Give l at one point, rounded down."""
@@ -58,3 +59,8 @@ class Cut(NamedTuple):
     def minimum(self, low: Array, high: Array) -> float:
         """Give the least value of l over a box, rounded down."""
         return self.at(np.where(self.slope > 0, low, high))
+
+
+def magnitudes(vertices: Array) -> Array:
+    """Give the size that sets each coordinate's rounding. The largest enters every new vertex."""
+    return np.maximum.reduce(np.abs(vertices), initial=_LEAST_MAGNITUDE)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simplex_pyomo.geometry.cut import magnitudes
 from simplex_pyomo.support import ROUNDING, Array, ones
 
 # The sum of the b_i is 1 for a cut through the centre, and 0 for one too shallow to gain anything.
@@ -59,7 +60,7 @@ def refit(
     slopes, offsets = np.concatenate([slopes, -axes, axes]), np.concatenate([offsets, low, -high])
     noise = ROUNDING * np.abs(slopes).T
     for _ in range(rounds):
-        heights = vertices @ slopes.T + (offsets - np.abs(vertices).max(axis=0) @ noise)
+        heights = vertices @ slopes.T + (offsets - magnitudes(vertices) @ noise)
         lowest = np.minimum.reduce(heights)
         if lowest.max() > 0:
             return None

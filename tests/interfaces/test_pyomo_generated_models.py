@@ -32,3 +32,7 @@ def test_two_digits_or_none_are_not_optimal_even_if_every_slope_is_a_penaltys(se
 
 def test_rounding_of_a_constraints_constant_does_not_grow_with_x():
     assert untidy_models.run(10628, "level").ending == "settled"
+
+
+def test_variables_that_are_forced_to_zero_do_not_make_the_simplex_underflow():
+    assert untidy_models.run(12706, "level").ending == "settled"
