@@ -174,7 +174,7 @@ class Run:
             subproblem_failures=self.subproblems.failures,
             region=search.space.box(*search.region.limits(radius)),
             history=search.history.records(bound, refuted),
-            region_bound=max(local, bound),
+            region_bound=max(local, bound) if local > everywhere else bound,
             data=certificate and averaged_data(search, certificate),
             multipliers=None if refuted else best_multipliers(search, certificate),
         )

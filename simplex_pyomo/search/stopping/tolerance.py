@@ -5,7 +5,6 @@ point. Neither changes with the units of a variable.
 """
 
 import math
-import statistics
 
 import numpy as np
 
@@ -170,7 +169,10 @@ class Tolerance(Stateful):
         loosest = _LOOSEST * min(self._value, max(varying, size))
         # The allowance for rounding is generous, so it may come on top.
         five_digits = min(explained, loosest + min(self._error - self._noise, loosest))
-        return max(self.gap, five_digits, min(of_zero, _STALLED * size))
+        negligible = _STALLED * size
+        if self._size_at_start() <= 2 * gap:  # It began at 0, so only the slopes can give a size.
+            negligible = max(negligible, min(_STALLED * self._flattest, _LOOSEST))
+        return max(self.gap, five_digits, min(of_zero, negligible))
 
     def spoils_digits(self, error: float) -> bool:
         """Say whether an error leaves f distinct from 0, but with fewer than four digits."""
@@ -208,4 +210,4 @@ def _size_by_median_part(answer: Answer, lengths: Array) -> float:
         return math.inf
     terms = abs(answer.parts.slopes) @ lengths
     sizes = (np.abs(answer.parts.values) + terms)[terms > 0]
-    return len(sizes) * float(statistics.median_low(sizes)) if len(sizes) else math.inf
+    return len(sizes) * float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else math.inf
