@@ -303,3 +303,7 @@ def test_untidy_models_get_no_false_claim():
     assert [fault for _, fault, _ in runs if fault] == []
     assert sum(ending != "settled" for *_, ending in runs) <= 1
     assert {math.inf, -math.inf} < {case.optimum for case, *_ in runs}
+
+
+def test_tree_ends_on_a_plateau_of_a_billion_equally_good_first_stages():
+    assert untidy_blocks.run(34044, integer_first_stage=True)[1:] == (None, "settled")

@@ -181,7 +181,7 @@ class IntegerMaster(Relaxation):
             self._withdraw_if_refuted()
             if bound <= self.best_cost():
                 self._bound = max(self._bound, math.nextafter(bound + self.constant, -math.inf))
-        return self._is_closed()
+        return self.is_closed()
 
     def seek_any_solution(self) -> None:
         """Have HiGHS say whether there is a solution, if the tree has none and may be endless."""
@@ -216,12 +216,12 @@ class IntegerMaster(Relaxation):
 
         cause = "The rest of the gap is lost in rounding or in SCIP's tolerance"
         try:
-            if not self._is_closed() and search(self, x) == math.inf:
+            if not self.is_closed() and search(self, x) == math.inf:
                 raise InfeasibleModelError(_INFEASIBLE)
         except SolveError as error:
             self._guard.check()
             cause = f"SCIP could not finish its tree, since {error}"
-        if self._is_closed() or self.try_whole_model():
+        if self.is_closed() or self.try_whole_model():
             gap = max(self.best.value - self._bound, 0.0)
             return Status.OPTIMAL, f"The gap {gap:.2g} is within {max(self.tolerance(), gap):.2g}."
         return Status.PRECISION_LIMIT, (
@@ -237,7 +237,8 @@ class IntegerMaster(Relaxation):
             self._bound = proven
         return is_refuted
 
-    def _is_closed(self) -> bool:
+    def is_closed(self) -> bool:
+        """Say whether there is a solution within the tolerance of the bound."""
         gap = self.best.value - self._bound - 2 * ROUNDING * abs(self.constant)
         return self.best.x is not None and gap <= self.tolerance()
 

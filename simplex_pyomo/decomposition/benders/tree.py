@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from simplex_pyomo.decomposition.benders.cuts import BlockCuts
 from simplex_pyomo.decomposition.benders.scaled_master import ScaledMaster
+from simplex_pyomo.errors import SolveError
 from simplex_pyomo.solvers.backends import scip_tree
 from simplex_pyomo.solvers.backends.scip_tree import LazyRows
 from simplex_pyomo.support import Array
@@ -18,7 +19,8 @@ _OUTGROWN = 64.0
 _PRUNED = 0.5
 # For each variable, this many nodes that SCIP cannot tell from the best solution are looked into.
 _TIES = 20
-# Among integers without bounds, a tree that has no solution after this many steps may never end.
+# Among integers with wide bounds or none, a tree may never end if it has no solution after this
+# many steps, or meets this many further ties for each variable.
 _LOST = 1000
 # After this many nodes without an LP, HiGHS gets a try at the whole model.
 _BLIND = 20
@@ -29,7 +31,7 @@ class _OutgrownError(Exception):
 
 
 class _SettledError(Exception):
-    """The owner has closed the gap without the tree."""
+    """The gap is closed, although nodes are still open."""
 
 
 def search(owner: "IntegerMaster", x: Array) -> float:
@@ -92,6 +94,10 @@ class _Tree:
                 self._add(owner.iterate(x, cutoff))
                 rows = self.master.violated(z)
         self._ties_left -= not len(rows.floors)
+        if self._ties_left < 0 and owner.is_closed():
+            raise _SettledError
+        if self._ties_left < -_LOST * len(x):
+            raise SolveError("it cannot tell ever more first stages from the best one")
         self._lower_cutoff()
         return rows
 
