@@ -115,3 +115,8 @@ def test_time_limit_reaches_a_master_problem_on_which_glpk_cycles():
     case = untidy.generate(504, 5)
     result = sp.solve(case.problem(), lp_solver="glpk", time_limit=1)
     assert result.status in ("time_limit", "optimal") and untidy.fault(case, result) is None
+
+
+def test_global_solver_that_does_not_finish_its_trial_is_refused(monkeypatch):
+    monkeypatch.setattr("simplex_pyomo.solvers.trial._MOST_SECONDS", 1.0)
+    assert_refused("had not finished a small one", solver="scip_direct")

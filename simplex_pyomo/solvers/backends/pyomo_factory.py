@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from decimal import Decimal
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ import pyomo.environ as pyo
 from pyomo.common import Executable
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
+from pyomo.opt import OptSolver
 from pyomo.opt.solver import SystemCallSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -30,6 +32,7 @@ from simplex_pyomo.support.deadline import Deadline
 # These packages register their solver with Pyomo when they are imported.
 _PLUGINS = {"pounce": "pyomo_pounce", "ripopt": "pyomo_ripopt"}
 _IPOPT_FAMILY = ("ipopt", "cyipopt", "pounce", "appsi_ipopt", "ipopt_v2")
+_SCIP_IN_PROCESS = ("scip_direct", "scip_persistent")
 _SOLVED = ("optimal", "locallyOptimal", "globallyOptimal", "feasible")
 _AT_LIMIT = ("maxIterations", "maxTimeLimit", "maxEvaluations")
 _INTERRUPTED = ("userInterrupt", "resourceInterrupt")
@@ -90,7 +93,7 @@ class PyomoSolver(Solver):
 
     def _solve(self, instance: Subproblem) -> SolverAnswer:
         limit = {}
-        if instance.deadline.moment < math.inf and self._pyomo_name != "cyipopt":
+        if instance.deadline.moment < math.inf and _takes_time_limit(self._solver):
             limit["timelimit"] = max(math.ceil(instance.deadline.seconds_left), 1)  # As GLPK needs.
         with _pyomo_log() as log:
             try:
@@ -148,6 +151,11 @@ def _starting() -> Iterator[None]:
             raise UnavailableError(f"it cannot start ({_told(error, log)})") from error
 
 
+def _takes_time_limit(solver: Any) -> bool:
+    """Other interfaces, such as those to GAMS and cyipopt, refuse a keyword they do not know."""
+    return isinstance(solver, OptSolver) or "timelimit" in signature(solver.solve).parameters
+
+
 def _why_absent(name: str) -> str:
     """Pyomo reports a program that cannot load as missing, so ask the program itself."""
     program = shutil.which(name)
@@ -162,7 +170,9 @@ def _why_absent(name: str) -> str:
 
 
 def _all_options(name: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """Complete the options for a relative of Ipopt, and list what our Ipopt says against them."""
+    """Complete the options, and for a relative of Ipopt list what our Ipopt says against them."""
+    if name in _SCIP_IN_PROCESS:  # It keeps Python from reading its log, and blocks on a long one.
+        return {"display/verblevel": 0, **given}, []
     if name not in _IPOPT_FAMILY:
         return dict(given), []
     from simplex_pyomo.solvers.backends import ipopt, ipopt_options
