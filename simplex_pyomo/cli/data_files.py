@@ -36,7 +36,21 @@ def instantiate(model: Any, files: Sequence[Path], source: Path, portal: Any = N
             f"The model of {source} is abstract, and lacks the data for its variables "
             f"{', '.join(empty)}. {remedy}"
         )
+    sets = instance.component_objects(pyo.Set)
+    unfilled = [own.name for own in sets if not own.is_indexed() and own.isfinite() and not own]
+    if unfilled and not has_data and not _has_variable_objective(instance):
+        raise InputError(
+            f"The model of {source} is abstract, and lacks the data for its sets "
+            f"{', '.join(unfilled)}. {remedy}"
+        )
     return instance
+
+
+def _has_variable_objective(instance: Any) -> bool:
+    objectives = instance.component_data_objects(pyo.Objective, active=True)
+    return not all(
+        objective.expr is None or pyo.is_fixed(objective.expr) for objective in objectives
+    )
 
 
 def _load(portal: Any, path: Path, model: Any) -> None:

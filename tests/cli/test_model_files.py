@@ -116,6 +116,7 @@ REFUSED = {
     "wrong name": (BUILD + "a = build()", "--model b", "functions: a, build"),
     "not a model": ("a = 1", "--model a", "not a Pyomo model"),
     "no data": (NEEDS_DATA, "", "Put its data files after it"),
+    "no data for the costs": ((MODELS / "depot.py").read_text(), "", "data for its sets TOWNS"),
     "main wants data": (NEEDS_DATA + MAIN + "sys.argv[1]", "", "put data files after it"),
     "half the data": (NEEDS_DATA, "sets.dat", "Check sets.dat"),
     "absent data": (NEEDS_DATA, "absent.dat", "Cannot read the data file absent.dat"),
