@@ -15,7 +15,7 @@ def test_untidy_models_get_no_false_claim_and_ordinary_ones_a_verdict(method, co
     assert untidy_models.without_verdict(endings) <= 0.1 * endings.total()
 
 
-@pytest.mark.parametrize("seed", [105, 114, 1010, 1413, 1902, 1915, 2095])
+@pytest.mark.parametrize("seed", [105, 114, 1010, 1413, 1902, 1915, 2095, 16613])
 def test_nonconvex_term_is_found_in_a_flat_set_or_beside_large_terms(seed):
     assert not untidy_models.Case(seed).is_convex
     assert untidy_models.run(seed, "level").ending == "settled"
@@ -36,3 +36,7 @@ def test_rounding_of_a_constraints_constant_does_not_grow_with_x():
 
 def test_variables_that_are_forced_to_zero_do_not_make_the_simplex_underflow():
     assert untidy_models.run(12706, "level").ending == "settled"
+
+
+def test_rows_that_contradict_each_other_are_not_optimal_far_out():
+    assert untidy_models.run(18211, "level").ending in ("settled", "precision_limit")

@@ -12,7 +12,11 @@ from simplex_pyomo.algebra.convexity.proving.proof import Proof, Prover
 from simplex_pyomo.algebra.convexity.proving.ranges import Ranges
 from simplex_pyomo.algebra.convexity.proving.rewriting import Rewriter
 from simplex_pyomo.algebra.convexity.refuting.feasible import FeasibleSet
-from simplex_pyomo.algebra.convexity.refuting.neighbourhood import MOST_ELIMINATED, slice_around
+from simplex_pyomo.algebra.convexity.refuting.neighbourhood import (
+    MOST_ELIMINATED,
+    rows_tied_to,
+    slice_around,
+)
 from simplex_pyomo.algebra.convexity.refuting.search import Suspect, WitnessSearch
 from simplex_pyomo.algebra.expressions import Form, Function, Interval, Polyhedron, Tape
 from simplex_pyomo.algebra.expressions.graph import Atoms, reachable, variables_of
@@ -90,8 +94,7 @@ class ConvexityAnalysis:
         if space.keeps_equalities:
             slots = [slot for form in focus for slot in variables_of(form, self.atoms)]
             space = slice_around(slots, space.low, space.high, self._rows)
-        tape = Tape.by_slot(constraints, self.atoms, len(self.start)) if constraints else None
-        return FeasibleSet(self.polyhedron, self._rows, space, tape)
+        return self._feasible_in(space, self._rows, constraints)
 
     @cached_property
     def sizes(self) -> Array:
@@ -152,14 +155,25 @@ class ConvexityAnalysis:
     def _search(
         self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]
     ) -> WitnessSearch:
-        """Set up a search, without the constraints on other variables if it finds no point."""
+        """Set up a search, without the limits on other variables if it finds no point."""
         feasible = self.feasible_set(constraints, terms)
         search = WitnessSearch(forms, self.atoms, feasible, self.start, self.sizes)
         if search.anchors:
             return search
         read = {slot for term in terms for slot in variables_of(term, self.atoms)}
         own = [form for form in constraints if not read.isdisjoint(variables_of(form, self.atoms))]
-        return self._search(forms, terms, own) if len(own) < len(constraints) else search
+        if len(own) < len(constraints):
+            return self._search(forms, terms, own)
+        read.update(*(variables_of(form, self.atoms) for form in own))
+        rows = rows_tied_to(sorted(read), self._rows)
+        if rows is self._rows or (space := self._space_of(rows)).keeps_equalities:
+            return search
+        feasible = self._feasible_in(space, rows, own)
+        return WitnessSearch(forms, self.atoms, feasible, self.start, self.sizes)
+
+    def _feasible_in(self, space: Space, rows: Rows, constraints: Sequence[Form]) -> FeasibleSet:
+        tape = Tape.by_slot(constraints, self.atoms, len(self.start)) if constraints else None
+        return FeasibleSet(self.polyhedron, rows, space, tape)
 
     @cached_property
     def _rows(self) -> Rows:
@@ -168,7 +182,10 @@ class ConvexityAnalysis:
 
     @cached_property
     def _space(self) -> Space:
-        rows, (low, high, *_) = self._rows, self.polyhedron
+        return self._space_of(self._rows)
+
+    def _space_of(self, rows: Rows) -> Space:
+        low, high, _ = self.polyhedron
         entries = int(np.count_nonzero(rows.low == rows.high)) * len(low)
         return Space(low, high, rows, eliminate=entries <= MOST_ELIMINATED)
 

@@ -10,6 +10,8 @@ from simplex_pyomo.support import ROUNDING, Array, Indices, Matrix, dense, posit
 # Redundant equalities often agree only to the digits with which they were typed. Those that are
 # not eliminated hold only as well as a solver meets them.
 TYPED_TOLERANCE = 1e-9
+# Beside a row's limit and coefficients, no tolerance explains this much.
+_PLAIN_VIOLATION = 1e-6
 _PRICED_ROWS = 8
 
 
@@ -57,6 +59,11 @@ class LinearRows:
 
     def violation(self, x: Array) -> float:
         return float((self._matrix @ x - self._limits).max(initial=0.0))
+
+    def hold_only_far_out(self, x: Array) -> bool:
+        """Say whether a side is violated by more than anything that would pass near the origin."""
+        excess = self._matrix @ x - self._limits
+        return bool((excess > _PLAIN_VIOLATION * (np.abs(self._limits) + self._norms)).any())
 
     def worth_of_violation(self, x: Array, slope: Array) -> float:
         """Estimate what violating a row gains, by the least price that the slope puts on it."""

@@ -5,6 +5,7 @@ import math
 from simplex_pyomo.result import Status
 from simplex_pyomo.search.events import Ending
 from simplex_pyomo.search.search import Search
+from simplex_pyomo.search.stopping.resizing import step_to_feasible
 
 # A few samples can miss most of the noise. A run that it ends widens its gap by this factor, but
 # not beyond what is optimal.
@@ -28,6 +29,9 @@ def by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
     elif search.domain.fruitless:
         cause = "Values of inf ended the search"
         remedy = "return Infeasible(value, slope) in their place"
+    elif is_noisy and search.convexity.declared.exact_slopes:
+        cause = "Rounding in the objective's terms ended the search"
+        remedy = "write the objective without large terms that cancel"
     elif is_noisy:
         cause = "The oracle's noise ended the search"
         remedy = "if the oracle is inexact, give its error with Answer(value, slope, error)"
@@ -40,11 +44,19 @@ def by_gap(search: Search, bound: float, caveat: str = "") -> Ending:
 
 
 def _barely_feasible(search: Search, tolerance: float, bound: float | None) -> Ending | None:
-    """Refuse a value whose leading digits may be owed to the default feasibility tolerance."""
+    """Refuse a point or leading digits that may be owed to the default feasibility tolerance."""
     best = search.incumbent.best
     if best is None or not best.violation or search.settings.feasibility_tol is not None:
         return None
-    worth = search.constraints.rows.worth_of_violation(best.x, best.slope)
+    rows = search.constraints.rows
+    if rows.hold_only_far_out(best.x) and step_to_feasible(search, search.region.start) is None:
+        return Ending(
+            Status.PRECISION_LIMIT,
+            "The constraints contradict each other, but the best point is so far out that rounding "
+            "hides it. Check them, or rescale the variables.",
+            bound,
+        )
+    worth = rows.worth_of_violation(best.x, best.slope)
     if worth <= tolerance or not search.tolerance.spoils_digits(worth):
         return None
     return Ending(

@@ -1,9 +1,10 @@
-"""A small slice of a model whose equalities are too many to eliminate."""
+"""The part of a model around some variables, for when the whole is too large or too thin."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem import Rows, Space
 from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver
@@ -31,6 +32,18 @@ def slice_around(slots: Sequence[int], low: Array, high: Array, rows: Rows) -> S
     point = np.clip(0.0 if point is None else point, low, high)
     own = Rows(rows.matrix[touched], rows.low[touched], rows.high[touched])
     return Space(np.where(moving, low, point), np.where(moving, high, point), own)
+
+
+def rows_tied_to(slots: Sequence[int], rows: Rows) -> Rows:
+    """Lift the limits of every row that no chain of rows ties to these variables."""
+    pattern, count = sparse.csr_array(rows.matrix), len(rows.low)
+    graph = sparse.block_array([[None, pattern], [pattern.T, None]])
+    labels = connected_components(graph, directed=False)[1]
+    is_tied = np.isin(labels[:count], labels[count:][list(slots)])
+    if is_tied.all():
+        return rows
+    low, high = np.where(is_tied, rows.low, -np.inf), np.where(is_tied, rows.high, np.inf)
+    return Rows(rows.matrix, low, high)
 
 
 def _inside(low: Array, high: Array, rows: Rows) -> Array | None:
