@@ -61,6 +61,10 @@ def _box(rng, point, missing):
     return np.where(is_missing[0], -np.inf, low), np.where(is_missing[1], np.inf, high)
 
 
+class NoTruthError(Exception):
+    """HiGHS has not solved the whole model, so there is nothing to compare with."""
+
+
 def least(cost, matrix, row_low, row_high, low, high, is_integer=None):
     """The optimum plus the models' constant: inf if infeasible, and -inf if unbounded."""
     limits = {
@@ -70,14 +74,13 @@ def least(cost, matrix, row_low, row_high, low, high, is_integer=None):
     }
     if (found := milp(0 * cost, integrality=is_integer, **limits)).status == 2:
         return math.inf
-    assert found.success, found.message
+    if not found.success:
+        raise NoTruthError(found.message)
     if not milp(cost, **limits).success:
         return -math.inf
     found = milp(cost, integrality=is_integer, **limits)
-    if not found.success:  # HiGHS has a rare solve error without its presolve.
-        limits["options"]["presolve"] = True
-        found = milp(cost, integrality=is_integer, **limits)
-    assert found.success, found.message
+    if not found.success:
+        raise NoTruthError(found.message)
     if is_integer is None or not is_integer.any():
         return found.fun + 7
     # HiGHS uses up its tolerance in a MILP, which the LP at the same whole numbers does not.

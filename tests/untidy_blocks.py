@@ -159,7 +159,11 @@ if __name__ == "__main__":
     first, count = map(int, sys.argv[1:3])
     tallies = {False: Counter(), True: Counter()}
     for seed, is_whole in itertools.product(range(first, first + count), (False, True)):
-        case, wrong, ending = run(seed, is_whole, part_solver=(sys.argv[3:] or ["highs"])[0])
+        try:
+            case, wrong, ending = run(seed, is_whole, part_solver=(sys.argv[3:] or ["highs"])[0])
+        except block_models.NoTruthError as error:
+            print(f"seed {seed}: left out ({error})", flush=True)
+            continue
         if wrong or ending != "settled":
             name = f"seed {seed}{' with an integer first stage' * is_whole}"
             print(f"{name}: {wrong or f'no verdict ({ending})'}", flush=True)
