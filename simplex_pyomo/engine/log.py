@@ -67,7 +67,8 @@ class IterationLog:
         n, free, is_open = len(search.space.low), len(search.space.free), search.region.is_open
         named = {role: getattr(search.settings, role) for role in ("solver", "lp_solver")}
         solvers = "".join(f"; {role} {name}" for role, name in named.items() if name)
-        title = [f"method {search.settings.method}: {n} variables, {free} of them free{solvers}"]
+        variables = f"{n} variables, {free} of them free" if n > 1 else f"1 variable, {free} free"
+        title = [f"method {search.settings.method}: {variables}{solvers}"]
         note = "Some bounds are missing: the region bound holds only in the box searched so far."
         return cls(title + [note] * is_open, "best value", in_region=is_open)
 

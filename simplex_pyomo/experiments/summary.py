@@ -49,9 +49,12 @@ class Summary:
         correct = sum(run["correct"] for run in self.runs)
         solves = sum(run["subproblem_solves"] for run in self.runs)
         failures = sum(run["subproblem_failures"] for run in self.runs)
+        left, repeats = len(self._tasks) - len(self.runs), self._grid.repeats
+        unfinished = f", and {left} more were not finished" if left else ""
+        means = f"means of {repeats} problems" if repeats > 1 else "one problem each"
         return [
-            f"k: iterations, T: seconds, means of {self._grid.repeats} problems. {legend}.",
-            f"{correct} of {len(self._tasks)} runs proved the known optimum. "
+            f"k: iterations, T: seconds, {means}. {legend}.",
+            f"{correct} of {len(self.runs)} runs proved the known optimum{unfinished}. "
             f"{failures} of {solves} subproblems failed.",
         ]
 

@@ -82,7 +82,8 @@ class ExpressionReader:
         if not variable.is_continuous():
             raise InputError(
                 f"the variable {variable.name!r} is binary or integer, and only continuous ones "
-                "are supported. Fix it, or relax its domain"
+                "are supported. Fix it, or relax its domain. A linear model may keep it if you "
+                "decompose it, with lagrangian (--relax) or benders (--first-stage)"
             )
         if len(self.variables) >= MAX_MODEL_VARIABLES:
             raise InputError(f"the model passes the limit of {MAX_MODEL_VARIABLES} variables here")
