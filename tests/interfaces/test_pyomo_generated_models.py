@@ -15,7 +15,7 @@ def test_untidy_models_get_no_false_claim_and_ordinary_ones_a_verdict(method, co
     assert untidy_models.without_verdict(endings) <= 0.1 * endings.total()
 
 
-@pytest.mark.parametrize("seed", [105, 114, 1010, 1413, 1902, 1915, 2095, 16613])
+@pytest.mark.parametrize("seed", [105, 114, 1010, 1413, 1902, 1915, 2095, 16613, 32943])
 def test_nonconvex_term_is_found_in_a_flat_set_or_beside_large_terms(seed):
     assert not untidy_models.Case(seed).is_convex
     assert untidy_models.run(seed, "level").ending == "settled"

@@ -148,9 +148,18 @@ class ConvexityAnalysis:
                 for k in own
             ]
             search = self._search(forms, [suspect.term for suspect in suspects], constraints)
+            if not search.anchors and (loose := self._only_bounded(suspects, constraints)):
+                suspects = loose
+                search = self._search(forms, [suspect.term for suspect in suspects], [])
             if (witness := search.run(suspects)) is not None:
                 return witness
         return None
+
+    def _only_bounded(self, suspects: list[Suspect], constraints: Sequence[Form]) -> list[Suspect]:
+        """Pick the suspects whose variables are in no row or constraint."""
+        limited = set(self.polyhedron.rows.matrix.indices.tolist())
+        limited.update(*(variables_of(form, self.atoms) for form in constraints))
+        return [own for own in suspects if limited.isdisjoint(variables_of(own.term, self.atoms))]
 
     def _search(
         self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]
