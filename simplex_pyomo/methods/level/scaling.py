@@ -30,7 +30,8 @@ def scales(model: CuttingPlaneModel, slopes: Matrix, shares: Array) -> tuple[Arr
         norms[model.of_parts] = np.maximum(norms[model.of_parts], FLATTEST * unit)
     if np.count_nonzero(norms) < len(norms):
         norms = np.where(norms > 0, norms, positive_or_one(unit * shares))
-    return norms, unit, typical
+    # The reciprocal of a subnormal number would overflow.
+    return np.maximum(norms, np.finfo(float).tiny), unit, typical
 
 
 def scaled_cuts(
