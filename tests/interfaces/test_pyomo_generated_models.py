@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from tests import untidy_models
+from tests.algebra.test_direct import built, solved
 
 
 @pytest.mark.parametrize(("method", "count"), [("level", 120), ("base", 30)])
@@ -40,3 +41,11 @@ def test_variables_that_are_forced_to_zero_do_not_make_the_simplex_underflow():
 
 def test_rows_that_contradict_each_other_are_not_optimal_far_out():
     assert untidy_models.run(18211, "level").ending in ("settled", "precision_limit")
+
+
+def test_constraints_tied_through_others_still_count_when_no_feasible_point_is_found():
+    def limits(x):
+        return [x[0] >= x[1], x[1] >= x[2] ** 2, x[3] ** 2 + x[4] ** 2 <= 2, x[3] + x[4] >= 2]
+
+    result = solved(built(lambda x: x[0] ** 3 - 3 * x[0], limits, n=5), direct=False)
+    assert result.success and result.fun == pytest.approx(-2)

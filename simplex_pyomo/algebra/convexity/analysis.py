@@ -1,7 +1,9 @@
 """Prove, refute or assume the convexity of a model's objective and constraints."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from simplex_pyomo.algebra.convexity.proving.rewriting import Rewriter
 from simplex_pyomo.algebra.convexity.refuting.feasible import FeasibleSet
 from simplex_pyomo.algebra.convexity.refuting.neighbourhood import (
     MOST_ELIMINATED,
-    rows_tied_to,
+    independent_parts,
     slice_around,
 )
 from simplex_pyomo.algebra.convexity.refuting.search import Suspect, WitnessSearch
@@ -22,6 +24,9 @@ from simplex_pyomo.algebra.expressions import Form, Function, Interval, Polyhedr
 from simplex_pyomo.algebra.expressions.graph import Atoms, reachable, variables_of
 from simplex_pyomo.problem import Convexity, Rows, Space
 from simplex_pyomo.support import Array, positive_or_one
+
+# Each independent part that is searched has a budget of its own.
+_MOST_PARTS = 4
 
 
 class ConvexityReport(NamedTuple):
@@ -147,37 +152,36 @@ class ConvexityAnalysis:
                 for row, own in enumerate(chosen)
                 for k in own
             ]
-            search = self._search(forms, [suspect.term for suspect in suspects], constraints)
-            if not search.anchors and (loose := self._only_bounded(suspects, constraints)):
-                suspects = loose
-                search = self._search(forms, [suspect.term for suspect in suspects], [])
-            if (witness := search.run(suspects)) is not None:
+            terms = [suspect.term for suspect in suspects]
+            search = self._search(forms, self.feasible_set(constraints, terms))
+            if search.anchors:
+                witness = search.run(suspects)
+            else:
+                witness = self._witness_apart(forms, suspects, constraints)
+            if witness is not None:
                 return witness
         return None
 
-    def _only_bounded(self, suspects: list[Suspect], constraints: Sequence[Form]) -> list[Suspect]:
-        """Pick the suspects whose variables are in no row or constraint."""
-        limited = set(self.polyhedron.rows.matrix.indices.tolist())
-        limited.update(*(variables_of(form, self.atoms) for form in constraints))
-        return [own for own in suspects if limited.isdisjoint(variables_of(own.term, self.atoms))]
+    def _witness_apart(
+        self, forms: list[Form], suspects: list[Suspect], constraints: Sequence[Form]
+    ) -> Witness | None:
+        """Search the smallest independent parts of a model in which no feasible point was found."""
+        rows, count = self._rows, len(constraints)
+        read = [*constraints, *(suspect.term for suspect in suspects)]
+        of_rows, of_forms = independent_parts(rows, [variables_of(own, self.atoms) for own in read])
+        sizes = Counter([*of_rows.tolist(), *of_forms[:count].tolist()])
+        for part in sorted(set(of_forms[count:].tolist()), key=sizes.__getitem__)[:_MOST_PARTS]:
+            low = np.where(of_rows == part, rows.low, -np.inf)
+            own_rows = Rows(rows.matrix, low, np.where(of_rows == part, rows.high, np.inf))
+            if sizes[part] == sizes.total() or (space := self._space_of(own_rows)).keeps_equalities:
+                break
+            own = list(compress(constraints, of_forms[:count] == part))
+            search = self._search(forms, self._feasible_in(space, own_rows, own))
+            if witness := search.run(list(compress(suspects, of_forms[count:] == part))):
+                return witness
+        return None
 
-    def _search(
-        self, forms: list[Form], terms: list[Form], constraints: Sequence[Form]
-    ) -> WitnessSearch:
-        """Set up a search, without the limits on other variables if it finds no point."""
-        feasible = self.feasible_set(constraints, terms)
-        search = WitnessSearch(forms, self.atoms, feasible, self.start, self.sizes)
-        if search.anchors:
-            return search
-        read = {slot for term in terms for slot in variables_of(term, self.atoms)}
-        own = [form for form in constraints if not read.isdisjoint(variables_of(form, self.atoms))]
-        if len(own) < len(constraints):
-            return self._search(forms, terms, own)
-        read.update(*(variables_of(form, self.atoms) for form in own))
-        rows = rows_tied_to(sorted(read), self._rows)
-        if rows is self._rows or (space := self._space_of(rows)).keeps_equalities:
-            return search
-        feasible = self._feasible_in(space, rows, own)
+    def _search(self, forms: list[Form], feasible: FeasibleSet) -> WitnessSearch:
         return WitnessSearch(forms, self.atoms, feasible, self.start, self.sizes)
 
     def _feasible_in(self, space: Space, rows: Rows, constraints: Sequence[Form]) -> FeasibleSet:

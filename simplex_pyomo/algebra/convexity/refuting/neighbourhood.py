@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem import Rows, Space
 from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver
-from simplex_pyomo.support import Array, Deadline, StandardForm
+from simplex_pyomo.support import Array, Deadline, Indices, StandardForm
 
 # Eliminating equalities makes them dense, which is allowed up to this many entries.
 MOST_ELIMINATED = 4_000_000
@@ -34,16 +34,16 @@ def slice_around(slots: Sequence[int], low: Array, high: Array, rows: Rows) -> S
     return Space(np.where(moving, low, point), np.where(moving, high, point), own)
 
 
-def rows_tied_to(slots: Sequence[int], rows: Rows) -> Rows:
-    """Lift the limits of every row that no chain of rows ties to these variables."""
-    pattern, count = sparse.csr_array(rows.matrix), len(rows.low)
+def independent_parts(rows: Rows, reads: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
+    """Label the rows, and the forms that read these variables, alike if variables tie them."""
+    count, n = rows.matrix.shape
+    starts = np.cumsum([0, *map(len, reads)])
+    slots = np.array([slot for own in reads for slot in own], np.intp)
+    of_forms = sparse.csr_array((np.ones(len(slots)), slots, starts), (len(reads), n))
+    pattern = sparse.vstack([sparse.csr_array(rows.matrix), of_forms])
     graph = sparse.block_array([[None, pattern], [pattern.T, None]])
     labels = connected_components(graph, directed=False)[1]
-    is_tied = np.isin(labels[:count], labels[count:][list(slots)])
-    if is_tied.all():
-        return rows
-    low, high = np.where(is_tied, rows.low, -np.inf), np.where(is_tied, rows.high, np.inf)
-    return Rows(rows.matrix, low, high)
+    return labels[:count], labels[count : count + len(reads)]
 
 
 def _inside(low: Array, high: Array, rows: Rows) -> Array | None:
