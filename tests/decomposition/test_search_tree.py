@@ -307,3 +307,13 @@ def test_untidy_models_get_no_false_claim():
 
 def test_tree_ends_on_a_plateau_of_a_billion_equally_good_first_stages():
     assert untidy_blocks.run(34044, integer_first_stage=True)[1:] == (None, "settled")
+
+
+def test_tree_ends_where_only_parity_rules_out_unbounded_integers():
+    model = pyo.ConcreteModel()
+    x, y = model.x, model.y = pyo.Var([0, 1], domain=pyo.NonNegativeIntegers), pyo.Var()
+    odd = 2 * x[0] - 2 * x[1] - 1
+    model.above, model.below = pyo.Constraint(expr=y >= odd), pyo.Constraint(expr=y >= -odd)
+    model.cost = pyo.Objective(expr=y)
+    found = benders(model, [x], time_limit=60)
+    assert found.result.success and found.objective == pytest.approx(1)

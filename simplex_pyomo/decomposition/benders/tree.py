@@ -22,6 +22,8 @@ _TIES = 20
 # Among integers with wide bounds or none, a tree may never end if it has no solution after this
 # many steps, or meets this many further ties for each variable.
 _LOST = 1000
+# There, HiGHS gets a try at the whole model whenever the steps have grown by this factor.
+_PATIENCE = 4
 # After this many nodes without an LP, HiGHS gets a try at the whole model.
 _BLIND = 20
 
@@ -56,6 +58,7 @@ class _Tree:
         self.master = ScaledMaster(owner.first, len(owner.blocks), x, size, owner.density)
         self._least_leaf = self._cutoff = math.inf
         self._ties_left, self._steps, self._failures = _TIES * len(x), 0, 0
+        self._next_try = _PATIENCE * _LOST
         self._add(owner.cuts)
         self.first_rows = self.master.first_rows(x)
         self._lower_cutoff()
@@ -71,12 +74,14 @@ class _Tree:
         if self._steps == _LOST:
             self._owner.seek_any_solution()
             self._lower_cutoff()
+        if self._steps == self._next_try and self._has_wide_integers():
+            self._next_try *= _PATIENCE
+            self._try_whole_model()
 
     def note_failure(self) -> None:
         self._failures += 1
-        if self._failures == _BLIND and self._owner.try_whole_model():
-            raise _SettledError
-        self._lower_cutoff()
+        if self._failures == _BLIND:
+            self._try_whole_model()
 
     def finish(self) -> float:
         """Pass on the bound that holds once no node is open, and return it."""
@@ -105,6 +110,15 @@ class _Tree:
         least = self._owner.least_with(self.master.whole_first_stage(z))
         by_scip = self.master.value(bound) - self.master.allowance
         self._least_leaf = min(self._least_leaf, max(least, by_scip))
+        self._lower_cutoff()
+
+    def _has_wide_integers(self) -> bool:
+        first = self._owner.first
+        return bool(((first.high - first.low)[first.is_integer] > _LOST).any())
+
+    def _try_whole_model(self) -> None:
+        if self._owner.try_whole_model():
+            raise _SettledError
         self._lower_cutoff()
 
     def _add(self, cuts: BlockCuts) -> None:
