@@ -91,7 +91,7 @@ class Search(Stateful):
         self.first_simplex = problem.simplex if self.space.is_whole else None
         self.bounds = Bounds(self.region.scope_of(self.first_simplex))
         self.direct = DirectStart(most_variables)
-        self._hidden_rounding = HiddenRounding(problem.fun)
+        self.hidden_rounding = HiddenRounding(problem.fun)
         self._started = time.monotonic()
 
     @property
@@ -277,13 +277,13 @@ class Search(Stateful):
     def _allow_hidden_rounding(self) -> None:
         """Take the rounding of terms that cancel for noise, once the gap comes near to it."""
         best = self.incumbent.best
-        if (rounding := self._hidden_rounding.at(best)) and rounding > _NEAR_GAP * self.gap:
+        if (rounding := self.hidden_rounding.at(best)) and rounding > _NEAR_GAP * self.gap:
             self.convexity.allow(Noise(absolute=rounding))
             self.tolerance.update(best, self.convexity.noise)
 
     def _may_hide_a_slope(self) -> bool:
         """Say whether that rounding is too large to trust that nothing falls beyond the region."""
-        rounding = self._hidden_rounding.at(self.incumbent.best)
+        rounding = self.hidden_rounding.at(self.incumbent.best)
         gain = self.incumbent.first_value - self.incumbent.value
         return rounding > _OF_GAIN * gain and rounding > self.tolerance.when_stalled(rounding)
 

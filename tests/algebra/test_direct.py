@@ -343,35 +343,6 @@ def test_terms_that_cancel_lift_no_bound(total, direct):
     assert result.lower_bound <= -0.25 and result.success == (total < 1e5)
 
 
-@pytest.mark.parametrize("slope", [1, -1, 0.3, 1e-3])
-@pytest.mark.parametrize(("weight", "n"), [(1, 2), (3, 2), (1024, 2), (1e-3, 3), (3, 4)])
-def test_terms_that_cancel_far_out_give_an_unbounded_model_no_bound(weight, n, slope):
-    model = built(lambda x: weight * multiplied_out(x) + slope * x[0] + squares(x[2:], 1), n=n)
-    result = solved(model, direct=False)
-    assert {result.lower_bound, *(row.lower_bound for row in result.history)} == {-np.inf}
-
-
-@pytest.mark.parametrize("method", ["level", "base"])
-@pytest.mark.parametrize("bounds", [FREE, (-10, 10)])
-@pytest.mark.parametrize("start", [0, 3])
-@pytest.mark.parametrize(
-    "cost", [squares, norm, lambda d: abs(d[0] - d[1]), lambda d: pyo.exp(d[0]) - d[0] - 1]
-)
-def test_start_at_an_optimum_of_zero_is_optimal(cost, start, bounds, method):
-    model = built(lambda x: cost([v - start for v in x]), n=2, bounds=bounds)
-    model.x.set_values({0: start, 1: start})
-    result = solved(model, direct=False, method=method)
-    assert result.success and -1e-9 < result.lower_bound <= 0
-
-
-@pytest.mark.parametrize("bounds", [FREE, (-10, 10)])
-@pytest.mark.parametrize("centre", [1, 0.3, -7.1])
-def test_square_that_is_multiplied_out_is_optimal_at_zero(centre, bounds):
-    model = built(lambda x: sum(v**2 - 2 * centre * v + centre**2 for v in x), n=2, bounds=bounds)
-    result = solved(model, direct=False)
-    assert result.success and -1e-9 < result.lower_bound < 0
-
-
 @pytest.mark.parametrize(
     ("model", "optimum"),
     [

@@ -8,6 +8,9 @@ from simplex_pyomo.problem.oracle import Composite, Oracle
 from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.support.checker import CANCELLED
 
+# Where all terms are 0, the bound is only an allowance for underflow, or a root of it.
+_UNDERFLOW = 1e-100
+
 
 class HiddenRounding:
     """Asks an objective that knows its terms, and keeps the last answer."""
@@ -25,5 +28,6 @@ class HiddenRounding:
             size = abs(evaluation.value) + np.abs(evaluation.slope) @ np.abs(evaluation.x)
             rounding = self._fun.rounding_at(evaluation.x)
             self._evaluation = evaluation
-            self._rounding = rounding if CANCELLED * size < rounding < math.inf else 0.0
+            is_hidden = max(CANCELLED * size, _UNDERFLOW) < rounding < math.inf
+            self._rounding = rounding if is_hidden else 0.0
         return self._rounding

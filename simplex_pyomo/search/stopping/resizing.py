@@ -11,7 +11,7 @@ from simplex_pyomo.search.events import Restart
 from simplex_pyomo.search.search import Search
 from simplex_pyomo.search.state.bounds import Scope
 from simplex_pyomo.search.state.incumbent import Evaluation
-from simplex_pyomo.support import Array, positive_or_one
+from simplex_pyomo.support import ROUNDING, Array, positive_or_one
 
 GROWTH = 10.0
 # The incumbent presses on an open face once it is this share of the way there.
@@ -106,6 +106,7 @@ def _narrowing(search: Search, first: Evaluation) -> Restart | None:
     """Narrow the first box along axes in whose units it is so wide that it would cost digits."""
     region, steepest = search.region, search.incumbent.steepest
     size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
+    size += search.hidden_rounding.at(first) / ROUNDING
     visible = _VISIBLE * size / positive_or_one(steepest)
     needed = np.maximum(visible, 2 * abs(first.z - region.start))
     # A value below the objective's smallest term is 0 but for rounding, and gives no scale.

@@ -43,6 +43,7 @@ class Tolerance(Stateful):
         "_largest_value",
         "_first_terms",
         "_flattest",
+        "_part_sizes",
         "is_sharpened",
         "_negligible",
     )
@@ -52,6 +53,8 @@ class Tolerance(Stateful):
         self._constant, self.least_cost = declared.constant, declared.least_cost
         self._flattest = 10 * self.least_cost or math.inf
         """The least size of any evaluation with a slope. A large penalty cannot inflate that."""
+        self._part_sizes = np.empty(0)
+        """The largest size seen of each part of a sum. They show a penalty that is never flat."""
         self._atol, self._rtol, self._space = settings.atol, settings.rtol, space
         self._units = space.spans(units)
         self._gap_reserve = 0.0 if convexity_of(fun).exact_slopes else _GAP_RESERVE
@@ -77,12 +80,18 @@ class Tolerance(Stateful):
         lengths = self._space.magnitudes(z) + self._units
         if terms := float(np.abs(answer.slope).dot(lengths)):
             self._flattest = min(flattest, abs(value - self._constant) + terms)
-        if abs(value) < _STALLED * terms:  # It may pass for 0, though only a penalty is that steep.
-            self._flattest = min(self._flattest, _size_by_median_part(answer, lengths))
         self._largest_value = max(self._largest_value, abs(value))
+        if abs(value) == self._largest_value:  # Near the minimum, a smooth part would vanish.
+            self._note_parts(answer, lengths)
         if is_reference:
             self._reference = float(np.fmin(self._reference, abs(value)))
         return abs(value) == self._largest_value or self._flattest < flattest
+
+    def _note_parts(self, answer: Answer, lengths: Array) -> None:
+        if isinstance(answer, SumAnswer) and answer.parts is not None:
+            sizes = np.abs(answer.parts.values) + abs(answer.parts.slopes) @ lengths
+            is_known = sizes.shape == self._part_sizes.shape
+            self._part_sizes = np.maximum(sizes, self._part_sizes) if is_known else sizes
 
     def allow(self, gap: float) -> None:
         """Let an unset `atol` be this large, as a direct solve finds from the objective's terms."""
@@ -155,23 +164,25 @@ class Tolerance(Stateful):
             return self.gap
         explained = _STALLED * (self._terms + float(self._effects.sum())) + 30 * self._noise
         of_zero = 0.0 if self.is_noisy(gap) else _STALLED * 100 * self._least_effect()
-        if (varying := abs(self._best - self._constant)) <= 2 * gap:
-            of_zero += _SMOOTH * self._terms + 30 * self._basis[1].absolute
+        varying, noise = abs(self._best - self._constant), 30 * self._basis[1].absolute
+        if varying <= 2 * gap:
+            of_zero += _SMOOTH * self._terms + noise
         else:  # Large terms may come from a mere offset, and a large slope from a small unit.
-            # Only its absolute size tells a nearly exact fit from a value beside a huge penalty.
-            is_nearly_zero = varying <= 30 * self._error
-            of_zero = min(of_zero, _STALLED * self._terms, math.inf if is_nearly_zero else _LOOSEST)
+            of_zero = min(of_zero, _STALLED * self._terms)
             if self._value <= 2 * gap:  # The constant cancels the rest, as in x^2 - 2x + 1.
-                of_zero = max(of_zero, min(30 * self._basis[1].absolute, _LOOSEST))
+                of_zero = max(of_zero, noise)
+        if varying > 30 * self._error:
+            # Only its absolute size tells a nearly exact fit from a value beside a huge penalty.
+            of_zero = min(of_zero, _LOOSEST)
         # A start that is all but optimal says nothing of the objective's size.
         seen = max(self._size_at_start(), 1e-9 * self._largest_value)
-        size = min(seen, _STEEPER * self._flattest)
+        size = min(seen, _STEEPER * self._without_penalties)
         loosest = _LOOSEST * min(self._value, max(varying, size))
         # The allowance for rounding is generous, so it may come on top.
         five_digits = min(explained, loosest + min(self._error - self._noise, loosest))
         negligible = _STALLED * size
-        if self._size_at_start() <= 2 * gap:  # It began at 0, so only the slopes can give a size.
-            negligible = max(negligible, min(_STALLED * self._flattest, _LOOSEST))
+        if self._reference <= 2 * gap:  # It began at 0, so only the slopes can give a size.
+            negligible = max(negligible, min(_STALLED * self._without_penalties, _LOOSEST))
         return max(self.gap, five_digits, min(of_zero, negligible))
 
     def spoils_digits(self, error: float) -> bool:
@@ -185,14 +196,22 @@ class Tolerance(Stateful):
     def _without_constant(self) -> float:
         """Apply `rtol` to f less its constant. If that vanishes, its digits are not worth calls."""
         varying = abs(self._best - self._constant)
-        size = min(abs(self._reference - abs(self._constant)), self._flattest / _LOOSEST)
+        size = min(abs(self._reference - abs(self._constant)), self._without_penalties / _LOOSEST)
         vanished = _VANISHED * self._rtol * size
         return vanished if varying <= vanished else self._rtol * varying
 
     def _beside_the_values_seen(self, gap: float) -> float:
         """Cap a gap around 0: it must be tiny beside the first value, or x0's own rounding."""
         inherent = min(10 * _LOOSEST * self._largest_value, _STALLED * self._first_terms)
-        return min(gap, max(1e-7 * self._size_at_start(), inherent), _SMOOTH * self._flattest)
+        return min(
+            gap, max(1e-7 * self._size_at_start(), inherent), _SMOOTH * self._without_penalties
+        )
+
+    @property
+    def _without_penalties(self) -> float:
+        """Give the flattest evaluation's size, or the sum's with no part far above the least."""
+        least = float(self._part_sizes[self._part_sizes > 0].min(initial=math.inf))
+        return min(self._flattest, _STEEPER * max(len(self._part_sizes), 1) * least)
 
     def _size_at_start(self) -> float:
         if self._reference > 0:
@@ -202,12 +221,3 @@ class Tolerance(Stateful):
     def _least_effect(self) -> float:
         """Give the least change in f over a variable's unit. No one variable can inflate that."""
         return float(self._effects[self._effects > 0].min(initial=self._effects.max(initial=0.0)))
-
-
-def _size_by_median_part(answer: Answer, lengths: Array) -> float:
-    """Give the size that a sum would have if no part stood out, or inf if it shows no parts."""
-    if not isinstance(answer, SumAnswer) or answer.parts is None:
-        return math.inf
-    terms = abs(answer.parts.slopes) @ lengths
-    sizes = (np.abs(answer.parts.values) + terms)[terms > 0]
-    return len(sizes) * float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else math.inf

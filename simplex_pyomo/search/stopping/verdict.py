@@ -58,7 +58,8 @@ def _conclude(search: Search) -> Ending | Restart | Sharpening:
         return Restart(search.region.radius)
     if best is None:
         return _without_feasible_point(search)
-    if is_global or best.value - everywhere <= search.tolerance.gap:
+    gap = best.value - everywhere
+    if is_global or (gap < math.inf and gap <= search.tolerance.when_stalled(gap)):
         return endings.by_gap(search, everywhere)
     return _in_open_region(search, best.z)
 
