@@ -32,8 +32,8 @@ class Space:
         """Whether the equalities are left to the method, since elimination would fill them in."""
         equal = equal if eliminate else equal[:0]
         matrix = dense(rows.matrix[equal])
-        target = rows.low[equal] - matrix @ self.origin
-        pivots, others, self.coupling, solved, sizes = _eliminate(matrix[:, movable], target)
+        target, fixed = rows.low[equal] - matrix @ self.origin, np.abs(matrix) @ np.abs(self.origin)
+        pivots, others, self.coupling, solved, sizes = _eliminate(matrix[:, movable], target, fixed)
         self.dependent, self.free = movable[pivots], movable[others]
         self.origin[self.dependent] = solved
         self._origin_sizes = np.abs(self.origin)
@@ -104,8 +104,13 @@ class Space:
         return pairs
 
 
-def _eliminate(matrix: Array, target: Array) -> tuple[Indices, Indices, Array, Array, Array]:
-    """Split the columns so that matrix x = target reads x[pivots] = solved + coupling x[others]."""
+def _eliminate(
+    matrix: Array, target: Array, fixed_terms: Array
+) -> tuple[Indices, Indices, Array, Array, Array]:
+    """Split the columns so that matrix x = target reads x[pivots] = solved + coupling x[others].
+
+    `fixed_terms` is the size of what fixed variables have added to each target, and may cancel.
+    """
     columns = np.arange(matrix.shape[1])
     if not matrix.any():
         return columns[:0], columns, np.empty((0, len(columns))), np.empty(0), np.empty(0)
@@ -123,7 +128,9 @@ def _eliminate(matrix: Array, target: Array) -> tuple[Indices, Indices, Array, A
     sides = np.column_stack([-scaled[:, others], target / row_scale])[independent]
     solution = np.linalg.solve(basis, sides)
     solution += np.linalg.solve(basis, sides - basis @ solution)
-    terms = np.abs(np.linalg.inv(basis)) @ (np.abs(basis) @ np.abs(solution))
+    of_rows = np.abs(basis) @ np.abs(solution)
+    of_rows[:, -1] += (fixed_terms / row_scale)[independent]
+    terms = np.abs(np.linalg.inv(basis)) @ of_rows
     blurred = ROUNDING * np.maximum(terms, ROUNDING * np.abs(solution).max(axis=0) * rank)
     solution[np.abs(solution) <= blurred] = 0.0
     solution /= column_scale[pivots, None]

@@ -303,3 +303,11 @@ def test_cancellation_is_not_taken_for_single_precision(method):
 def test_untidy_problem_of_any_seed(seed, method):
     case, result, _ = untidy.run(seed, method)
     assert untidy.fault(case, result) is None
+
+
+@pytest.mark.parametrize("method", ["level", "base"])
+def test_fixed_variable_whose_term_cancels_in_an_equality_leaves_it_feasible(method):
+    row = optimize.LinearConstraint([[1, -3]], 0.3, 0.3)  # In doubles, 3 * 0.1 exceeds 0.3.
+    bounds = [(0, 4), (-0.1, -0.1)]
+    result = sp.minimize(affine([1, 0], 1), bounds=bounds, constraints=[row], method=method)
+    assert result.success and result.fun == pytest.approx(1)
