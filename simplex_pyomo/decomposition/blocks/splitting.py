@@ -6,11 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem.parts import MOST_GROUPS
 from simplex_pyomo.support import Array, Indices, StandardForm
+from simplex_pyomo.support.components import components
 
 # The share of the largest block's entries that tiny blocks may add to another.
 _TINY = 0.05
@@ -28,10 +27,8 @@ class Block(NamedTuple):
 def split(program: StandardForm, rows: Indices, columns: Indices) -> tuple[list[Block], Indices]:
     """Find the independent blocks among these rows and columns, and the columns in no row."""
     matrix, n = program.matrix[rows][:, columns], len(columns)
-    starts = np.concatenate([np.zeros(n, int), matrix.indptr])
-    graph = sparse.csr_array((matrix.data, matrix.indices, starts), (n + len(rows),) * 2)
-    count, labels = connected_components(graph, directed=False)
-    pairs = zip(_groups(labels[n:], count), _groups(labels[:n], count), strict=True)
+    count, of_rows, of_columns = components(matrix)
+    pairs = zip(_groups(of_rows, count), _groups(of_columns, count), strict=True)
     blocks = [Block(rows[i], columns[j]) for i, j in pairs if len(i) and len(j)]
     return blocks, columns[np.bincount(matrix.indices, minlength=n) == 0]
 

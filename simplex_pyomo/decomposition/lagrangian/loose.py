@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
-from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem.answer import Answer, Parts, SumAnswer
 from simplex_pyomo.support import Array, Checker
+from simplex_pyomo.support.components import components
 from simplex_pyomo.support.standard_form import StandardForm, cheapest
 
 # Each group's cuts carry a value for every loose variable, and all groups' at most this many.
@@ -58,9 +58,7 @@ class LooseVariables:
 
 def _groups(usage: Any, can_switch: Any, most: int) -> Any:
     """Mark each group's variables in a row. Those that never switch bounds join the first."""
-    m, links = usage.shape[0], sparse.csr_array(usage)[:, can_switch]
-    graph = sparse.block_array([[sparse.csr_array((m, m)), links], [links.T, None]])
-    labels = connected_components(graph, directed=False)[1][m:]
+    _, labels, _ = components(sparse.csr_array(usage)[:, can_switch].T)
     found, ranks = np.unique(labels, return_inverse=True)
     count, groups = max(min(len(found), most), 1), np.zeros(len(can_switch), np.intp)
     groups[can_switch] = ranks * count // max(len(found), 1)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from simplex_pyomo.problem import Rows, Space
 from simplex_pyomo.solvers.linear.scaled import HIGHS, ScaledSolver
 from simplex_pyomo.support import Array, Deadline, Indices, StandardForm
+from simplex_pyomo.support.components import components
 
 # Eliminating equalities makes them dense, which is allowed up to this many entries.
 MOST_ELIMINATED = 4_000_000
@@ -40,10 +40,8 @@ def independent_parts(rows: Rows, reads: Sequence[Sequence[int]]) -> tuple[Indic
     starts = np.cumsum([0, *map(len, reads)])
     slots = np.array([slot for own in reads for slot in own], np.intp)
     of_forms = sparse.csr_array((np.ones(len(slots)), slots, starts), (len(reads), n))
-    pattern = sparse.vstack([sparse.csr_array(rows.matrix), of_forms])
-    graph = sparse.block_array([[None, pattern], [pattern.T, None]])
-    labels = connected_components(graph, directed=False)[1]
-    return labels[:count], labels[count : count + len(reads)]
+    _, _, labels = components(sparse.vstack([sparse.csr_array(rows.matrix), of_forms]).T)
+    return labels[:count], labels[count:]
 
 
 def _inside(low: Array, high: Array, rows: Rows) -> Array | None:
