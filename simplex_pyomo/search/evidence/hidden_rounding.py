@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from simplex_pyomo.problem.oracle import Composite, Oracle
 from simplex_pyomo.search.state.incumbent import Evaluation
 from simplex_pyomo.support.checker import CANCELLED
@@ -25,9 +23,8 @@ class HiddenRounding:
         if evaluation is None or not isinstance(self._fun, Composite):
             return 0.0
         if evaluation is not self._evaluation:
-            size = abs(evaluation.value) + np.abs(evaluation.slope) @ np.abs(evaluation.x)
             rounding = self._fun.rounding_at(evaluation.x)
             self._evaluation = evaluation
-            is_hidden = max(CANCELLED * size, _UNDERFLOW) < rounding < math.inf
+            is_hidden = max(CANCELLED * evaluation.size, _UNDERFLOW) < rounding < math.inf
             self._rounding = rounding if is_hidden else 0.0
         return self._rounding

@@ -28,6 +28,11 @@ class Evaluation(NamedTuple):
     def slope(self) -> Array:
         return self.answer.slope
 
+    @property
+    def size(self) -> float:
+        """Give |value| + sum |slope_i x_i|, the terms that show and set the rounding error."""
+        return float(abs(self.value) + np.abs(self.slope) @ np.abs(self.x))
+
 
 class Incumbent(Stateful):
     STATE = ("first_value", "steepest", "count", "is_inexact", "data_layout", "_errors")

@@ -126,6 +126,5 @@ def _beside(known: Evaluations, best: Evaluation) -> Array | None:
     """Give a point so near the incumbent that only noise can keep its value off the tangent."""
     direction = known.points.mean(axis=0) - best.x
     change = float(np.abs(best.slope) @ np.abs(direction))
-    size = abs(best.value) + np.abs(best.slope) @ np.abs(best.x)
-    point = best.x + min(_BESIDE * size / change, 1e-3) * direction if change else best.x
+    point = best.x + min(_BESIDE * best.size / change, 1e-3) * direction if change else best.x
     return None if np.array_equal(point, best.x) else point

@@ -105,8 +105,7 @@ def _are_erratic(first: Array, steepest: Array) -> bool:
 def _narrowing(search: Search, first: Evaluation) -> Restart | None:
     """Narrow the first box along axes in whose units it is so wide that it would cost digits."""
     region, steepest = search.region, search.incumbent.steepest
-    size = abs(first.value) + np.abs(first.slope) @ np.abs(first.x)
-    size += search.hidden_rounding.at(first) / ROUNDING
+    size = first.size + search.hidden_rounding.at(first) / ROUNDING
     visible = _VISIBLE * size / positive_or_one(steepest)
     needed = np.maximum(visible, 2 * abs(first.z - region.start))
     # A value below the objective's smallest term is 0 but for rounding, and gives no scale.
