@@ -21,8 +21,8 @@ from simplex_pyomo.methods.level.method import Level
 from simplex_pyomo.solvers.backends.highs import Highs
 from simplex_pyomo.solvers.backends.ipopt import Ipopt
 from tests import convex_models
+from tests.small_models import FREE, POSITIVE, built, multiplied_out, solved, squares
 
-FREE, POSITIVE = (None, None), (0, None)
 TERMS = [
     lambda u, v: abs(u),
     lambda u, v: u**2,
@@ -37,28 +37,6 @@ TERMS = [
     lambda u, v: u**2 + u * v + v**2,
     lambda u, v: -pyo.log(4 + u),
 ]
-
-
-def built(objective, constraints=lambda x: [], n=4, bounds=FREE, sense=pyo.minimize):
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(range(n), bounds=bounds)
-    x = list(model.x.values())
-    model.cost, model.rule = pyo.Objective(expr=objective(x), sense=sense), pyo.ConstraintList()
-    for constraint in constraints(x):
-        model.rule.add(constraint)
-    return model
-
-
-def solved(model, **options):
-    return sp.solve(Translation(model).problem, **{"direct": True} | options)
-
-
-def squares(x, centre=0):
-    return sum((v - centre) ** 2 for v in x)
-
-
-def multiplied_out(x):
-    return x[0] ** 2 - 2 * x[0] * x[1] + x[1] ** 2
 
 
 def random_model(seed):
@@ -333,14 +311,6 @@ def test_penalty_hides_no_slope_at_a_wrong_point(monkeypatch):
     spoil(monkeypatch, lambda answer: answer._replace(point=0 * answer.point))
     model = built(lambda x: 1e13 * abs(x[0] - x[1]) + (x[0] - 1e6) ** 2 / 1e6, n=2)
     assert solved(model, max_iter=1).lower_bound <= 0
-
-
-@pytest.mark.parametrize("direct", [True, False])
-@pytest.mark.parametrize("total", [2e4, 2e6, 2e8])
-def test_terms_that_cancel_lift_no_bound(total, direct):
-    model = built(lambda x: multiplied_out(x) + x[0] - x[1], lambda x: [sum(x) == total], n=2)
-    result = solved(model, direct=direct)
-    assert result.lower_bound <= -0.25 and result.success == (total < 1e5)
 
 
 @pytest.mark.parametrize(

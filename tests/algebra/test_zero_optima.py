@@ -5,7 +5,15 @@ import pyomo.environ as pyo
 import pytest
 
 from simplex_pyomo.interfaces.pyomo import maximum, norm
-from tests.algebra.test_direct import FREE, built, multiplied_out, solved, squares
+from tests.small_models import FREE, built, multiplied_out, solved, squares
+
+
+@pytest.mark.parametrize("direct", [True, False])
+@pytest.mark.parametrize("total", [2e4, 2e6, 2e8])
+def test_terms_that_cancel_lift_no_bound(total, direct):
+    model = built(lambda x: multiplied_out(x) + x[0] - x[1], lambda x: [sum(x) == total], n=2)
+    result = solved(model, direct=direct)
+    assert result.lower_bound <= -0.25 and result.success == (total < 1e5)
 
 
 @pytest.mark.parametrize("slope", [1, -1, 0.3, 1e-3])

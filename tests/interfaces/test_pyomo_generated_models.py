@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from tests import untidy_models
-from tests.algebra.test_direct import built, solved
+from tests.small_models import built, solved
 
 
 @pytest.mark.parametrize(("method", "count"), [("level", 120), ("base", 30)])
